@@ -1,0 +1,56 @@
+"""The one shape in which figures are printed, stored and put into the docs."""
+
+import json
+import os
+import platform
+import re
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+ROOT = Path(__file__).parents[1]
+RESULTS = ROOT / "benchmarks" / "results"
+DOCS = ROOT / "docs"
+PICTURES = DOCS / "pictures"
+
+
+@dataclass(frozen=True)
+class Table:
+    """`name` is unique in the project: a doc shows the table by holding its two markers.
+
+    The markers are `<!-- table: NAME -->` and `<!-- end -->`, each on a line of its own.
+    """
+
+    name: str
+    columns: list[str]
+    rows: list[list[str]]
+
+    def markdown(self) -> str:
+        lines = [self.columns, ["---"] * len(self.columns), *self.rows]
+        return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+
+
+def publish(suite: str, tables: list[Table]) -> None:
+    """Store a suite's tables, and rewrite them wherever a doc shows them."""
+    save_json(suite, {"machine": machine(), "tables": [asdict(table) for table in tables]})
+    for page in [ROOT / "README.md", *DOCS.rglob("*.md")]:
+        text = page.read_text()
+        for table in tables:
+            shown = rf"(?<=<!-- table: {re.escape(table.name)} -->\n).*?(?=<!-- end -->)"
+            text = re.sub(shown, table.markdown().replace("\\", r"\\"), text, flags=re.DOTALL)
+        page.write_text(text)
+
+
+def save_json(name: str, content: Any) -> None:
+    """Write a result with each innermost list on one line, so that diffs stay readable."""
+    text = json.dumps(content, indent=1, ensure_ascii=False)
+    text = re.sub(r"\[\n[^\[\]{}]*\]", lambda found: re.sub(r"\n *", " ", found[0]), text)
+    RESULTS.mkdir(exist_ok=True)
+    (RESULTS / f"{name}.json").write_text(text + "\n")
+
+
+def machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    model = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    processor = model[1] if model else platform.machine()
+    return f"{processor}, {os.cpu_count()} cores, Python {platform.python_version()}"

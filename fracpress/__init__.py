@@ -1,0 +1,1 @@
+"""Fractal and fractal-wavelet compression of images and signals."""

@@ -1,0 +1,1 @@
+"""From numbers to bytes: quantisers, entropy coders, rate control and the container."""

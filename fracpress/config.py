@@ -1,0 +1,19 @@
+"""The runtime of a job, from its arguments or else from the environment."""
+
+import os
+from typing import cast, get_args
+
+from fracpress.errors import InvalidOptionError
+from gpu.device import DeviceChoice, select_backend
+from gpu.runtime import Runtime, usable_cores
+
+
+def make_runtime(device: str | None = None, threads: int | None = None) -> Runtime:
+    """What is left out comes from FRACPRESS_DEVICE and FRACPRESS_THREADS."""
+    device = device or os.environ.get("FRACPRESS_DEVICE") or "auto"
+    if device not in get_args(DeviceChoice):
+        raise InvalidOptionError(f"The device must be auto, cpu or cuda, not {device!r}.")
+    count = os.environ.get("FRACPRESS_THREADS") or usable_cores() if threads is None else threads
+    if not str(count).isdecimal() or int(count) < 1:
+        raise InvalidOptionError(f"The number of threads must be 1 or more, not {count!r}.")
+    return Runtime(select_backend(cast(DeviceChoice, device)), int(count))

@@ -1,0 +1,1 @@
+"""The codecs, each behind `protocol.Method` and listed in `table.METHODS`."""

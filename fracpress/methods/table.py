@@ -1,0 +1,26 @@
+"""The methods of this release. Routes, the command line and the docs all read this table."""
+
+from typing import Any
+
+from fracpress.coding.container import unknown_id
+from fracpress.errors import InvalidOptionError
+from fracpress.methods.protocol import Method
+
+AUTO = "auto"
+
+METHODS: tuple[Method[Any], ...] = ()
+
+
+def method_named(name: str) -> Method[Any]:
+    for method in METHODS:
+        if method.name == name:
+            return method
+    known = ", ".join([AUTO, *(method.name for method in METHODS)])
+    raise InvalidOptionError(f"Option 'method' is invalid: {name!r} is not one of {known}.")
+
+
+def method_with_id(method_id: int) -> Method[Any]:
+    for method in METHODS:
+        if method.id == method_id:
+            return method
+    raise unknown_id("method", method_id)

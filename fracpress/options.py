@@ -1,0 +1,133 @@
+"""The options of encoding and decoding, under the same names in the library and the service."""
+
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from fracpress.errors import InvalidOptionError
+from fracpress.frame import Kind
+
+Effort = Literal["fast", "default", "max"]
+Output = Literal["binary", "json", "parameters"]
+FileFormat = Literal["png", "tiff", "jpeg", "webp", "npy", "wav", "csv", "json"]
+WaveletName = Literal["haar", "daub4", "coif6", "cdf97"]
+
+TARGETS = ("quality", "psnr", "rmse", "max_bytes", "max_error", "lossless")
+SCALES = (0.125, 0.25, 0.5, 1, 2, 4, 8)
+
+
+class Options(BaseModel):
+    model_config = ConfigDict(
+        extra="forbid",
+        frozen=True,
+        allow_inf_nan=False,
+        validate_by_name=True,
+        use_attribute_docstrings=True,
+        defer_build=True,
+    )
+
+    @classmethod
+    def parse(cls, values: Mapping[str, Any]) -> Self:
+        """Validate `values`, raising `InvalidOptionError` with the name of each bad one."""
+        try:
+            return cls.model_validate(dict(values))
+        except ValidationError as error:
+            raise InvalidOptionError(" ".join(map(_explain, error.errors()))) from None
+
+    def given(self) -> set[str]:
+        """The public names of the options that differ from their defaults."""
+        return set(self.model_dump(by_alias=True, exclude_defaults=True))
+
+
+class CommonOptions(Options):
+    """What every method takes."""
+
+    method: str = "auto"
+    """A codec from /methods. `auto` decides from the content and the target."""
+    quality: Annotated[float, Field(ge=1, le=100)] | None = None
+    """Target: 1 is smallest, 100 is best. Picture files get 75 when no target is named."""
+    psnr: Annotated[float, Field(gt=0)] | None = None
+    """Target: at least this PSNR in dB, over all channels."""
+    rmse: Annotated[float, Field(ge=0)] | None = None
+    """Target: at most this root-mean-square error, in the data's units."""
+    max_bytes: Annotated[int, Field(gt=0)] | None = None
+    """Target: a file of at most this many bytes."""
+    max_error: Annotated[float, Field(ge=0)] | None = None
+    """Target: no sample is off by more than this."""
+    lossless: bool = False
+    """Target: every sample comes back to the bit."""
+    effort: Effort = "default"
+    """More effort takes longer, to encode and to decode, and gives a smaller file."""
+    kind: Kind | None = None
+    """Whether a 2D array is an `image` (the default) or a `signal` of samples x channels."""
+    columns: str | None = None
+    """For a table: the columns that the target applies to, separated by commas."""
+    metadata: Literal["appearance", "keep"] = "appearance"
+    """`keep` also carries EXIF and XMP; otherwise only what decides appearance is kept."""
+    frame: Annotated[int, Field(ge=0)] | None = None
+    """Which frame or page of a picture file to take, counting from 0."""
+    output: Output | None = None
+    """The .frac file, that file in JSON with its figures, or the method's editable parameters."""
+    quantize: bool = True
+    """`false` runs the published scheme with real-valued parameters and takes no target."""
+
+    @model_validator(mode="after")
+    def _one_target_at_most(self) -> Self:
+        named = [name for name in TARGETS if name in self.given()]
+        if len(named) > 1:
+            raise ValueError(f"Give one target at most, not {' and '.join(named)}")
+        if named and not self.quantize:
+            raise ValueError(f"quantize=false takes no target, so leave out {named[0]}")
+        return self
+
+
+class EncodeOptions(CommonOptions):
+    """With the options that belong to single methods."""
+
+    range_size: Annotated[int, Field(ge=1)] | None = None
+    """`lifsm`, textbook mode: the side of a range block."""
+    domain_size: Annotated[int, Field(ge=2)] | None = None
+    """`lifsm`, textbook mode: the side of a domain block. The whole input gives plain IFSM."""
+    place_dependent: bool | None = None
+    """`lifsm`: grey maps also depend on the position within the block."""
+    wavelet: WaveletName | None = None
+    """`lifsw`, textbook mode: the wavelet."""
+    domain_level: Annotated[int, Field(ge=0)] | None = None
+    """`lifsw`, textbook mode: the level at which domain subtrees are rooted."""
+    range_level: Annotated[int, Field(ge=1)] | None = None
+    """`lifsw`, textbook mode: the level at which range subtrees are rooted."""
+    threshold: Annotated[float, Field(ge=0)] | None = None
+    """`lifsw`, textbook mode: prune the subtrees below coefficients smaller than this."""
+    s: Annotated[float, Field(gt=-1, lt=1)] | None = None
+    """`fis`: the vertical scaling factor of the interpolation functions."""
+    keep: Annotated[int, Field(ge=1)] | None = None
+    """`fis` and `fractal_haar`, textbook mode: how many of the largest coefficients to keep."""
+    lambda_: Annotated[float, Field(gt=-1, lt=1)] | None = Field(None, alias="lambda")
+    """`fractal_haar`: the fractalization parameter. It is searched for when left out."""
+
+
+class DecodeOptions(Options):
+    format: FileFormat | None = None
+    """The file type to return. By default, the lossless one that suits what was encoded."""
+    scale: float = 1
+    """2, 4 or 8 runs the maps of `lifsm` or `lifsw` on a finer grid; 0.5 to 0.125 is a preview."""
+    iterations: Annotated[int, Field(ge=0, le=1000)] | None = None
+    """`lifsm`: stop after this many iterations, to watch the decoder converge."""
+
+    @field_validator("scale")
+    @classmethod
+    def _known_scale(cls, scale: float) -> float:
+        if scale not in SCALES:
+            raise ValueError(f"it must be one of {', '.join(map(str, SCALES))}")
+        return scale
+
+
+def _explain(problem: Mapping[str, Any]) -> str:
+    message = problem["msg"].removeprefix("Value error, ")
+    if not problem["loc"]:
+        return f"{message}."
+    name = problem["loc"][0]
+    if problem["type"] == "extra_forbidden":
+        return f"There is no option {name!r}."
+    return f"Option {name!r} is invalid: {message[0].lower()}{message[1:]}."

@@ -1,0 +1,1 @@
+"""Device choice and the heavy kernels, each for CuPy and for the NumPy fallback."""

@@ -1,0 +1,56 @@
+"""What one job may use: a backend, some threads, and the time until it is called off."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from gpu.device import CPU, Backend
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+def usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _carry_on() -> None:
+    """The checkpoint of a job that nobody calls off."""
+
+
+@dataclass(frozen=True)
+class Runtime:
+    """Handed down through a job. Long loops call `checkpoint`, which raises to stop them."""
+
+    backend: Backend = CPU
+    threads: int = 1
+    checkpoint: Callable[[], None] = _carry_on
+
+    def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+        """Do `work` on each item, in parallel where threads allow; results keep their order."""
+        pending = list(items)
+
+        def checked(item: Item) -> Result:
+            self.checkpoint()
+            return work(item)
+
+        if self.threads == 1 or len(pending) < 2:
+            return [checked(item) for item in pending]
+        pool = ThreadPoolExecutor(min(self.threads, len(pending)))
+        try:
+            return list(pool.map(checked, pending))
+        finally:
+            pool.shutdown(cancel_futures=True)
+
+    def serial(self) -> "Runtime":
+        """The runtime for work that is already one item of a `map`."""
+        return replace(self, threads=1)
+
+
+def spans(length: int, size: int) -> list[slice]:
+    """Cut `range(length)` into slices of `size`; the last may be shorter."""
+    return [slice(start, min(start + size, length)) for start in range(0, length, size)]

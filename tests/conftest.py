@@ -1,0 +1,18 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+# Kernels compile on first use, so no example can be held to a deadline.
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def corpus():
+    default = Path(__file__).parents[2] / "shared" / "corpus"
+    folder = Path(os.environ.get("FRACPRESS_CORPUS", default))
+    if not folder.is_dir():
+        pytest.skip("the corpus is absent; point FRACPRESS_CORPUS at it")
+    return folder

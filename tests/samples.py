@@ -1,0 +1,28 @@
+"""Seeded stand-ins for photos and recordings, so that most tests need no corpus."""
+
+import numpy as np
+
+
+def photo(height=96, width=128, channels=3, seed=0):
+    """Shading, edged discs, texture and a little noise, as uint8."""
+    random = np.random.default_rng(seed)
+    y, x = np.mgrid[:height, :width]
+    picture = np.empty((height, width, channels))
+    picture[:] = (110 + 50 * np.sin(x / 41 + y / 29))[..., None] + random.normal(0, 15, channels)
+    for _ in range(12):
+        row, column, radius = random.random(3) * (height, width, max(height, width) / 4)
+        inside = np.clip(radius - np.hypot(y - row, x - column), 0, 1)[..., None]
+        texture = 12 * np.sin(x * random.random() + y * random.random())[..., None]
+        shade = random.uniform(40, 210) + random.normal(0, 15, channels)
+        picture += inside * (shade + texture - picture)
+    picture += random.normal(0, 3, (height, width, 1)) + random.normal(0, 1, picture.shape)
+    picture = np.clip(np.rint(picture), 0, 255).astype(np.uint8)
+    return picture[..., 0] if channels == 1 else picture
+
+
+def signal(length=4000, seed=0):
+    """A drifting train of pulses with a little noise, as float64."""
+    random = np.random.default_rng(seed)
+    time = np.arange(length)
+    pulses = np.exp(-(((time % 211) - 60) ** 2) / 18)
+    return pulses + 0.2 * np.sin(time / 97) + random.normal(0, 0.004, length)
