@@ -7,7 +7,7 @@ from typing import Any
 
 import imagecodecs
 import numpy as np
-from PIL import Image
+from PIL import AvifImagePlugin, Image
 
 import fracpress
 from benchmarks.corpus import Pixels
@@ -54,3 +54,50 @@ def _pillow(name: str, settings: Sequence[float], options: Callable[[Any], Any])
         return file.getvalue()
 
     return Codec(name, settings, encode, lambda file: np.asarray(Image.open(io.BytesIO(file))))
+
+
+JPEG = _pillow(
+    "JPEG",
+    (10, 20, 40, 60, 80, 90, 95),
+    lambda quality: {"format": "JPEG", "quality": quality, "optimize": True},
+)
+WEBP = _pillow(
+    "WebP",
+    (2, 15, 40, 70, 85, 93),
+    lambda quality: {"format": "WEBP", "quality": quality, "method": 4},
+)
+JPEG_2000 = _pillow(
+    "JPEG 2000",
+    (27, 29.5, 32, 35, 38, 41),
+    lambda decibels: {
+        "format": "JPEG2000",
+        "no_jp2": True,
+        "irreversible": True,
+        "mct": 1,
+        "quality_mode": "dB",
+        "quality_layers": [decibels],
+    },
+)
+AVIF = _pillow(
+    "AVIF",
+    (18, 30, 42, 55, 68, 80),
+    lambda quality: {
+        "format": "AVIF",
+        "quality": quality,
+        "speed": 6,
+        "subsampling": "4:4:4",
+        "max_threads": 1,
+        "advanced": {"tune": "psnr"},
+    },
+)
+JPEG_XL = Codec(
+    "JPEG XL",
+    (9, 6, 3.5, 2, 1.2, 0.7),
+    lambda pixels, distance: bytes(
+        imagecodecs.jpegxl_encode(pixels, distance=distance, effort=7, numthreads=1)
+    ),
+    lambda file: np.asarray(imagecodecs.jpegxl_decode(file, numthreads=1)),
+)
+
+# Pillow gives the AVIF decoder every core unless told otherwise.
+AvifImagePlugin.DEFAULT_MAX_THREADS = 1
