@@ -1,8 +1,10 @@
 """How much one input may ask for. Checked from headers, before memory is taken."""
 
-from dataclasses import dataclass
+import os
+from dataclasses import dataclass, fields
+from typing import Self
 
-from fracpress.errors import TooLargeError
+from fracpress.errors import InvalidOptionError, TooLargeError
 from fracpress.frame import Frame
 
 MAX_PIXEL_CHANNELS = 4
@@ -12,6 +14,18 @@ MAX_PIXEL_CHANNELS = 4
 class Limits:
     max_samples: int = 120_000_000
     max_unpacked_bytes: int = 256 * 2**20
+
+    @classmethod
+    def from_environment(cls) -> Self:
+        """Read FRACPRESS_MAX_SAMPLES and FRACPRESS_MAX_UNPACKED_BYTES, where they are set."""
+        limits = {}
+        for limit in fields(cls):
+            variable = f"FRACPRESS_{limit.name.upper()}"
+            if text := os.environ.get(variable):
+                if not text.isdecimal():
+                    raise InvalidOptionError(f"{variable} must be a whole number, not {text!r}.")
+                limits[limit.name] = int(text)
+        return cls(**limits)
 
     def check_count(self, count: int, what: str = "samples") -> None:
         if count > self.max_samples:

@@ -2,9 +2,10 @@
 
 import lzma
 import zlib
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
+from typing import TypeVar
 
 import numpy as np
 
@@ -24,6 +25,8 @@ _LZMA2 = [{"id": lzma.FILTER_LZMA2, "preset": 6, "dict_size": 2**22}]
 
 # A layout's place here is its id in a file.
 _LAYOUTS: tuple[tuple[Kind, int], ...] = (("signal", 1), ("signal", 2), ("image", 2), ("image", 3))
+
+Value = TypeVar("Value")
 
 
 class Section(IntEnum):
@@ -59,10 +62,6 @@ class Container:
     attachments: Mapping[int, bytes] = field(default_factory=dict)
 
 
-def write(container: Container) -> bytes:
-    return seal(container.header, pack(container.sections, container.attachments))
-
-
 def pack(sections: Mapping[Section, bytes], attachments: Mapping[int, bytes]) -> bytes:
     """Lay sections and attachments end to end. Results may be joined in any order."""
     entries = [_entry(tag, content, tag in _PACKABLE) for tag, content in sections.items()]
@@ -83,28 +82,19 @@ def read(file: bytes, limits: Limits) -> Container:
     reader = _open(file)
     header = _read_header(reader)
     limits.check_frame(header.frame)
-    entries: dict[int, bytes] = {}
+    entries = {}
     allowance = limits.max_unpacked_bytes
-    while reader.remaining:
-        flagged_tag, content = reader.byte(), reader.sized()
-        if flagged_tag & _PACKED:
-            content = _unpacked(content, allowance)
-            allowance -= len(content)
-        tag = flagged_tag & ~_PACKED
-        if tag in entries:
-            raise reader.damaged(f"holds section {tag} twice")
-        if len(Section) <= tag < _FIRST_ATTACHMENT:
-            raise unknown_id("section", tag)
-        entries[tag] = content
-    return Container(
-        header,
-        {Section(tag): data for tag, data in entries.items() if tag < _FIRST_ATTACHMENT},
-        {
-            tag - _FIRST_ATTACHMENT: data
-            for tag, data in entries.items()
-            if tag >= _FIRST_ATTACHMENT
-        },
-    )
+    for tag, packed, content in _entries(reader):
+        entries[tag] = _unpacked(content, allowance) if packed else content
+        allowance -= len(entries[tag]) if packed else 0
+    return Container(header, *_by_kind(entries))
+
+
+def survey(file: bytes) -> tuple[Header, dict[Section, int], dict[int, int]]:
+    """Return the header and the bytes that each section and attachment takes, unpacking none."""
+    reader = _open(file)
+    header = _read_header(reader)
+    return header, *_by_kind({tag: len(content) for tag, _, content in _entries(reader)})
 
 
 def unknown_id(what: str, number: int) -> UnsupportedFormatError:
@@ -119,6 +109,27 @@ def _entry(tag: int, content: bytes, packable: bool) -> bytes:
         if len(packed) < len(content):
             tag, content = tag | _PACKED, packed
     return bytes([tag]) + varint(len(content)) + content
+
+
+def _entries(reader: FieldReader) -> Iterator[tuple[int, bool, bytes]]:
+    """Yield each entry's tag, whether it is packed, and its bytes."""
+    seen = set()
+    while reader.remaining:
+        packed, tag = divmod(reader.byte(), _PACKED)
+        if tag in seen:
+            raise reader.damaged(f"holds section {tag} twice")
+        if len(Section) <= tag < _FIRST_ATTACHMENT:
+            raise unknown_id("section", tag)
+        seen.add(tag)
+        yield tag, bool(packed), reader.sized()
+
+
+def _by_kind(entries: dict[int, Value]) -> tuple[dict[Section, Value], dict[int, Value]]:
+    first = _FIRST_ATTACHMENT
+    return (
+        {Section(tag): value for tag, value in entries.items() if tag < first},
+        {tag - first: value for tag, value in entries.items() if tag >= first},
+    )
 
 
 def _unpacked(packed: bytes, allowance: int) -> bytes:

@@ -53,6 +53,10 @@ class Method(Protocol[Parameters]):
     ) -> Grid:
         """Rebuild the grid from parameters, raising `InvalidDataError` for a bad one by name."""
 
+    def assess(self, parameters: Parameters, source: Source, runtime: Runtime) -> Parameters:
+        """Add to what `describe` gave the figures that only the original can tell."""
+        return parameters
+
     def fit_textbook(self, source: Source, options: EncodeOptions, runtime: Runtime) -> Parameters:
         """Run the published scheme, in real numbers and in the data's own units."""
         raise InvalidOptionError(f"Method {self.name!r} has no textbook mode (quantize=false).")

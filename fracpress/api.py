@@ -1,0 +1,85 @@
+"""The library's front door. Its options are those of the HTTP routes, under the same names."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any, Literal, overload
+
+from numpy.typing import NDArray
+
+from fracpress.config import make_runtime
+from fracpress.limits import Limits
+from fracpress.media.reading import read_array, read_file
+from fracpress.media.writing import write_file
+from fracpress.options import DecodeOptions, EncodeOptions, FileFormat
+from fracpress.pipeline.decoding import decode_opened
+from fracpress.pipeline.documents import document_of, open_encoded
+from fracpress.pipeline.encoding import check_options, encode_media
+from fracpress.pipeline.inspection import inspect_encoded
+
+File = bytes | bytearray | memoryview | str | os.PathLike[str]
+
+
+@overload
+def encode(
+    data: object, *, output: Literal["json", "parameters"], **options: Any
+) -> dict[str, Any]: ...
+@overload
+def encode(data: object, *, output: Literal["binary"] = ..., **options: Any) -> bytes: ...
+def encode(data: object, *, output: str = "binary", **options: Any) -> bytes | dict[str, Any]:
+    """Compress an array, a Pillow image, a file's bytes or the file at a path.
+
+    Give one target at most: `quality`, `psnr`, `rmse`, `max_bytes`, `max_error` or `lossless`.
+    Without one, arrays are kept exactly and picture files get `quality=75`. `threads` and
+    `device` override FRACPRESS_THREADS and FRACPRESS_DEVICE; docs/api.md lists the rest.
+
+    Returns the .frac file. With `output="json"` or `"parameters"` it returns the dictionary that
+    POST /encode replies with, which has the size and the error. `decode` takes any of the three.
+    """
+    runtime = make_runtime(options.pop("device", None), options.pop("threads", None))
+    parsed = EncodeOptions.parse({"output": output, **options})
+    check_options(parsed)
+    if isinstance(data, bytes | bytearray | memoryview | str | os.PathLike):
+        file = _contents(data)
+        media, input_bytes = read_file(file, parsed, Limits.from_environment()), len(file)
+    else:
+        media = read_array(data, parsed, Limits.from_environment())
+        input_bytes = media.samples.nbytes
+    encoded = encode_media(media, parsed, runtime)
+    if output == "binary":
+        return encoded.payload
+    return document_of(encoded, input_bytes).model_dump(mode="json")
+
+
+@overload
+def decode(encoded: File | Mapping[str, Any], *, format: FileFormat, **options: Any) -> bytes: ...
+@overload
+def decode(
+    encoded: File | Mapping[str, Any], *, format: None = ..., **options: Any
+) -> NDArray[Any]: ...
+def decode(
+    encoded: File | Mapping[str, Any], *, format: FileFormat | None = None, **options: Any
+) -> NDArray[Any] | bytes:
+    """Return the samples in what `encode` returned, or in the .frac file at a path.
+
+    With a `format` it returns a file of that type, metadata included. The other options are
+    `scale`, `iterations`, `threads` and `device`.
+    """
+    runtime = make_runtime(options.pop("device", None), options.pop("threads", None))
+    parsed = DecodeOptions.parse({"format": format, **options})
+    limits = Limits.from_environment()
+    opened = open_encoded(encoded if isinstance(encoded, Mapping) else _contents(encoded), limits)
+    media = decode_opened(opened, parsed, limits, runtime)
+    return media.samples if format is None else write_file(media, format, parsed.scale).content
+
+
+def inspect(encoded: File | Mapping[str, Any]) -> dict[str, Any]:
+    """Return a file's header and where its bytes go, without decoding it."""
+    found = inspect_encoded(encoded if isinstance(encoded, Mapping) else _contents(encoded))
+    return found.model_dump(mode="json")
+
+
+def _contents(file: File) -> bytes:
+    if isinstance(file, str | os.PathLike):
+        return Path(file).read_bytes()
+    return bytes(memoryview(file)) if not isinstance(file, bytes) else file

@@ -1,0 +1,156 @@
+"""From samples to a .frac file."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+from fracpress.coding import container
+from fracpress.coding.container import Header, Section
+from fracpress.errors import InvalidOptionError, UnreachableTargetError
+from fracpress.fields import FieldReader
+from fracpress.media.model import Media, Origin
+from fracpress.methods.protocol import Method
+from fracpress.methods.table import AUTO, method_named
+from fracpress.options import CommonOptions, EncodeOptions
+from fracpress.pipeline import gaps, selection, spared
+from fracpress.pipeline.fidelity import EXACT, Fidelity, Gauge
+from fracpress.pipeline.meeting import Job, Outcome, Sections
+from fracpress.pipeline.targets import LOSSLESS, Target, resolve_target
+from fracpress.source import Source
+from fracpress.terms import Terms
+from gpu.blas import single_threaded_blas
+from gpu.runtime import Runtime
+
+# No file is longer than its raw samples and metadata by more than this, parameters aside.
+_MAX_GROWTH = 64
+
+
+@dataclass(frozen=True)
+class Encoded:
+    """With `output=parameters`, `envelope` is the file less what `parameters` spell out."""
+
+    payload: bytes
+    header: Header
+    fidelity: Fidelity
+    backend: str
+    parameters: Terms | None = None
+    envelope: bytes | None = None
+
+
+def check_options(options: EncodeOptions) -> None:
+    """Refuse what does not apply to the method. It needs no input, so it can come first."""
+    method = None if options.method == AUTO else method_named(options.method)
+    plain = method.options if method else ()
+    textbook = method.textbook_options if method else None
+    if textbook is None and not options.quantize:
+        raise InvalidOptionError(
+            f"Option 'quantize' does not apply to method {options.method!r}, which has no "
+            "textbook mode. Name a method that has one."
+        )
+    allowed = plain if options.quantize else textbook or ()
+    for name in sorted(options.given() - set(CommonOptions.model_fields) - set(allowed)):
+        remedy = "Add quantize=false" if name in (textbook or ()) else "Leave it out"
+        raise InvalidOptionError(
+            f"Option {name!r} does not apply to method {options.method!r} here. {remedy}."
+        )
+
+
+def encode_media(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
+    check_options(options)
+    with single_threaded_blas():
+        return _encode(media, options, runtime)
+
+
+def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
+    target = resolve_target(options, media.origin)
+    if options.quantize and len(spared.channels_to_spare(media, target)) == media.frame.channels:
+        target = LOSSLESS
+    gauge, side_sections = _set_aside(media, target, options, runtime)
+    if options.method == AUTO:
+        method, target = selection.choose(gauge, target, options)
+    else:
+        method = method_named(options.method)
+
+    header = Header(
+        method.id, media.samples.shape, media.samples.dtype.name, media.kind, media.origin
+    )
+    metadata = container.pack({}, {int(tag): data for tag, data in media.attachments.items()})
+    side = container.pack(side_sections, {}) + metadata
+
+    def file(sections: Sections) -> bytes:
+        return container.seal(header, side + container.pack(sections, {}))
+
+    job = Job(method, gauge, options, lambda sections: len(file(sections)))
+    outcome = job.meet(target) if options.quantize else job.textbook()
+    encoded = Encoded(file(outcome.sections), header, outcome.fidelity, runtime.backend.name)
+    if options.output == "parameters":
+        encoded = _with_parameters(encoded, job, outcome, side)
+    elif options.quantize:
+        encoded = _raw_if_better(encoded, media, metadata, target, options)
+    if target.name == "max_bytes" and len(encoded.payload) > target.value:
+        raise UnreachableTargetError(
+            f"max_bytes={int(target.value)} cannot be met: the smallest file that method "
+            f"{method.name!r} makes of this input is {len(encoded.payload)} bytes."
+        )
+    return encoded
+
+
+def _set_aside(
+    media: Media, target: Target, options: EncodeOptions, runtime: Runtime
+) -> tuple[Gauge, Sections]:
+    """Split off what must stay exact. Return the gauge of the rest, and the sections for that."""
+    sections = {}
+    grid = media.samples.reshape(media.frame.shape)
+    missing = gaps.find_gaps(grid)
+    if missing is not None:
+        sections[Section.GAPS] = gaps.pack_gaps(grid, missing)
+        grid = gaps.fill_gaps(grid, missing)
+
+    channels = spared.channels_to_spare(media, target)
+    if 0 < len(channels) < media.frame.channels:
+        sections[Section.EXACT_CHANNELS] = spared.pack_spared(
+            grid, channels, media.kind, options.effort, runtime
+        )
+        grid = spared.without(grid, channels)
+        missing = None if missing is None else spared.without(missing, channels)
+
+    # A signal's channels may be in different units, which only `quality` is free to respect.
+    apart = media.frame.is_signal and target.name == "quality"
+    source = Source.of(grid, media.kind, scale_each_channel=apart)
+    # Alpha is pooled with the colours; a time column would only flatter the figures.
+    count = grid.size if media.origin is Origin.TABLE else media.samples.size
+    count -= 0 if missing is None else int(missing.sum())
+    return Gauge(source, missing, count, runtime), sections
+
+
+def _with_parameters(encoded: Encoded, job: Job, outcome: Outcome, side: bytes) -> Encoded:
+    method: Method[Any] = job.method
+    source, runtime = job.gauge.source, job.gauge.runtime
+    sections = dict(outcome.sections)
+    if Section.TEXTBOOK in sections:
+        parameters = method.parameters_type.model_validate_json(sections.pop(Section.TEXTBOOK))
+    else:
+        segments = FieldReader(sections.pop(Section.SEGMENTS), "the segments").all_sized()
+        described = method.describe(segments, source.frame, runtime)
+        parameters = method.assess(described, source, runtime)
+    entries = side + container.pack(sections, {})
+    needed = entries or encoded.header.origin_id != Origin.ARRAY
+    envelope = container.seal(encoded.header, entries) if needed else None
+    return replace(encoded, parameters=parameters, envelope=envelope)
+
+
+def _raw_if_better(
+    encoded: Encoded, media: Media, metadata: bytes, target: Target, options: EncodeOptions
+) -> Encoded:
+    """Store the samples as they are if coding only grew them.
+
+    A method that was named keeps its own form, which can zoom, for as long as it may.
+    """
+    size, raw_size = len(encoded.payload), media.samples.nbytes + len(metadata)
+    if size <= raw_size:
+        return encoded
+    samples = media.samples.astype(media.samples.dtype.newbyteorder("<"), copy=False).tobytes()
+    raw = container.seal(encoded.header, metadata + container.pack({Section.STORED: samples}, {}))
+    too_long = size > raw_size + _MAX_GROWTH or (target.name == "max_bytes" and size > target.value)
+    if len(raw) <= size and (too_long or options.method == AUTO):
+        return replace(encoded, payload=raw, fidelity=EXACT)
+    return encoded

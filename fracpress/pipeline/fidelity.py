@@ -1,0 +1,84 @@
+"""Measures a reconstruction against the original, at any magnitude without overflow."""
+
+import functools
+import math
+import sys
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.frame import Grid
+from fracpress.source import Source
+from gpu.runtime import Runtime
+
+_PIECE = 2**16
+
+
+class Fidelity(NamedTuple):
+    psnr: float | None
+    rmse: float
+    max_error: float
+
+
+EXACT = Fidelity(psnr=None, rmse=0.0, max_error=0.0)
+
+
+@dataclass(frozen=True)
+class Gauge:
+    """Pools the errors of `count` samples: those of `source` outside `gaps`, and exact ones."""
+
+    source: Source
+    gaps: NDArray[np.bool_] | None
+    count: int
+    runtime: Runtime
+
+    def measure(self, reconstruction: Grid) -> Fidelity:
+        def largest_and_energy(piece: tuple[slice, slice]) -> tuple[float, float]:
+            errors = _distances(self.source.grid[piece], reconstruction[piece])
+            if self.gaps is not None:
+                errors[self.gaps[piece]] = 0
+            largest = float(errors.max())
+            if not largest:
+                return 0.0, 0.0
+            if self.source.frame.dtype == np.float64:  # No other dtype's squares leave the range.
+                errors /= largest
+                return largest, float(np.einsum("ijk,ijk", errors, errors))
+            return largest, float(np.einsum("ijk,ijk", errors, errors)) / largest**2
+
+        parts = self.runtime.map(largest_and_energy, self.source.frame.pieces(_PIECE))
+        largest = max(part[0] for part in parts)
+        if not largest:
+            return EXACT
+        energy = math.fsum(energy * (size / largest) ** 2 for size, energy in parts)
+        rmse = max(largest * math.sqrt(energy / self.count), math.ulp(0))
+        log_peak = self._log_peak if self._log_peak > -math.inf else math.log10(largest)
+        return Fidelity(20 * (log_peak - math.log10(rmse)), rmse, largest)
+
+    def rmse_for(self, psnr: float) -> float:
+        """The error that gives `psnr`, less a hair so that rounding cannot break the promise."""
+        exponent = min(self._log_peak - psnr / 20, sys.float_info.max_10_exp)
+        return math.pow(10, exponent) * (1 - 1e-12)
+
+    @functools.cached_property
+    def _log_peak(self) -> float:
+        grid, dtype = self.source.grid, self.source.frame.dtype
+        if not self.source.frame.is_signal and dtype.kind in "iu" and dtype.itemsize <= 2:
+            return math.log10(2 ** (8 * dtype.itemsize) - 1)
+        lowest, highest = grid.min().item(), grid.max().item()
+        if math.isinf(highest - lowest):
+            return math.log10(highest / 2 - lowest / 2) + math.log10(2)
+        return math.log10(highest - lowest) if highest > lowest else -math.inf
+
+
+def _distances(first: Grid, second: Grid) -> NDArray[np.float64]:
+    if first.dtype.kind in "iu" and first.dtype.itemsize == 8:
+        wrapped = np.maximum(first, second) - np.minimum(first, second)
+        return np.asarray(wrapped.view(np.uint64), np.float64)
+    with np.errstate(over="ignore"):
+        distances: NDArray[np.float64] = np.subtract(first, second, dtype=np.float64)
+    np.abs(distances, out=distances)
+    if first.dtype == np.float64:
+        np.minimum(distances, sys.float_info.max, out=distances)
+    return distances

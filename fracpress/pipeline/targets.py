@@ -1,0 +1,38 @@
+"""What an encoding has to achieve, once the defaults are filled in."""
+
+import math
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from fracpress.media.model import Origin
+from fracpress.methods.table import AUTO
+from fracpress.options import EncodeOptions
+
+DEFAULT_QUALITY = 75
+
+# Quality, and its step in levels. Between these, the step's logarithm is interpolated.
+_STEPS = {1: 128, 10: 56, 30: 26, 50: 17.5, 75: 11.5, 90: 6, 100: 1.5}
+
+
+class Target(NamedTuple):
+    name: Literal["quality", "psnr", "rmse", "max_bytes", "max_error"]
+    value: float
+
+
+LOSSLESS = Target("max_error", 0)
+
+
+def resolve_target(options: EncodeOptions, origin: Origin) -> Target:
+    if options.lossless or options.rmse == 0:
+        return LOSSLESS
+    for name in ("quality", "psnr", "rmse", "max_bytes", "max_error"):
+        if (value := getattr(options, name)) is not None:
+            return Target(name, value)
+    if origin is Origin.PICTURE or options.method not in (AUTO, "causal"):
+        return Target("quality", DEFAULT_QUALITY)
+    return LOSSLESS
+
+
+def step_for_quality(quality: float) -> float:
+    return math.exp(np.interp(quality, list(_STEPS), np.log(list(_STEPS.values()))))
