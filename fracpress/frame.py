@@ -52,6 +52,9 @@ class Frame:
     def with_channels(self, channels: int) -> Self:
         return replace(self, channels=channels)
 
+    def with_size(self, height: int, width: int) -> Self:
+        return replace(self, height=height, width=width)
+
     def zoomed(self, factor: int) -> Self:
         height = 1 if self.is_signal else self.height * factor
         return replace(self, height=height, width=self.width * factor)

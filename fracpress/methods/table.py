@@ -4,11 +4,12 @@ from typing import Any
 
 from fracpress.coding.container import unknown_id
 from fracpress.errors import InvalidOptionError
+from fracpress.methods.lifsw.method import LIFSW
 from fracpress.methods.protocol import Method
 
 AUTO = "auto"
 
-METHODS: tuple[Method[Any], ...] = ()
+METHODS: tuple[Method[Any], ...] = (LIFSW,)
 
 
 def method_named(name: str) -> Method[Any]:

@@ -1,0 +1,1 @@
+"""Rebuilds the files in fracpress/models from corpus/train."""

@@ -1,0 +1,59 @@
+"""What a `lifsw` file says, and its segments: a header with the maps, then the tiles."""
+
+import struct
+from dataclasses import dataclass
+
+from fracpress.coding.coefficients import counting, tiles
+from fracpress.coding.coefficients.layout import Pyramid
+from fracpress.coding.container import unknown_id
+from fracpress.fields import FieldReader
+from fracpress.frame import Frame
+from fracpress.methods.lifsw.geometry import layout_of
+from fracpress.methods.lifsw.maps import Maps, Subtrees, pack_maps, unpack_maps
+from fracpress.transforms.planes import PlaneMap
+from gpu.runtime import Runtime
+
+COUNTING = 0
+NO_RESTORATION = 0
+
+_ENTROPY_MODELS: dict[int, tiles.EntropyModel] = {COUNTING: counting.code_details}
+
+
+@dataclass(frozen=True)
+class Description:
+    """All that decides the reconstruction."""
+
+    plane_map: PlaneMap
+    unit: float
+    restoration_id: int
+    maps: Maps
+    multiples: Pyramid
+
+
+def write(description: Description, model_id: int, frame: Frame, runtime: Runtime) -> list[bytes]:
+    layout = layout_of(frame)
+    header = (
+        struct.pack("<BBe", model_id, description.restoration_id, description.unit)
+        + description.plane_map.pack(frame)
+        + pack_maps(description.maps, Subtrees.of(layout))
+    )
+    return [
+        header,
+        *tiles.encode(description.multiples, layout, runtime, _ENTROPY_MODELS[model_id]),
+    ]
+
+
+def read(segments: list[bytes], frame: Frame, runtime: Runtime) -> Description:
+    reader = FieldReader(segments[0] if segments else b"", "the lifsw header")
+    model_id, restoration_id, unit = reader.unpack("BBe")
+    if model_id not in _ENTROPY_MODELS:
+        raise unknown_id("entropy model", model_id)
+    if restoration_id != NO_RESTORATION:
+        raise unknown_id("restoration model", restoration_id)
+    if not 0 < unit < float("inf"):
+        raise reader.damaged("holds an impossible unit")
+    plane_map = PlaneMap.unpack(reader, frame)
+    layout = layout_of(frame)
+    maps = unpack_maps(reader, Subtrees.of(layout))
+    multiples = tiles.decode(segments[1:], layout, runtime, _ENTROPY_MODELS[model_id])
+    return Description(plane_map, unit, restoration_id, maps, multiples)

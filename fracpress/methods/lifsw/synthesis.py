@@ -1,0 +1,66 @@
+"""From multiples and maps to samples, in one pass from coarse to fine."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.coding.coefficients.quantiser import dequantise
+from fracpress.frame import Frame, Grid
+from fracpress.methods.lifsw import zooming
+from fracpress.methods.lifsw.geometry import layout_of, merged_size
+from fracpress.methods.lifsw.maps import Collage, Prediction, Subtrees
+from fracpress.methods.lifsw.stream import Description
+from fracpress.transforms.wavelet import REACH, Area, synthesise_level, windows
+from gpu.lifting import Band
+from gpu.runtime import Runtime
+
+
+def reconstruct(description: Description, frame: Frame, zoom: int, runtime: Runtime) -> Grid:
+    layout = layout_of(frame)
+    subtrees = Subtrees.of(layout)
+    layout, multiples = zooming.extend(layout, description.multiples, zoom)
+    collage = Collage(description.maps, layout, subtrees, description.unit)
+
+    low = dequantise(multiples[0][0], description.unit)
+    grid = np.empty((*merged_size(layout.levels[-1]), frame.channels), frame.dtype)
+    for depth, level in enumerate(layout.levels[1:], 1):
+        prediction = collage.predict(depth, multiples[depth - 1])
+        read = functools.partial(_bands, low, multiples[depth], prediction, description.unit)
+        size, margin = (low.shape[1], low.shape[2]), REACH
+        finish: Callable[[Band], Band] | None = None
+        if depth < len(layout.levels) - 1:
+            low = np.empty((frame.channels, *merged_size(level)), np.float32)
+            write = functools.partial(_write_planes, low)
+        else:
+            write = functools.partial(_write_samples, grid, description, frame, runtime)
+            if zoom > 1:
+                finish, margin = functools.partial(zooming.align, zoom), REACH + zooming.REACH
+        synthesise_level(
+            read, write, windows(frame.channels, size, margin, runtime), runtime, finish
+        )
+    # A picture of one row is coded as a line, which zooms along its length only.
+    return grid.repeat(zoom, axis=0) if subtrees.line and not frame.is_signal else grid
+
+
+def _bands(
+    low: Band, multiples: list[NDArray[Any]], prediction: Prediction, unit: float, area: Area
+) -> list[Band]:
+    details = [dequantise(band[:, *area], unit) for band in multiples]
+    for band, predicted in zip(details, prediction, strict=False):
+        band[0] += predicted[area]
+    return [low[:, *area], *details]
+
+
+def _write_planes(planes: Band, area: Area, part: Band) -> None:
+    planes[:, *area] = part
+
+
+def _write_samples(
+    grid: Grid, description: Description, frame: Frame, runtime: Runtime, area: Area, part: Band
+) -> None:
+    grid[area] = description.plane_map.to_grid(
+        part, frame.with_size(*part.shape[1:]), runtime.serial()
+    )

@@ -1,0 +1,1 @@
+"""Trained tables and weights. A released file is never changed: a better model gets a new id."""
