@@ -4,12 +4,13 @@ from typing import Any
 
 from fracpress.coding.container import unknown_id
 from fracpress.errors import InvalidOptionError
+from fracpress.methods.causal.method import CAUSAL
 from fracpress.methods.lifsw.method import LIFSW
 from fracpress.methods.protocol import Method
 
 AUTO = "auto"
 
-METHODS: tuple[Method[Any], ...] = (LIFSW,)
+METHODS: tuple[Method[Any], ...] = (LIFSW, CAUSAL)
 
 
 def method_named(name: str) -> Method[Any]:
