@@ -1,1 +1,21 @@
 """Fractal and fractal-wavelet compression of images and signals."""
+
+import importlib
+from typing import TYPE_CHECKING
+
+from fracpress import errors
+
+__all__ = ["decode", "encode", "errors", "inspect"]
+
+if TYPE_CHECKING:
+    from fracpress.api import decode, encode, inspect
+else:
+
+    def __getattr__(name):
+        """Load NumPy and Numba at first use, so that importing fracpress costs little."""
+        if name not in __all__:
+            raise AttributeError(f"module 'fracpress' has no attribute {name!r}")
+        return getattr(importlib.import_module("fracpress.api"), name)
+
+    def __dir__():
+        return __all__
