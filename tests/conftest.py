@@ -16,3 +16,12 @@ def corpus():
     if not folder.is_dir():
         pytest.skip("the corpus is absent; point FRACPRESS_CORPUS at it")
     return folder
+
+
+@pytest.fixture(scope="session")
+def client():
+    """The service in process. It compiles only the kernels that a test calls."""
+    from tests.service.serving import serving
+
+    with serving() as client:
+        yield client

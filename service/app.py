@@ -1,0 +1,81 @@
+"""Puts the service together."""
+
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from importlib import metadata
+
+from fastapi import FastAPI
+from fastapi.middleware.cors import CORSMiddleware
+from fastapi_offline import FastAPIOffline
+
+from service.logs import log
+from service.routes import coding, metrics, status
+from service.settings import Settings
+from service.web.auth import key_checks
+from service.web.headers import FIGURE_HEADERS
+from service.web.observer import REQUEST_ID_HEADER, Observer
+from service.web.openapi import complete_openapi
+from service.web.problems import handle_errors
+from service.web.state import Service
+
+_GUARDED_ROUTERS = (coding.router, metrics.router)
+_EXPOSED_HEADERS = [
+    *FIGURE_HEADERS.values(),
+    *("Content-Disposition", "Retry-After", REQUEST_ID_HEADER),
+]
+
+
+def create_app(settings: Settings | None = None) -> FastAPI:
+    """Without `settings`, they are read from the environment."""
+    settings = settings or Settings()
+    service = Service.of(settings)
+    app = FastAPIOffline(
+        title="fracpress",
+        summary="Fractal and fractal-wavelet compression of images and signals.",
+        version=_version(),
+        lifespan=_lifespan,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
+        swagger_ui_parameters={"defaultModelsExpandDepth": 0, "displayRequestDuration": True},
+    )
+    app.state.service = service
+    for router in _GUARDED_ROUTERS:
+        app.include_router(router, dependencies=key_checks(settings.api_key))
+    app.include_router(status.router)
+    complete_openapi(app)
+
+    handle_errors(app)
+    app.add_middleware(Observer, metrics=service.metrics)
+    if settings.cors_origins:
+        app.add_middleware(
+            CORSMiddleware,
+            allow_origins=settings.cors_origins,
+            allow_methods=["GET", "POST"],
+            allow_headers=["*"],
+            expose_headers=_EXPOSED_HEADERS,
+        )
+    return app
+
+
+def _version() -> str:
+    try:
+        return metadata.version("fracpress")
+    except metadata.PackageNotFoundError:
+        return "uninstalled"
+
+
+@asynccontextmanager
+async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
+    service: Service = app.state.service
+    log(
+        "Starting",
+        version=app.version,
+        backend=service.runtime.backend.name,
+        fallback_reason=service.runtime.backend.fallback_reason,
+        threads=service.runtime.threads,
+        workers=service.workers.count,
+        memory_budget=service.settings.memory_budget.human_readable(),
+    )
+    if service.settings.warm_up:
+        service.warm_up.start(service.runtime)
+    yield

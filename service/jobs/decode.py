@@ -1,0 +1,32 @@
+"""The job of /decode."""
+
+from fracpress.coding.container import Section
+from fracpress.media.model import Origin
+from fracpress.media.writing import write_file
+from fracpress.options import DecodeOptions
+from fracpress.pipeline.decoding import decode_opened
+from fracpress.pipeline.documents import open_encoded
+from gpu.runtime import Runtime
+from service.jobs.allowance import Allowance
+from service.jobs.model import Reply, Upload
+from service.jobs.submissions import unpack
+
+# On its way to text, each sample is a Python object.
+_TEXT_BYTES_PER_SAMPLE = 100
+
+
+def decode_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
+    submission = unpack(upload, allowance, runtime)
+    encoded, beside = submission.content, {}
+    if isinstance(encoded, dict):
+        beside = {name: encoded.pop(name) for name in DecodeOptions.model_fields if name in encoded}
+    options = submission.options(DecodeOptions, beside)
+    file_format = options.format or ("json" if upload.is_json else None)
+
+    opened = open_encoded(encoded, allowance)
+    allowance.reserve_for_json(opened.container.sections.get(Section.TEXTBOOK, b""))
+    if file_format in ("json", "csv") or opened.container.header.origin_id == Origin.TABLE:
+        allowance = allowance.with_extra(_TEXT_BYTES_PER_SAMPLE)
+    media = decode_opened(opened, options, allowance, runtime)
+    file = write_file(media, file_format, options.scale)
+    return Reply(file.content, file.media_type, file.extension, submission.file_name)

@@ -1,0 +1,11 @@
+"""The `fracpress` command with two more routes: a job without end, and a very long reply."""
+
+from service.cli.main import main
+from service.jobs.model import Reply
+from service.routes.status import router
+from service.settings import MIB
+from tests.service.serving import Stall, add_job
+
+add_job(router, "/stall", Stall())
+add_job(router, "/long", lambda *_: Reply(bytes(64 * MIB), "application/octet-stream", "bin"))
+main()
