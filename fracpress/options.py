@@ -100,11 +100,11 @@ class EncodeOptions(CommonOptions):
     threshold: Annotated[float, Field(ge=0)] | None = None
     """`lifsw`, textbook mode: prune the subtrees below coefficients smaller than this."""
     s: Annotated[float, Field(gt=-1, lt=1)] | None = None
-    """`fis`: the vertical scaling factor of the interpolation functions."""
+    """`fis`: the vertical scaling factor, to 0.05 outside textbook mode. Searched if left out."""
     keep: Annotated[int, Field(ge=1)] | None = None
     """`fis` and `fractal_haar`, textbook mode: how many of the largest coefficients to keep."""
     lambda_: Annotated[float, Field(gt=-1, lt=1)] | None = Field(None, alias="lambda")
-    """`fractal_haar`: the fractalization parameter. It is searched for when left out."""
+    """`fractal_haar`: the fractalization, to 0.05 outside textbook mode. Searched if left out."""
 
 
 class DecodeOptions(Options):

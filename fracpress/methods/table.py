@@ -4,13 +4,15 @@ from typing import Any
 
 from fracpress.coding.container import unknown_id
 from fracpress.errors import InvalidOptionError
+from fracpress.methods.bases.fis import FIS
+from fracpress.methods.bases.fractal_haar import FRACTAL_HAAR
 from fracpress.methods.causal.method import CAUSAL
 from fracpress.methods.lifsw.method import LIFSW
 from fracpress.methods.protocol import Method
 
 AUTO = "auto"
 
-METHODS: tuple[Method[Any], ...] = (LIFSW, CAUSAL)
+METHODS: tuple[Method[Any], ...] = (LIFSW, FIS, FRACTAL_HAAR, CAUSAL)
 
 
 def method_named(name: str) -> Method[Any]:

@@ -1,0 +1,121 @@
+import contextlib
+import hashlib
+
+import numpy as np
+import pytest
+
+import fracpress
+from benchmarks.training.bases import tables
+from fracpress.errors import DamagedInputError, FracpressError, UnsupportedFormatError
+from fracpress.frame import DTYPE_NAMES, Frame
+from fracpress.methods.bases.fis import FIS
+from fracpress.methods.bases.fractal_haar import FRACTAL_HAAR
+from fracpress.methods.bases.stored import TABLE_NAME
+from fracpress.methods.protocol import View
+from fracpress.models.store import load_model
+from fracpress.options import EncodeOptions
+from fracpress.source import Source
+from gpu.runtime import Runtime
+from tests import samples
+
+GIVEN = EncodeOptions.parse({"s": 0.25, "lambda": 0.5})
+
+
+@pytest.fixture(params=[FIS, FRACTAL_HAAR], ids=lambda method: method.name)
+def method(request):
+    return request.param
+
+
+def round_trip(method, grid, kind, step, options=GIVEN, threads=1):
+    """Return the segments and the RMS error in levels."""
+    source, runtime = Source.of(grid, kind), Runtime(threads=threads)
+    trial = method.prepare(source, options, runtime).at(step)
+    decoded = method.decode(trial.segments, source.frame, View(), runtime)
+    np.testing.assert_array_equal(decoded, trial.reconstruction, strict=True)
+    assert (decoded.shape, decoded.dtype) == (grid.shape, grid.dtype)
+    errors = (decoded.astype(float) - grid) / source.level_sizes
+    return trial.segments, np.sqrt(np.mean(errors**2))
+
+
+def test_every_small_length_and_side_comes_back(method):
+    photo = samples.photo(41, 41)
+    for side in range(1, 41):
+        assert round_trip(method, photo[:side, side:].copy(), "image", 0.1)[1] == 0
+        assert round_trip(method, photo[:1, :side, :1].copy(), "signal", 0.1)[1] == 0
+
+
+@pytest.mark.parametrize("dtype", DTYPE_NAMES)
+def test_the_error_follows_the_step_for_every_dtype(method, dtype):
+    photo = samples.photo(24, 40, channels=2)
+    grid = photo > 120 if dtype == "bool" else (photo // 2).astype(dtype)
+    assert round_trip(method, grid, "image", 4, EncodeOptions())[1] < 2
+
+
+@pytest.mark.parametrize(
+    "shape", [(1030, 9, 1), (5, 2050, 3), (1, 2**18 + 5, 1), (2**18 + 5, 2, 1)]
+)
+def test_tiles_join_up_and_threads_change_nothing(method, shape):
+    grid = samples.signal(np.prod(shape)).reshape(shape)
+    segments, error = round_trip(method, grid, "image", 4)
+    assert len(segments) > 2
+    assert error < 2
+    assert round_trip(method, grid, "image", 4, threads=2)[0] == segments
+
+
+def test_the_finest_step_is_not_lost_in_the_rounding_of_the_bases(method):
+    grid = samples.photo(64, 64).astype(np.float64)
+    assert round_trip(method, grid, "image", 2**-10)[1] < 2**-11
+
+
+@pytest.mark.parametrize("data", [samples.photo(), samples.signal()], ids=["photo", "signal"])
+def test_targets_are_met(method, data):
+    assert fracpress.encode(data, method=method.name, psnr=38, output="json")["psnr"] >= 38
+    assert 0.9 * 900 < len(fracpress.encode(data, method=method.name, max_bytes=900)) <= 900
+
+
+@pytest.mark.parametrize(("name", "factor"), [("fis", "s"), ("fractal_haar", "lambda")])
+def test_the_search_beats_a_fixed_factor_on_a_smooth_signal(name, factor):
+    smooth = np.sin(np.arange(4000) / 30)
+    searched = fracpress.encode(smooth, method=name, psnr=80)
+    assert len(searched) < 0.9 * len(fracpress.encode(smooth, method=name, psnr=80, **{factor: 0}))
+
+
+def test_the_stored_bases_are_the_published_ones_and_never_change():
+    stored, rebuilt = load_model(TABLE_NAME), tables()
+    assert stored.keys() == rebuilt.keys()
+    for name, table in stored.items():
+        np.testing.assert_allclose(table, rebuilt[name], rtol=0, atol=1)
+    digest = hashlib.sha256(b"".join(stored[name].tobytes() for name in sorted(stored)))
+    assert digest.hexdigest()[:16] == "971146bb806f02ee"
+
+
+@pytest.mark.parametrize(
+    ("place", "byte", "error", "message"),
+    [
+        (0, 9, UnsupportedFormatError, "entropy model"),
+        (1, 9, UnsupportedFormatError, "table of bases"),
+        (2, 20, DamagedInputError, "impossible (s|lambda)"),
+        (4, 0xFF, DamagedInputError, "impossible unit"),
+    ],
+)
+def test_a_bad_header_is_refused_by_name(method, place, byte, error, message):
+    grid = samples.photo(16, 16)
+    header, *tiles = round_trip(method, grid, "image", 8)[0]
+    header = header[:place] + bytes([byte]) + header[place + 1 :]
+    with pytest.raises(error, match=message):
+        method.decode([header, *tiles], Source.of(grid, "image").frame, View(), Runtime())
+
+
+def test_damaged_segments_give_samples_or_a_clear_error(method):
+    random = np.random.default_rng(0)
+    segments = round_trip(method, samples.photo(20, 28), "image", 8)[0]
+    frame, decoded = Frame("image", 20, 28, 3, np.dtype(np.uint8)), 0
+    for _ in range(60):
+        damaged = [bytearray(segment) for segment in segments]
+        victim = damaged[random.integers(2)]
+        victim[random.integers(len(victim))] = random.integers(256)
+        with contextlib.suppress(FracpressError):
+            grid = method.decode(list(map(bytes, damaged)), frame, View(), Runtime())
+            assert grid.shape == frame.shape
+            decoded += 1
+    assert 0 < decoded < 60
