@@ -2,16 +2,16 @@
 
 import io
 import math
-import tokenize
 from typing import Any
 
 import numpy as np
 from numpy.lib import format as npy
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
-from fracpress.errors import DamagedInputError, InvalidDataError, InvalidOptionError
+from fracpress.errors import InvalidDataError, InvalidOptionError
 from fracpress.frame import DTYPE_NAMES, Frame, Kind
 from fracpress.limits import Limits
+from fracpress.media.failures import damaged, failures_as_damage
 from fracpress.media.model import Media
 from fracpress.options import EncodeOptions
 
@@ -28,25 +28,24 @@ _UNUSABLE_KINDS = {
 
 def read_ndarray(array: NDArray[Any], options: EncodeOptions, limits: Limits) -> Media:
     kind = checked_kind(array.shape, array.dtype, options.kind, limits)
+    if isinstance(array, np.ma.MaskedArray) and np.ma.getmaskarray(array).any():
+        array = _masked_as_nan(array)
     return Media(native(array), kind)
 
 
 def read_npy(data: bytes, options: EncodeOptions, limits: Limits) -> Media:
     file = io.BytesIO(data)
-    try:
+    with failures_as_damage(".npy"):
         is_first_version = npy.read_magic(file) == (1, 0)
         read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
         shape, by_column, dtype = read_header(file)
-    except (ValueError, TypeError, SyntaxError, tokenize.TokenError) as error:
-        raise DamagedInputError("The .npy file is damaged: its header is not valid.") from error
     kind = checked_kind(shape, dtype, options.kind, limits)
     expected, found = math.prod(shape) * dtype.itemsize, len(data) - file.tell()
     if found != expected:
-        raise DamagedInputError(
-            f"The .npy file is damaged or holds several arrays: its header announces "
-            f"{expected:,} bytes of samples and {found:,} follow."
-        )
+        raise damaged(".npy", f"it announces {expected:,} bytes of samples and holds {found:,}")
     array = np.frombuffer(data, dtype, offset=file.tell())
+    if dtype.kind == "b":  # A byte other than 0 and 1 is true as well.
+        array = array.view(np.uint8) != 0
     return Media(native(array.reshape(shape, order="F" if by_column else "C")), kind)
 
 
@@ -60,6 +59,20 @@ def native(array: NDArray[Any]) -> NDArray[Any]:
     """Return `array` as the kernels need it, which copies only an unusual one."""
     plain = np.asarray(array).astype(array.dtype.name, order="C", copy=False)
     return np.require(plain, requirements="A")
+
+
+def cast_exactly(array: NDArray[Any], *dtypes: DTypeLike) -> NDArray[Any] | None:
+    """Return `array` in the first of `dtypes` that changes no value, if there is one."""
+    for dtype in dtypes:
+        if array.dtype == dtype:
+            return array
+        with np.errstate(invalid="ignore", over="ignore"):
+            cast = array.astype(dtype)
+            restored = cast.astype(array.dtype)
+        # The first test alone rounds wide integers, and the second lets a sign wrap around.
+        if all(np.array_equal(array, other, equal_nan=True) for other in (cast, restored)):
+            return cast
+    return None
 
 
 def checked_kind(
@@ -81,3 +94,14 @@ def checked_kind(
     kind = asked or kind
     limits.check_frame(Frame.of(shape, dtype, kind))
     return kind
+
+
+def _masked_as_nan(array: np.ma.MaskedArray[Any, Any]) -> NDArray[Any]:
+    values = array.filled(0)
+    floats = values if values.dtype.kind == "f" else cast_exactly(values, np.float64)
+    if floats is None:
+        raise InvalidDataError(
+            "Masked values come back as NaN, and these integers are too large for floats. "
+            "Fill the array first."
+        )
+    return np.where(np.ma.getmaskarray(array), np.nan, floats)

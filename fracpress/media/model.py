@@ -28,6 +28,7 @@ class Attachment(IntEnum):
     PNG_COLOUR = 3
     AUDIO_FORMAT = 4
     TABLE_LAYOUT = 5
+    TIFF_CHANNELS = 6
 
 
 @dataclass(frozen=True)

@@ -1,39 +1,81 @@
 """Tells what an input is, and hands it to the reader of that kind."""
 
-import io
-import json
+import sys
+from collections.abc import Mapping
 
 import numpy as np
-from numpy.lib.format import MAGIC_PREFIX
-from PIL import Image
 
-from fracpress.errors import UnsupportedFormatError
+from fracpress.errors import InvalidDataError, InvalidOptionError
 from fracpress.limits import Limits
 from fracpress.media.arrays import read_ndarray, read_npy
+from fracpress.media.audio.reading import read_audio
+from fracpress.media.json_files import is_json, parse_json
 from fracpress.media.lists import array_of
 from fracpress.media.model import Media, Origin
+from fracpress.media.signatures import file_type_of
+from fracpress.media.tables.reading import read_table
+from fracpress.media.tables.records import table_of_fields, table_of_records
+from fracpress.media.text import decode_text
 from fracpress.options import EncodeOptions
+
+_OPTION_ORIGINS = {"columns": Origin.TABLE, "frame": Origin.PICTURE}
 
 
 def read_file(data: bytes, options: EncodeOptions, limits: Limits) -> Media:
-    if data.startswith(MAGIC_PREFIX):
-        return read_npy(data, options, limits)
-    if data.startswith((b"[", b"{")):
-        document = json.loads(data)
-        nested = document["data"] if isinstance(document, dict) else document
-        return read_array(nested, options, limits)
-    try:
-        image = Image.open(io.BytesIO(data), formats=("PNG", "JPEG", "WEBP", "TIFF", "BMP"))
-    except OSError:
-        raise UnsupportedFormatError("This is not a type of file that fracpress reads.") from None
-    return read_array(image, options, limits)
+    """Read a file of any supported type, which is told from its bytes."""
+    return _checked(_read_file(data, options, limits), options)
 
 
 def read_array(data: object, options: EncodeOptions, limits: Limits) -> Media:
-    if isinstance(data, Image.Image):
-        limits.check_count(data.width * data.height, "pixels")
-        alpha = (len(data.getbands()) - 1,) if data.mode in ("LA", "RGBA") else ()
-        pixels = np.asarray(data.convert("RGB") if data.mode == "P" else data)
-        return Media(pixels, "image", Origin.PICTURE, exact_channels=alpha)
-    array = array_of(data, limits) if isinstance(data, list | tuple) else np.asarray(data)
+    """Read an array, a Pillow image, or what JSON parses to: lists, records or named lists."""
+    return _checked(_read_array(data, options, limits), options)
+
+
+def _read_file(data: bytes, options: EncodeOptions, limits: Limits) -> Media:
+    if not data:
+        raise InvalidDataError("The file is empty.")
+    file_type = file_type_of(data)
+    if file_type is None:
+        text = decode_text(data)
+        if is_json(text):
+            return _read_array(parse_json(text, limits), options, limits)
+        return read_table(text, options, limits)
+    if file_type == "NPY":
+        return read_npy(data, options, limits)
+    if file_type in ("WAV", "FLAC"):
+        return read_audio(data, file_type, options, limits)
+    from fracpress.media.pictures.reading import read_picture
+
+    return read_picture(data, file_type, options, limits)
+
+
+def _read_array(data: object, options: EncodeOptions, limits: Limits) -> Media:
+    # Whoever holds a Pillow image has imported Pillow.
+    if (pillow := sys.modules.get("PIL.Image")) and isinstance(data, pillow.Image):
+        from fracpress.media.pictures.reading import read_pillow_image
+
+        return read_pillow_image(data, options, limits)
+    if isinstance(data, Mapping):
+        if data.keys() != {"data"}:
+            return read_table(table_of_fields(data, limits), options, limits)
+        data = data["data"]
+    if not isinstance(data, list | tuple):
+        array = np.asanyarray(data)
+        if array.dtype == object and array.ndim:
+            array = array_of(array.tolist(), limits)
+    elif data and isinstance(data[0], Mapping):
+        return read_table(table_of_records(data, limits), options, limits)
+    else:
+        array = array_of(data, limits)
+    if array.ndim == 0:
+        raise InvalidDataError(f"The data is one {type(data).__name__}. Give a list or an array.")
     return read_ndarray(array, options, limits)
+
+
+def _checked(media: Media, options: EncodeOptions) -> Media:
+    for name, origin in _OPTION_ORIGINS.items():
+        if getattr(options, name) is not None and media.origin is not origin:
+            raise InvalidOptionError(
+                f"Option {name!r} applies only to a {origin.name.lower()} file. Leave it out."
+            )
+    return media

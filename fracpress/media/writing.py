@@ -1,13 +1,13 @@
 """Gives samples back as a file."""
 
-import io
-import json
 from typing import NamedTuple
 
-from PIL import Image
-
+from fracpress.limits import Limits
 from fracpress.media.arrays import write_npy
+from fracpress.media.audio.writing import write_wav
+from fracpress.media.json_files import write_json
 from fracpress.media.model import Media, Origin
+from fracpress.media.tables.writing import write_table
 from fracpress.options import FileFormat
 
 MEDIA_TYPES: dict[FileFormat, str] = {
@@ -21,6 +21,8 @@ MEDIA_TYPES: dict[FileFormat, str] = {
     "json": "application/json",
 }
 
+_USUAL_FORMATS: dict[Origin, FileFormat] = {Origin.AUDIO: "wav", Origin.TABLE: "csv"}
+
 
 class File(NamedTuple):
     content: bytes
@@ -28,14 +30,29 @@ class File(NamedTuple):
     extension: str
 
 
-def write_file(media: Media, format: FileFormat | None, scale: float = 1.0) -> File:
-    format = format or ("png" if media.origin is Origin.PICTURE else "npy")
+def write_file(
+    media: Media, format: FileFormat | None, scale: float = 1.0, limits: Limits | None = None
+) -> File:
+    """Write `media`, which was decoded at `scale`. No format means the lossless one that suits."""
+    format = format or _suitable_format(media)
     if format == "npy":
         content = write_npy(media)
     elif format == "json":
-        content = json.dumps({"data": media.samples.tolist()}).replace("NaN", "null").encode()
+        content = write_json(media)
+    elif format == "wav":
+        content = write_wav(media, scale)
+    elif format == "csv":
+        content = write_table(media, scale, limits or Limits.from_environment())
     else:
-        file = io.BytesIO()
-        Image.fromarray(media.samples).save(file, format)
-        content = file.getvalue()
-    return File(content, MEDIA_TYPES[format], format)
+        from fracpress.media.pictures.writing import write_picture
+
+        content = write_picture(media, format)
+    return File(content, MEDIA_TYPES[format], "jpg" if format == "jpeg" else format)
+
+
+def _suitable_format(media: Media) -> FileFormat:
+    if media.origin is not Origin.PICTURE:
+        return _USUAL_FORMATS.get(media.origin, "npy")
+    from fracpress.media.pictures.writing import suits_png
+
+    return "png" if suits_png(media) else "tiff"

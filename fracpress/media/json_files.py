@@ -1,0 +1,62 @@
+"""JSON and JSON Lines."""
+
+import json
+import math
+import re
+
+from fracpress.errors import InvalidDataError
+from fracpress.limits import Limits
+from fracpress.media.failures import damaged
+from fracpress.media.model import Media
+from fracpress.media.text import Text
+
+# JSON has no word for infinity, but every parser takes this number for it.
+INFINITY = "1e999"
+
+# A comment or a code fence in front is JSON still, and a table's heading [s],[V] or [1/s] is not.
+_START = re.compile(
+    r"(?:\s*+(?://|```).*+)*\s*+"
+    r"""(?:\{\s*+["'}]|\[[\s\[]*+(?:[\]{"]|null|true|false|NaN|-?Inf|-?\d[\d.eE+-]*+[\s,\]]))"""
+)
+_SNIFFED_CHARACTERS = 4096
+_SPACE = re.compile(r"\s*")
+_WRITTEN_AT_ONCE = 2**18
+
+
+def is_json(text: Text) -> bool:
+    return bool(_START.match(text.content, text.start, _SNIFFED_CHARACTERS))
+
+
+def parse_json(text: Text, limits: Limits) -> object:
+    """Several values in a row, as in JSON Lines, make a list."""
+    content, position = text.content, text.start
+    limits.check_count(sum(map(content.count, ",[{")) - content.count("]"), "JSON values")
+    decoder = json.JSONDecoder(parse_float=parse_float)
+    values = []
+    try:
+        while (space := _SPACE.match(content, position)) and space.end() < len(content):
+            value, position = decoder.raw_decode(content, space.end())
+            values.append(value)
+    except InvalidDataError:
+        raise
+    except (ValueError, RecursionError) as error:
+        hint = "Comments, code fences and trailing commas are not JSON"
+        raise damaged("JSON", f"{error}. {hint}") from None
+    return values[0] if len(values) == 1 else values
+
+
+def parse_float(digits: str) -> float:
+    value = float(digits)
+    if math.isinf(value) and digits.lstrip("-") != INFINITY:
+        raise InvalidDataError(f"The number {digits[:40]} is too large for a 64-bit float.")
+    return value
+
+
+def write_json(media: Media) -> bytes:
+    samples = media.samples
+    step = max(1, _WRITTEN_AT_ONCE // samples[0].size)
+    parts = []
+    for start in range(0, len(samples), step):
+        part = json.dumps(samples[start : start + step].tolist(), separators=(",", ":"))[1:-1]
+        parts.append(part.replace("NaN", "null").replace("Infinity", INFINITY).encode())
+    return b'{"data":[%b]}' % b",".join(parts)

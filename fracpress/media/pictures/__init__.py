@@ -1,0 +1,1 @@
+"""Picture files and Pillow images. It is imported on first use, as are its libraries."""

@@ -1,0 +1,90 @@
+"""Writes picture files, and refuses a format that would change the samples."""
+
+import io
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from PIL import Image
+
+from fracpress.media.arrays import cast_exactly
+from fracpress.media.failures import cannot_hold, failures_as_damage
+from fracpress.media.model import Attachment, Media
+from fracpress.media.pictures.orientation import EXIF_PREFIX
+from fracpress.media.pictures.png import write_png
+from fracpress.media.pictures.profiles import profile_for
+from fracpress.media.pictures.tiff import write_tiff
+
+_MAX_SIDES = {"png": 1_000_000, "jpeg": 65_500, "webp": 16_383}
+_MAX_JPEG_METADATA_BYTES = 65_500
+_SETTINGS: dict[str, dict[str, Any]] = {
+    "jpeg": {"quality": 95, "subsampling": "4:4:4"},
+    "webp": {"lossless": True, "exact": True, "quality": 25, "method": 2},
+}
+
+
+def suits_png(media: Media) -> bool:
+    return media.samples.dtype in (np.bool_, np.uint8, np.uint16) and not _obstacle(media, "png")
+
+
+def write_picture(media: Media, format: str) -> bytes:
+    if media.frame.is_signal:
+        raise cannot_hold(format, "a signal", "npy, csv, json or wav")
+    with failures_as_damage(".frac"):  # The libraries are handed metadata from the file.
+        if format == "tiff":
+            return write_tiff(media, profile_for(media, format))
+        if obstacle := _obstacle(media, format):
+            raise cannot_hold(format, obstacle, "png" if suits_png(media) else "tiff or npy")
+        pixels = _pixels(media, format)
+        return write_png(pixels, media) if format == "png" else _saved(pixels, media, format)
+
+
+def _obstacle(media: Media, format: str) -> str | None:
+    frame, attachments = media.frame, media.attachments
+    if frame.channels > 4:
+        return f"{frame.channels} channels"
+    if Attachment.TIFF_CHANNELS in attachments:
+        return "premultiplied alpha, or channels beside colour and alpha"
+    if max(frame.height, frame.width) > _MAX_SIDES[format]:
+        return f"a side of more than {_MAX_SIDES[format]:,} pixels"
+    if format != "png" and frame.dtype == np.uint16:
+        return "16-bit samples"
+    if format == "webp" and frame.channels < 3 and Attachment.ICC_PROFILE in attachments:
+        return "the profile of a grey picture"
+    sizes = [len(attachments.get(tag, b"")) for tag in (Attachment.EXIF, Attachment.XMP)]
+    if format == "jpeg" and max(sizes) > _MAX_JPEG_METADATA_BYTES:
+        return "this much EXIF or XMP"
+    return None
+
+
+def _pixels(media: Media, format: str) -> NDArray[Any]:
+    """Samples of another dtype will do if they are whole numbers in range, as JSON's may be."""
+    frame = media.frame
+    pixels = media.samples.reshape(frame.shape)
+    if frame.dtype == np.bool_ and (format != "png" or frame.channels > 1):
+        pixels = pixels * np.uint8(255)
+    elif frame.dtype not in (np.bool_, np.uint16):
+        dtypes = (np.uint8, np.uint16) if format == "png" else (np.uint8,)
+        if (cast := cast_exactly(pixels, *dtypes)) is None:
+            what = f"{frame.dtype} samples other than 0, 1, ... {np.iinfo(dtypes[-1]).max}"
+            raise cannot_hold(format, what, "tiff or npy")
+        pixels = cast
+    if format == "jpeg" and frame.channels in (2, 4):
+        if pixels[..., -1].min() < 255:
+            raise cannot_hold(format, "transparency", "png or webp")
+        pixels = pixels[..., :-1]
+    return pixels[..., 0] if pixels.shape[2] == 1 else pixels
+
+
+def _saved(pixels: NDArray[Any], media: Media, format: str) -> bytes:
+    exif = media.attachments.get(Attachment.EXIF)
+    file = io.BytesIO()
+    Image.fromarray(pixels).save(
+        file,
+        format,
+        icc_profile=profile_for(media, format),
+        exif=EXIF_PREFIX + exif if exif else b"",
+        xmp=media.attachments.get(Attachment.XMP, b""),
+        **_SETTINGS[format],
+    )
+    return file.getvalue()

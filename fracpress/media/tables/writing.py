@@ -1,0 +1,79 @@
+"""Writes a table: as it came if it has a layout, and otherwise as plain CSV."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.errors import TooLargeError
+from fracpress.fields import FieldReader
+from fracpress.limits import Limits
+from fracpress.media.failures import cannot_hold
+from fracpress.media.model import Attachment, Media
+from fracpress.media.tables.columns import NumberColumn
+from fracpress.media.tables.layout import BlockLayout, Head, rows_per_block
+from fracpress.media.text import encode_text
+
+# What a layout may add to each sample before it counts against the limit on unpacked bytes.
+_FREE_CHARACTERS = 32
+
+
+def write_table(media: Media, scale: float, limits: Limits) -> bytes:
+    """A layout fits only the rows that it was made from, so another `scale` gives plain CSV."""
+    if not media.frame.is_signal and media.frame.channels > 1:
+        raise cannot_hold("csv", "a picture of several channels", "png, tiff, npy or json")
+    samples = media.samples.reshape(len(media.samples), -1)
+    if samples.dtype == np.bool_:
+        samples = samples.view(np.uint8)
+    if scale != 1 or Attachment.TABLE_LAYOUT not in media.attachments:
+        return b"".join(map(_plain_lines, _blocks(samples, samples.shape[1])))
+
+    reader = FieldReader(media.attachments[Attachment.TABLE_LAYOUT], "the table's layout")
+    head = Head.unpack(reader)
+    if sum(head.is_channel) != samples.shape[1]:
+        raise reader.damaged("does not fit the shape")
+    allowance = limits.max_unpacked_bytes + _FREE_CHARACTERS * samples.size
+    parts = [encode_text(head.preamble, head.encoding)]
+    for block in _blocks(samples, len(head.is_channel)):
+        layout = BlockLayout.unpack(reader, head, len(block))
+        channels = block.T.tolist()
+        allowance -= _extra_length(layout, channels)
+        if allowance < 0:
+            raise TooLargeError(
+                f"The table's text is longer than the limit of {limits.max_unpacked_bytes:,} "
+                "bytes. Ask for npy, or raise FRACPRESS_MAX_UNPACKED_BYTES."
+            )
+        parts.append(encode_text(_lines(layout, channels, head.delimiter), head.encoding))
+    reader.finish()
+    return b"".join(parts)
+
+
+def _blocks(samples: NDArray[Any], width: int) -> Iterator[NDArray[Any]]:
+    rows = max(1, rows_per_block(width))
+    return (samples[top : top + rows] for top in range(0, len(samples), rows))
+
+
+def _plain_lines(block: NDArray[Any]) -> bytes:
+    return "".join(",".join(map(repr, row)) + "\n" for row in block.tolist()).encode()
+
+
+def _extra_length(layout: BlockLayout, channels: list[list[float]]) -> int:
+    values = iter(channels)
+    lengths = (
+        column.extra_length(next(values)) if isinstance(column, NumberColumn) else column.length()
+        for column in (*layout.columns, layout.endings)
+    )
+    return sum(lengths) + len(layout.columns) * len(layout.absent)
+
+
+def _lines(layout: BlockLayout, channels: list[list[float]], delimiter: str) -> str:
+    values = iter(channels)
+    columns = [
+        column.cells(next(values), delimiter)
+        if isinstance(column, NumberColumn)
+        else column.cells()
+        for column in layout.columns
+    ]
+    rows = zip(zip(*columns, strict=True), layout.absent, layout.endings.cells(), strict=True)
+    return "".join([delimiter.join(row[: len(row) - absent]) + end for row, absent, end in rows])
