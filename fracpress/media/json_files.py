@@ -10,9 +10,6 @@ from fracpress.media.failures import damaged
 from fracpress.media.model import Media
 from fracpress.media.text import Text
 
-# JSON has no word for infinity, but every parser takes this number for it.
-INFINITY = "1e999"
-
 # A comment or a code fence in front is JSON still, and a table's heading [s],[V] or [1/s] is not.
 _START = re.compile(
     r"(?:\s*+(?://|```).*+)*\s*+"
@@ -20,6 +17,7 @@ _START = re.compile(
 )
 _SNIFFED_CHARACTERS = 4096
 _SPACE = re.compile(r"\s*")
+_INFINITY = re.compile("-?Infinity")
 _WRITTEN_AT_ONCE = 2**18
 
 
@@ -31,7 +29,7 @@ def parse_json(text: Text, limits: Limits) -> object:
     """Several values in a row, as in JSON Lines, make a list."""
     content, position = text.content, text.start
     limits.check_count(sum(map(content.count, ",[{")) - content.count("]"), "JSON values")
-    decoder = json.JSONDecoder(parse_float=parse_float)
+    decoder = json.JSONDecoder(parse_float=_finite)
     values = []
     try:
         while (space := _SPACE.match(content, position)) and space.end() < len(content):
@@ -45,18 +43,19 @@ def parse_json(text: Text, limits: Limits) -> object:
     return values[0] if len(values) == 1 else values
 
 
-def parse_float(digits: str) -> float:
+def _finite(digits: str) -> float:
     value = float(digits)
-    if math.isinf(value) and digits.lstrip("-") != INFINITY:
+    if math.isinf(value):
         raise InvalidDataError(f"The number {digits[:40]} is too large for a 64-bit float.")
     return value
 
 
 def write_json(media: Media) -> bytes:
+    """Strict JSON: NaN is null, and the infinities are strings."""
     samples = media.samples
     step = max(1, _WRITTEN_AT_ONCE // samples[0].size)
     parts = []
     for start in range(0, len(samples), step):
         part = json.dumps(samples[start : start + step].tolist(), separators=(",", ":"))[1:-1]
-        parts.append(part.replace("NaN", "null").replace("Infinity", INFINITY).encode())
+        parts.append(_INFINITY.sub(r'"\g<0>"', part).replace("NaN", "null").encode())
     return b'{"data":[%b]}' % b",".join(parts)

@@ -1,4 +1,4 @@
-"""Nested lists of numbers, as JSON and Python give them. None stands for NaN."""
+"""Nested lists of numbers, from JSON or Python. None is NaN, and "Infinity" infinite."""
 
 import itertools
 import math
@@ -12,10 +12,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.errors import InvalidDataError
+from fracpress.frame import Frame
 from fracpress.limits import Limits
 from fracpress.media.arrays import MAX_DIMENSIONS
 
 _LARGEST_EXACT_FLOAT = 2**53
+_INFINITIES = {"Infinity": math.inf, "-Infinity": -math.inf}
 _BOOLEANS = (bool, np.bool_)
 _NUMBERS = (numbers.Integral, float, np.floating, np.bool_, type(None))
 
@@ -23,7 +25,7 @@ _NUMBERS = (numbers.Integral, float, np.floating, np.bool_, type(None))
 def array_of(nested: Sequence[Any], limits: Limits) -> NDArray[Any]:
     """Return the values as bool, int64, uint64 or float64: the first that holds all exactly."""
     shape = _shape_of(nested)
-    limits.check_count(math.prod(shape[:2]))
+    limits.check_frame(Frame.of(shape, np.dtype(np.float64), "image" if shape[2:] else "signal"))
     values = nested
     for depth in range(1, len(shape)):
         _check_rows(values, shape[:depth], shape[depth])
@@ -60,6 +62,9 @@ def _check_rows(rows: Sequence[Any], shape: tuple[int, ...], length: int) -> Non
 
 def _converted(values: Sequence[Any], shape: tuple[int, ...]) -> NDArray[Any]:
     types = set(map(type, values))
+    if str in types:
+        values = [_INFINITIES.get(v, v) if isinstance(v, str) else v for v in values]
+        types = set(map(type, values))
     if not all(issubclass(found, _NUMBERS) for found in types):
         index = next(i for i, value in enumerate(values) if not isinstance(value, _NUMBERS))
         raise InvalidDataError(

@@ -61,5 +61,5 @@ def line_number(content: str, position: int) -> int:
     return 1 + count("\n") + count("\r") - count("\r\n")
 
 
-def unknown_type() -> UnsupportedFormatError:
-    return UnsupportedFormatError(f"The file is of no type that fracpress reads. Send {READABLE}.")
+def unknown_type(finding: str = "of no type that fracpress reads") -> UnsupportedFormatError:
+    return UnsupportedFormatError(f"The file is {finding}. Send {READABLE}.")

@@ -10,19 +10,19 @@ SPREADSHEET_ERROR = r"#(?:N/A|[A-Z/0]++[!?])"
 # The surrogates are the euro, the pound and the no-break space of Windows' code pages.
 _CURRENCY = "$€£¥\udc80\udca3"
 _GROUP_MARKS = " '\u2019\xa0\u202f\u2009\udca0"
-_MINUS = "-\u2212\u2013"
+_MINUS = "-\u2212\u2013\uff0d"
 
 
-def _number_pattern(mark: str, group_mark: str) -> re.Pattern[str]:
+def _number_pattern(marks: str, group_mark: str) -> re.Pattern[str]:
     return re.compile(
         rf"""
         (?P<before>[\s"]*+(?:[{_CURRENCY}]\ ?)?)
         (?P<sign>[{_MINUS}+]|(?P<bracket>\())?[{_CURRENCY}]?
         (?:(?P<special>nan|inf(?:inity)?)
-          |(?=[{mark}]?\d)
+          |(?=[{marks}]?\d)
            (?P<whole>[1-9]\d?\d?(?P<group>[{group_mark}{_GROUP_MARKS}])\d{{3}}(?:(?P=group)\d{{3}})*
              |\d*+)
-           (?P<point>[{mark}](?P<fraction>\d*+))?
+           (?P<point>[{marks}](?P<fraction>\d*+))?
            (?:(?P<letter>e|d(?=[-+]))(?P<exponent>[-+]?\d++))?)
         (?(bracket)\)|(?(sign)|(?P<trailing_minus>-)?))
         (?P<after>(?:\s?[%{_CURRENCY}])?[\s"]*+(?:\#.*)?)
@@ -31,7 +31,7 @@ def _number_pattern(mark: str, group_mark: str) -> re.Pattern[str]:
     )
 
 
-NUMBERS = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+NUMBERS = {".": _number_pattern(".\uff0e", ","), ",": _number_pattern(",", ".")}
 
 _MARKER = re.compile(rf"(?i:n/?a|null|none|nil|missing)|[-\u2013\u2014?.]|--+|{SPREADSHEET_ERROR}")
 

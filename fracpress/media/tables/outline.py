@@ -11,6 +11,9 @@ from fracpress.media.tables.dialect import Dialect
 from fracpress.media.tables.guessing import usual_width
 
 _LOOK_AHEAD = 32
+
+# How CSV tells an empty cell from an empty line when there is only one column.
+_LONE_EMPTY_CELL = '""'
 _AFTER_BLANK_LINE = re.compile(r"(?:\r\n|\r(?!\n)|\n)[ \t,;]*(?:\r\n?|\n)\Z")
 
 
@@ -41,7 +44,7 @@ class RowShape(NamedTuple):
         dates = [
             _starts_with_digit(row[at]) for at in self.dates if at < len(row) and bare(row[at])
         ]
-        fitting = contents[Content.NUMBER] + contents[Content.MARKER]
+        fitting = contents[Content.NUMBER] + contents[Content.MARKER] + (row == [_LONE_EMPTY_CELL])
         if len(row) >= self.width:
             fitting += sum(dates)
         return fitting, contents[Content.WORD] + dates.count(False)
@@ -65,6 +68,8 @@ def first_row(text: str, start: int, dialect: Dialect, shape: RowShape) -> int |
     # Rows with a flaw, such as "<0.5", are data if they come straight after a header.
     flawed, under_header = None, False
     for offset, row in records:
+        if flawed is None and set(bare("".join(row))) == {"-"}:  # A rule, or a row of no units.
+            continue
         if shape.is_typical(row):
             following = list(itertools.islice(records, _LOOK_AHEAD))
             if following and flawed is None and _numbers_the_columns(row, following[0][1]):

@@ -18,6 +18,7 @@ from fracpress.media.text import Text, line_number, unknown_type
 Row = tuple[list[str], str]
 
 _SNIFFED_CHARACTERS = 4096
+_PROSE = "text without a column of numbers"
 
 
 class Block(NamedTuple):
@@ -63,7 +64,7 @@ def find_table(text: Text, limits: Limits) -> Table:
         and not dialect.delimiter
         and len(shape.numbers) + len(shape.dates) < shape.width
     ):
-        raise unknown_type()  # A sentence with a number in it.
+        raise unknown_type(_PROSE)  # A sentence with a number in it.
 
     headings = [record for _, record in dialect.records(content[:first], text.start)]
     width = shape.width
@@ -144,5 +145,5 @@ def _check_width(width: int) -> None:
 
 def _no_numbers(text: str) -> FracpressError:
     if text.strip() and not re.match(r"[^\r\n]*(?:[;\t]|,\S)", text):
-        return unknown_type()
+        return unknown_type(_PROSE)
     return InvalidDataError("The table has no column of numbers, so there is nothing to encode.")
