@@ -6,7 +6,6 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from fracpress.errors import InvalidOptionError
-from fracpress.frame import Kind
 
 Effort = Literal["fast", "default", "max"]
 Output = Literal["binary", "json", "parameters"]
@@ -59,7 +58,7 @@ class CommonOptions(Options):
     """Target: every sample comes back to the bit."""
     effort: Effort = "default"
     """More effort takes longer, to encode and to decode, and gives a smaller file."""
-    kind: Kind | None = None
+    kind: Literal["image", "signal"] | None = None
     """Whether a 2D array is an `image` (the default) or a `signal` of samples x channels."""
     columns: str | None = None
     """For a table: the columns that the target applies to, separated by commas."""

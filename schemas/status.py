@@ -10,7 +10,7 @@ class Health(Terms):
     status: Literal["ok"]
     version: str
     backend: str
-    """Where array work runs: `cuda` or `cpu`."""
+    """Where array work runs: `cuda`, `cpu` or `cluster`."""
     fallback_reason: str | None
     """Why it is the CPU, when a GPU was looked for."""
     ready: bool

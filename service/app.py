@@ -1,5 +1,6 @@
 """Puts the service together."""
 
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from importlib import metadata
@@ -72,10 +73,13 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         version=app.version,
         backend=service.runtime.backend.name,
         fallback_reason=service.runtime.backend.fallback_reason,
+        scheduler=service.settings.scheduler,
         threads=service.runtime.threads,
         workers=service.workers.count,
         memory_budget=service.settings.memory_budget.human_readable(),
     )
-    if service.settings.warm_up:
+    if service.settings.warm_up and not service.cluster:
         service.warm_up.start(service.runtime)
     yield
+    if service.cluster:
+        await asyncio.to_thread(service.cluster.close)

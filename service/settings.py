@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ByteSize, Field, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from fracpress.errors import InvalidOptionError
 from fracpress.limits import Limits
 from gpu.device import DeviceChoice
 from gpu.runtime import usable_cores
@@ -32,10 +33,6 @@ def usable_memory() -> int:
     return min([physical, *(int(cap) for cap in caps if cap.isdecimal())])
 
 
-class SettingsError(ValueError):
-    """A variable holds what its setting cannot."""
-
-
 class Settings(BaseSettings):
     """docs/operations.md explains each one."""
 
@@ -51,6 +48,7 @@ class Settings(BaseSettings):
     workers: PositiveInt | None = None
     queue_size: int = Field(32, ge=0)
     warm_up: bool = True
+    scheduler: str | None = None
 
     memory_budget: Bytes = Field(default_factory=lambda: ByteSize(usable_memory() // 2))
     max_body_bytes: Bytes = ByteSize(256 * MIB)
@@ -72,7 +70,7 @@ class Settings(BaseSettings):
                 f"{ENV_PREFIX}{str(problem['loc'][0]).upper()} is invalid: {problem['msg']}."
                 for problem in error.errors()
             )
-            raise SettingsError(" ".join(complaints)) from None
+            raise InvalidOptionError(" ".join(complaints)) from None
 
     @property
     def allowance(self) -> Allowance:

@@ -1,41 +1,34 @@
-"""The `fracpress` command. Each command imports what it needs, so that --help is quick."""
-
-from typing import Annotated, NoReturn
+"""The list of commands."""
 
 import typer
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+from service.cli import coding, serving
+from service.cli.batch.command import batch
+from service.cli.failures import explained
 
+app = typer.Typer(
+    help="Fractal and fractal-wavelet compression of images and signals.",
+    add_completion=False,
+    rich_markup_mode=None,  # Plain help is shorter, and takes half the time.
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    context_settings={
+        "help_option_names": ["--help", "-h"],
+        # --max_error, as the routes spell it, is as good as --max-error.
+        "token_normalize_func": lambda name: name.replace("_", "-"),
+    },
+)
 
-@app.callback()
-def _commands() -> None:
-    """Fractal and fractal-wavelet compression of images and signals."""
-
-
-@app.command()
-def serve(
-    host: Annotated[
-        str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")
-    ] = None,
-    port: Annotated[
-        int | None,
-        typer.Option(help="The port; 0 takes a free one.", show_default="8000", min=0, max=65535),
-    ] = None,
-) -> None:
-    """Start the HTTP service. FRACPRESS_* variables hold its other settings."""
-    from gpu.device import DeviceError
-    from service.settings import Settings, SettingsError
-    from service.web.server import run_server
-
-    try:
-        run_server(Settings.load(host=host, port=port))
-    except (SettingsError, DeviceError) as error:
-        _fail(str(error))
-
-
-def _fail(message: str) -> NoReturn:
-    typer.echo(f"fracpress: {message}", err=True)
-    raise typer.Exit(1)
+for command in (
+    coding.encode,
+    coding.decode,
+    coding.inspect,
+    batch,
+    serving.serve,
+    serving.worker,
+    serving.compile,
+):
+    app.command()(explained()(command))
 
 
 def main() -> None:

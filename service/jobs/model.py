@@ -1,5 +1,6 @@
 """What a job is: a module-level function from an upload to a reply."""
 
+import threading
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -45,6 +46,22 @@ Job = Callable[[Upload, Allowance, Runtime], Reply]
 
 class CalledOff(BaseException):
     """Nobody waits for the job any more. It is no `Exception`, so that no reader catches it."""
+
+
+class UnavailableError(OSError):
+    """The cluster could not run the job."""
+
+
+class SchedulerError(UnavailableError):
+    """The cluster cannot run any job."""
+
+
+def checkpoint_on(called_off: threading.Event) -> Callable[[], None]:
+    def checkpoint() -> None:
+        if called_off.is_set():
+            raise CalledOff
+
+    return checkpoint
 
 
 def names_json(content_type: str) -> bool:

@@ -1,5 +1,7 @@
 """The routes that need no key: probes, the list of methods and the way in."""
 
+import asyncio
+
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import RedirectResponse
 
@@ -30,19 +32,26 @@ async def methods() -> MethodList:
 async def health(request: Request) -> Health:
     """Answers whenever the process is alive, and says where its work runs."""
     service = service_of(request)
+    backend = service.runtime.backend
     return Health(
         status="ok",
         version=request.app.version,
-        backend=service.runtime.backend.name,
-        fallback_reason=service.runtime.backend.fallback_reason,
+        backend="cluster" if service.cluster else backend.name,
+        fallback_reason=None if service.cluster else backend.fallback_reason,
         ready=service.warm_up.ready,
     )
 
 
 @router.get("/ready", openapi_extra={"responses": problem_replies(503)})
 async def ready(request: Request) -> Readiness:
-    """Whether the kernels are compiled. A request sent sooner succeeds too, but waits."""
-    match service_of(request).warm_up.stage:
+    """Whether the kernels are compiled, or the cluster has a worker.
+
+    A request sent sooner succeeds too, but waits.
+    """
+    service = service_of(request)
+    if service.cluster and not await asyncio.to_thread(service.cluster.capacity):
+        raise HTTPException(503, "The cluster has no worker.", {"Retry-After": "5"})
+    match service.warm_up.stage:
         case "compiling":
             raise HTTPException(503, "The kernels are still compiling.", {"Retry-After": "5"})
         case "failed":

@@ -26,7 +26,7 @@ async def answer(request: Request, job: Job) -> Response:
 async def _receive_and_run(request: Request, job: Job, service: Service) -> Reply:
     with service.budget.share() as share:
         upload = await receive_upload(request, service.settings, share)
-        return await _unless(_client_hangs_up(request), service.workers.run(job, upload))
+        return await _unless(_client_hangs_up(request), service.run(job, upload))
 
 
 async def _unless(

@@ -2,8 +2,8 @@
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
+from service.jobs.memory import MemoryBudget
 from service.warmup import WarmUp
-from service.web.memory import MemoryBudget
 from service.web.workers import Workers
 
 _SECONDS = (0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 100, 300)

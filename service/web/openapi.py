@@ -23,7 +23,7 @@ _PROBLEMS = {
     415: "The file is of a type or version that the service does not read.",
     422: "An option or a value is invalid, or the target cannot be met.",
     429: "The queue or the memory budget is full. `Retry-After` says when to come back.",
-    503: "The kernels are not compiled yet.",
+    503: "The service is not ready, or its cluster cannot run the job.",
     504: "The request was stopped at its deadline.",
 }
 
@@ -66,7 +66,7 @@ def job_operation(
         },
         "responses": {
             "200": {"description": reply, "content": content, "headers": reply_headers or {}},
-            **problem_replies(400, 401, 413, 415, 422, 429, 504),
+            **problem_replies(400, 401, 413, 415, 422, 429, 503, 504),
         },
     }
 

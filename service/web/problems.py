@@ -15,6 +15,8 @@ from fracpress.errors import (
     UnsupportedFormatError,
 )
 from schemas.problem import PROBLEM_MEDIA_TYPE, Problem
+from service.jobs.memory import BusyError
+from service.jobs.model import UnavailableError
 
 # No client ever sees it: it is nginx's code for logs and metrics.
 CLIENT_HUNG_UP = 499
@@ -22,17 +24,6 @@ CLIENT_HUNG_UP = 499
 _STATUSES = {DamagedInputError: 400, TooLargeError: 413, UnsupportedFormatError: 415}
 # A detail may quote the input, which may be long.
 _MAX_DETAIL_LENGTH = 2000
-
-
-class BusyError(TooLargeError):
-    """There is no room for the request now, though there would be on an idle service.
-
-    It is raised from a check of limits, so it is of the kind that readers let through.
-    """
-
-    def __init__(self, cause: str, retry_seconds: int = 1) -> None:
-        super().__init__(f"{cause} Try again in {retry_seconds} s.")
-        self.retry_seconds = retry_seconds
 
 
 def problem(
@@ -51,7 +42,7 @@ def problem(
 
 
 def handle_errors(app: FastAPI) -> None:
-    for expected in (FracpressError, HTTPException, ClientDisconnect):
+    for expected in (FracpressError, UnavailableError, HTTPException, ClientDisconnect):
         app.add_exception_handler(expected, _reply_to)
 
 
@@ -64,6 +55,8 @@ async def _reply_to(request: Request, error: Exception) -> Response:
         return problem(request, error.status_code, _detail(request, error), error.headers)
     if isinstance(error, BusyError):
         return problem(request, 429, str(error), {"Retry-After": str(error.retry_seconds)})
+    if isinstance(error, UnavailableError):
+        return problem(request, 503, str(error), {"Retry-After": "5"})
     status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
     return problem(request, status, str(error))
 

@@ -1,17 +1,22 @@
 """What the requests of one service share."""
 
 from dataclasses import dataclass
-from typing import Self
+from functools import partial
+from typing import TYPE_CHECKING, Self
 
 from starlette.requests import Request
 
 from fracpress.config import make_runtime
 from gpu.runtime import Runtime
+from service.jobs.memory import MemoryBudget
+from service.jobs.model import Job, Reply, Upload
 from service.settings import Settings
 from service.warmup import WarmUp
-from service.web.memory import MemoryBudget
 from service.web.metrics import Metrics
 from service.web.workers import Workers
+
+if TYPE_CHECKING:
+    from service.cluster.client import Cluster
 
 
 @dataclass(frozen=True)
@@ -22,6 +27,7 @@ class Service:
     workers: Workers
     warm_up: WarmUp
     metrics: Metrics
+    cluster: "Cluster | None"
 
     @classmethod
     def of(cls, settings: Settings) -> Self:
@@ -30,7 +36,21 @@ class Service:
         budget = MemoryBudget(settings.memory_budget)
         workers = Workers(settings, runtime, budget)
         warm_up = WarmUp()
-        return cls(settings, runtime, budget, workers, warm_up, Metrics(workers, budget, warm_up))
+        metrics = Metrics(workers, budget, warm_up)
+        return cls(settings, runtime, budget, workers, warm_up, metrics, _cluster(settings))
+
+    async def run(self, job: Job, upload: Upload) -> Reply:
+        return await self.workers.run(
+            partial(self.cluster.run, job) if self.cluster else job, upload
+        )
+
+
+def _cluster(settings: Settings) -> "Cluster | None":
+    if not settings.scheduler:
+        return None
+    from service.cluster.client import Cluster
+
+    return Cluster(settings.scheduler)
 
 
 def service_of(request: Request) -> Service:

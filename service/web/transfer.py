@@ -10,11 +10,11 @@ from starlette.types import Receive, Scope, Send
 
 from fracpress.errors import TooLargeError
 from gpu.runtime import spans
+from service.jobs.memory import Share
 from service.jobs.model import Reply, Upload, names_json
 from service.logs import log
 from service.settings import MIB, Settings
 from service.web.headers import headers_of
-from service.web.memory import Share
 from service.web.state import Service
 
 

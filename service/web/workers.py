@@ -7,18 +7,19 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 from gpu.runtime import Runtime
-from service.jobs.model import CalledOff, Job, Reply, Upload
+from service.jobs.memory import BusyError, MemoryBudget
+from service.jobs.model import Job, Reply, Upload, checkpoint_on
 from service.settings import Settings
-from service.web.memory import MemoryBudget
-from service.web.problems import BusyError
 
 # Taking a form apart copies the body once, and so may reading the file.
 _COPIES_OF_BODY = 2
+# With a cluster a worker here only waits, so their number has nothing to do with the cores.
+_CLUSTER_JOBS = 32
 
 
 class Workers:
     def __init__(self, settings: Settings, runtime: Runtime, budget: MemoryBudget) -> None:
-        self.count = settings.workers or settings.threads
+        self.count = settings.workers or (_CLUSTER_JOBS if settings.scheduler else settings.threads)
         self.running = 0
         self.queued = 0
         self._capacity = self.count + settings.queue_size
@@ -38,14 +39,9 @@ class Workers:
         """If this is cancelled, the job keeps its worker and memory until its next checkpoint."""
         await self._wait_for_worker()
         called_off = threading.Event()
-
-        def checkpoint() -> None:
-            if called_off.is_set():
-                raise CalledOff
-
         # A job on its own gets every thread; its bytes are the same either way.
         threads = max(1, self._runtime.threads // min(self.count, self.running + self.queued))
-        runtime = replace(self._runtime, threads=threads, checkpoint=checkpoint)
+        runtime = replace(self._runtime, threads=threads, checkpoint=checkpoint_on(called_off))
         loop = asyncio.get_running_loop()
         outcome = loop.run_in_executor(self._pool, self._work, job, upload, runtime)
         outcome.add_done_callback(self._free_worker)

@@ -1,6 +1,5 @@
 import asyncio
 import threading
-from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -20,12 +19,6 @@ from tests.service.serving import (
     wait_until,
 )
 from tests.service.uploads import JSON, png
-
-
-@pytest.fixture
-def background():
-    with ThreadPoolExecutor(4) as pool:
-        yield pool.submit
 
 
 def stalling(client, memory_bytes=0):

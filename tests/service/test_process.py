@@ -1,44 +1,31 @@
 """What only a real process on a real socket shows. All of it stays on loopback."""
 
 import json
-import os
 import re
 import signal
 import socket
-import subprocess
 import sys
 from contextlib import contextmanager
-from pathlib import Path
 
 import httpx2
 import pytest
 
+from gpu.device import select_backend
 from service.settings import MIB
+from service.web import server
+from tests.service.commands import fracpress_command, python_process
 from tests.service.serving import PATIENCE_SECONDS, metric, wait_until
 
-ROOT = Path(__file__).parents[2]
-
-
-def environment(**settings):
-    return os.environ | {
-        f"FRACPRESS_{name.upper()}": value
-        for name, value in ({"warm_up": "false", "api_key": "", "device": "cpu"} | settings).items()
-    }
+SERVE = ("serve", "--host", "127.0.0.1", "--port", "0")
 
 
 @contextmanager
 def server_process(module):
-    command = [sys.executable, "-m", module, "serve", "--host", "127.0.0.1", "--port", "0"]
-    with subprocess.Popen(
-        command, cwd=ROOT, env=environment(), stderr=subprocess.PIPE, text=True
-    ) as process:
-        try:
-            addresses = (re.search(r"http://127\.0\.0\.1:\d+", line) for line in process.stderr)
-            address = next(filter(None, addresses))[0]
-            with httpx2.Client(base_url=address, trust_env=False, timeout=PATIENCE_SECONDS) as http:
-                yield process, http
-        finally:
-            process.kill()
+    with python_process("-m", module, *SERVE) as process:
+        addresses = (re.search(r"http://127\.0\.0\.1:\d+", line) for line in process.stderr)
+        address = next(filter(None, addresses))[0]
+        with httpx2.Client(base_url=address, trust_env=False, timeout=PATIENCE_SECONDS) as http:
+            yield process, http
 
 
 @pytest.fixture(scope="module")
@@ -97,27 +84,13 @@ def test_sigterm_finishes_what_is_under_way():
 
 
 @pytest.mark.parametrize(
-    ("settings", "complaint"),
-    [({"device": "cuda"}, "FRACPRESS_DEVICE=cuda, but"), ({"workers": "0"}, "FRACPRESS_WORKERS")],
+    ("variable", "value", "status"),
+    [("FRACPRESS_DEVICE", "cuda", 1), ("FRACPRESS_WORKERS", "0", 2)],
 )
-def test_a_setting_that_cannot_be_met_refuses_to_start(settings, complaint):
-    ended = subprocess.run(
-        [sys.executable, "-m", "service", "serve", "--host", "127.0.0.1", "--port", "0"],
-        cwd=ROOT,
-        env=environment(**settings) | {"CUDA_VISIBLE_DEVICES": ""},
-        capture_output=True,
-        text=True,
-        timeout=PATIENCE_SECONDS,
-    )
-    assert ended.returncode == 1
-    assert complaint in ended.stderr
-    assert "Traceback" not in ended.stderr
-
-
-def test_help_loads_nothing_heavy():
-    command = [sys.executable, "-X", "importtime", "-m", "service", "serve", "--help"]
-    ended = subprocess.run(command, cwd=ROOT, capture_output=True, text=True, check=True)
-    assert "The port" in ended.stdout
-    imported = {line.rpartition("|")[2].strip() for line in ended.stderr.splitlines()}
-    assert "typer" in imported
-    assert not imported & {"numpy", "numba", "fastapi"}
+def test_a_setting_that_cannot_be_met_refuses_to_start(monkeypatch, variable, value, status):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    monkeypatch.setattr(server, "configure_logging", lambda *_: None)
+    monkeypatch.setattr(server.uvicorn, "run", lambda *_, **__: pytest.fail("it started"))
+    monkeypatch.setenv(variable, value)
+    select_backend.cache_clear()
+    assert variable in fracpress_command(*SERVE, status=status).stderr

@@ -7,7 +7,17 @@ from dataclasses import dataclass
 
 from fracpress.errors import TooLargeError
 from service.settings import MIB
-from service.web.problems import BusyError
+
+
+class BusyError(TooLargeError):
+    """There is no room for the request now, though there would be on an idle service.
+
+    It is raised from a check of limits, so it is of the kind that readers let through.
+    """
+
+    def __init__(self, cause: str, retry_seconds: int = 1) -> None:
+        super().__init__(f"{cause} Try again in {retry_seconds} s.")
+        self.retry_seconds = retry_seconds
 
 
 class MemoryBudget:

@@ -1,0 +1,1 @@
+"""`fracpress batch`."""

@@ -1,0 +1,24 @@
+"""Jobs that a test can catch in the act, from another process."""
+
+import os
+import time
+from pathlib import Path
+
+from service.jobs.encode import encode_upload
+
+
+def gated_encode(folder, upload, allowance, runtime):
+    """Encode once `folder/open` exists. Till then, `folder/PID.waiting` names the worker."""
+    sign = Path(folder, f"{os.getpid()}.waiting")
+    sign.touch()
+    try:
+        while not Path(folder, "open").exists():
+            runtime.checkpoint()
+            time.sleep(0.01)
+    finally:
+        sign.unlink(missing_ok=True)
+    return encode_upload(upload, allowance, runtime)
+
+
+def waiting_workers(folder):
+    return [int(sign.stem) for sign in folder.glob("*.waiting")]
