@@ -28,5 +28,5 @@ def decode_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Rep
     if file_format in ("json", "csv") or opened.container.header.origin_id == Origin.TABLE:
         allowance = allowance.with_extra(_TEXT_BYTES_PER_SAMPLE)
     media = decode_opened(opened, options, allowance, runtime)
-    file = write_file(media, file_format, options.scale)
+    file = write_file(media, file_format, options.scale, allowance)
     return Reply(file.content, file.media_type, file.extension, submission.file_name)

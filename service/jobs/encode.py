@@ -1,10 +1,10 @@
 """The job of /encode."""
 
 from dataclasses import replace
+from typing import Any
 
 from fracpress.coding.container import MEDIA_TYPE
 from fracpress.errors import InvalidDataError, TooLargeError
-from fracpress.media.model import Media
 from fracpress.media.reading import read_array, read_file
 from fracpress.options import EncodeOptions
 from fracpress.pipeline.documents import document_of, figures_of
@@ -20,10 +20,16 @@ _PARAMETER_BYTES_PER_SAMPLE = 200
 
 def encode_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
     submission = unpack(upload, allowance, runtime)
-    options = _options(submission)
+    data, beside = _split(submission, upload)
+    options = submission.options(EncodeOptions, beside)
+    check_options(options)
     if options.output == "parameters" or not options.quantize:
         allowance = allowance.with_extra(_PARAMETER_BYTES_PER_SAMPLE)
-    encoded = encode_media(_media(submission, options, allowance), options, runtime)
+    if isinstance(data, bytes):
+        media = read_file(data, options, allowance)
+    else:
+        media = read_array(data, options, allowance)
+    encoded = encode_media(media, options, runtime)
 
     figures = dict(figures_of(encoded, submission.size))
     if (options.output or ("json" if upload.is_json else "binary")) == "binary":
@@ -37,18 +43,11 @@ def encode_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Rep
     return replace(reply, figures=figures)
 
 
-def _options(submission: Submission) -> EncodeOptions:
-    beside = {}
-    if isinstance(submission.content, dict):
-        if "data" not in submission.content:
-            raise InvalidDataError('The JSON has no "data". Send the samples as {"data": [...]}.')
-        beside = {name: value for name, value in submission.content.items() if name != "data"}
-    options = submission.options(EncodeOptions, beside)
-    check_options(options)
-    return options
-
-
-def _media(submission: Submission, options: EncodeOptions, allowance: Allowance) -> Media:
-    if isinstance(submission.content, bytes):
-        return read_file(submission.content, options, allowance)
-    return read_array(submission.content["data"], options, allowance)
+def _split(submission: Submission, upload: Upload) -> tuple[object, dict[str, Any]]:
+    """Return the input, and the options that stand beside it."""
+    content = submission.content
+    if isinstance(content, dict) and "data" in content:
+        return content.pop("data"), content
+    if isinstance(content, dict) and upload.is_json:
+        raise InvalidDataError('The JSON has no "data". Send the samples as {"data": [...]}.')
+    return content, {}

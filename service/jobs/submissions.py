@@ -1,8 +1,6 @@
 """Finds the input and the options in an upload, whichever of the three ways it was sent."""
 
 import json
-import math
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -10,9 +8,11 @@ from typing import Any, TypeVar
 from fracpress.coding.container import MAGIC
 from fracpress.errors import (
     DamagedInputError,
-    InvalidDataError,
     InvalidOptionError,
+    UnsupportedFormatError,
 )
+from fracpress.media.json_files import is_json, parse_json
+from fracpress.media.text import Text, decode_text
 from fracpress.options import Options
 from gpu.runtime import Runtime
 from service.jobs.allowance import Allowance
@@ -23,9 +23,7 @@ FILE_FIELD = "file"
 
 Parsed = TypeVar("Parsed", bound=Options)
 
-# Narrow enough that a table under the heading [s],[V] or {title} is not taken for JSON.
-_JSON_START = re.compile(r'\s*(\{\s*["}]|(\[\s*)+(-?\d+[\d.eE+-]*\s*[,\]]|null|true|false|NaN))')
-_SNIFFED_BYTES = 1024
+_SNIFFED_BYTES = 4096
 
 
 @dataclass(frozen=True)
@@ -56,28 +54,20 @@ def unpack(upload: Upload, allowance: Allowance, runtime: Runtime) -> Submission
 def read_json(text: bytes, allowance: Allowance) -> dict[str, Any]:
     allowance.check_json_length(len(text))
     allowance.reserve_for_json(text)
+    if not text.strip():
+        raise DamagedInputError("The JSON is empty. Send it as the request's body.")
     try:
-        # Hooks written in Python also let other threads run, which the parser alone never does.
-        value = json.loads(text, parse_float=_float, parse_int=lambda digits: int(digits))
-    except InvalidDataError:
-        raise
-    except (ValueError, RecursionError) as error:
+        value = parse_json(decode_text(text), allowance)
+    except UnsupportedFormatError:
         raise DamagedInputError(
-            f"The JSON is damaged: {error}. Mend it, or send a file under another Content-Type."
+            "The body is not JSON. Send a file under another Content-Type."
         ) from None
     return value if isinstance(value, dict) else {"data": value}
 
 
 def _looks_like_json(file: bytes) -> bool:
     start = file[:_SNIFFED_BYTES]
-    return bool(_JSON_START.match(start.decode(json.detect_encoding(start), errors="replace")))
-
-
-def _float(digits: str) -> float:
-    value = float(digits)
-    if math.isinf(value):
-        raise InvalidDataError(f"The number {digits[:40]} is too large for a 64-bit float.")
-    return value
+    return is_json(Text(start.decode(json.detect_encoding(start), errors="replace")))
 
 
 def _merged(options: Iterable[tuple[str, Any]], model: type[Options]) -> dict[str, Any]:

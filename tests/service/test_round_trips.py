@@ -101,6 +101,18 @@ def test_json_under_another_type_is_a_file_like_any_other(client, text):
     assert fracpress.decode(encoded.content).tolist() == [4, 5, 6]
 
 
+@pytest.mark.parametrize("heading", ["[s],[V]", "{time},{volts}", "[1/s],[V]"])
+def test_a_table_that_starts_with_a_bracket_is_no_json(client, heading):
+    table = f"{heading}\n1,5\n2,3\n3,4\n"
+    encoded = client.post("/encode", content=table.encode())
+    assert client.post("/decode", content=encoded.content).text == table
+
+
+def test_a_json_file_of_named_columns_is_a_table_as_in_the_library(client):
+    file = b'{"time": [1, 2, 3], "volts": [0.5, 0.25, 1.5]}'
+    assert client.post("/encode", content=file).content == fracpress.encode(file)
+
+
 def test_inspect_accounts_for_every_byte(client):
     document = client.post("/encode?psnr=30&output=json", content=png(PHOTO)).json()
     found = client.post("/inspect", json=document).json()
