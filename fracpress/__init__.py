@@ -4,8 +4,11 @@ import importlib
 from typing import TYPE_CHECKING
 
 from fracpress import errors
+from fracpress.plugins import pillow as _pillow
 
 __all__ = ["decode", "encode", "errors", "inspect"]
+
+_pillow.register()
 
 if TYPE_CHECKING:
     from fracpress.api import decode, encode, inspect

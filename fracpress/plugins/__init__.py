@@ -1,0 +1,1 @@
+"""The .frac format inside other libraries."""

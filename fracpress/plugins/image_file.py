@@ -1,0 +1,90 @@
+"""A .frac file as a Pillow image, and back."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+from PIL import Image, ImageFile
+
+from fracpress.api import decode, encode
+from fracpress.coding import container
+from fracpress.errors import FracpressError, UnsupportedFormatError
+from fracpress.limits import Limits
+from fracpress.media.model import Attachment
+from fracpress.media.pictures.orientation import EXIF_PREFIX
+from fracpress.plugins.pillow import FORMAT
+
+# By dtype and channels: Pillow's mode, and its name for the layout of such an array.
+_MODES = {
+    ("bool", 1): ("1", "1;8"),
+    ("uint8", 1): ("L", "L"),
+    ("uint8", 2): ("LA", "LA"),
+    ("uint8", 3): ("RGB", "RGB"),
+    ("uint8", 4): ("RGBA", "RGBA"),
+    ("uint16", 1): ("I;16", "I;16N"),
+    ("int32", 1): ("I", "I"),
+    ("float32", 1): ("F", "F"),
+}
+_INFO_KEYS = {Attachment.ICC_PROFILE: "icc_profile", Attachment.EXIF: "exif", Attachment.XMP: "xmp"}
+# Programs pass these whatever the format, and they change no pixel.
+_IGNORED_HINTS = ("optimize", "progressive")
+
+
+class FracImageFile(ImageFile.ImageFile):
+    """Opening reads the header and the metadata. The pixels are decoded at first use."""
+
+    format = FORMAT
+    format_description = "fracpress"
+
+    def _open(self) -> None:
+        assert self.fp is not None
+        with _errors_as_pillows():
+            found = container.read(self.fp.read(), Limits.from_environment())
+            frame = found.header.frame
+            if frame.is_signal or (frame.dtype.name, frame.channels) not in _MODES:
+                raise UnsupportedFormatError(
+                    f"Pillow has no mode for this {frame.kind} of {frame.channels} x "
+                    f"{frame.dtype}. Read it with fracpress.decode()."
+                )
+        self._mode, layout = _MODES[frame.dtype.name, frame.channels]
+        self._size = frame.width, frame.height
+        self.tile = [ImageFile._Tile(FORMAT, (0, 0, *self.size), 0, (layout,))]
+        for tag, key in _INFO_KEYS.items():
+            if content := found.attachments.get(tag):
+                self.info[key] = EXIF_PREFIX + content if tag is Attachment.EXIF else content
+
+
+class _Decoder(ImageFile.PyDecoder):
+    _pulls_fd = True
+
+    def decode(self, buffer: object) -> tuple[int, int]:
+        assert self.fd is not None
+        with _errors_as_pillows():
+            self.set_as_raw(decode(self.fd.read()).tobytes(), *self.args)
+        return -1, 0  # Finished, without an error.
+
+
+Image.register_decoder(FORMAT, _Decoder)
+
+
+def encode_image(image: Image.Image, given: Mapping[Any, Any]) -> bytes:
+    """`given` has the options of `encode`, and metadata under Pillow's usual names."""
+    options = {name: value for name, value in given.items() if name not in _IGNORED_HINTS}
+    metadata = {key: options.pop(key) for key in _INFO_KEYS.values() if key in options}
+    if isinstance(metadata.get("exif"), Image.Exif):
+        metadata["exif"] = metadata["exif"].tobytes()
+    # A copy is only the current frame, which is what Pillow saves in any other format.
+    still = image.copy()
+    if options.get("metadata") != "keep" and (metadata.get("exif") or metadata.get("xmp")):
+        options["metadata"], metadata = "keep", {"exif": None, "xmp": None} | metadata
+    still.info.update(metadata)
+    return encode(still, output="binary", **options)
+
+
+@contextmanager
+def _errors_as_pillows() -> Iterator[None]:
+    """Pillow's callers expect OSError from a file that cannot be read."""
+    try:
+        yield
+    except FracpressError as error:
+        raise OSError(str(error)) from error

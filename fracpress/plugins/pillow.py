@@ -1,0 +1,30 @@
+"""Registers the format with Pillow. The codec is loaded only once a .frac picture is met."""
+
+from typing import IO
+
+from PIL import Image, ImageFile
+
+FORMAT = "FRAC"
+
+# As in the container, which cannot be imported without NumPy.
+_MAGIC = b"\x89FRC"
+_MEDIA_TYPE = "application/vnd.fracpress"
+
+
+def register() -> None:
+    Image.register_open(FORMAT, _open, lambda start: start.startswith(_MAGIC))
+    Image.register_save(FORMAT, _save)
+    Image.register_extension(FORMAT, ".frac")
+    Image.register_mime(FORMAT, _MEDIA_TYPE)
+
+
+def _open(file: IO[bytes], name: str | bytes) -> ImageFile.ImageFile:
+    from fracpress.plugins.image_file import FracImageFile
+
+    return FracImageFile(file, name)
+
+
+def _save(image: Image.Image, file: IO[bytes], name: str | bytes) -> None:
+    from fracpress.plugins.image_file import encode_image
+
+    file.write(encode_image(image, image.encoderinfo))

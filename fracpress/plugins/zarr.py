@@ -1,0 +1,46 @@
+"""The serializer of an array in Zarr's format 3."""
+
+import asyncio
+from dataclasses import dataclass
+from typing import Any, Self
+
+from zarr.abc.codec import ArrayBytesCodec
+from zarr.core.array_spec import ArraySpec
+from zarr.core.buffer import Buffer, NDBuffer
+from zarr.registry import register_codec
+
+from fracpress.api import decode
+from fracpress.plugins.chunks import NAME, checked, encode_chunk
+
+
+@dataclass(frozen=True)
+class Fracpress(ArrayBytesCodec):
+    """Takes the options of `fracpress.encode`. They apply to each chunk on its own."""
+
+    is_fixed_size = False
+    options: tuple[tuple[str, Any], ...]
+
+    def __init__(self, **options: Any) -> None:
+        object.__setattr__(self, "options", tuple(checked(options).items()))
+
+    @classmethod
+    def from_dict(cls, data: dict[str, Any]) -> Self:
+        return cls(**data.get("configuration", {}))
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"name": NAME, "configuration": dict(self.options)}
+
+    def compute_encoded_size(self, input_byte_length: int, chunk_spec: ArraySpec) -> int:
+        raise NotImplementedError  # Zarr's way to say that it varies.
+
+    async def _encode_single(self, chunk_data: NDBuffer, chunk_spec: ArraySpec) -> Buffer:
+        chunk = chunk_data.as_numpy_array()
+        file = await asyncio.to_thread(encode_chunk, chunk, dict(self.options))
+        return chunk_spec.prototype.buffer.from_bytes(file)
+
+    async def _decode_single(self, chunk_data: Buffer, chunk_spec: ArraySpec) -> NDBuffer:
+        chunk = await asyncio.to_thread(lambda: decode(chunk_data.to_bytes()))
+        return chunk_spec.prototype.nd_buffer.from_numpy_array(chunk.reshape(chunk_spec.shape))
+
+
+register_codec(NAME, Fracpress)
