@@ -10,7 +10,7 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 from service.logs import log
-from service.routes import coding, metrics, status
+from service.routes import attractors, coding, metrics, status
 from service.settings import Settings
 from service.web.auth import key_checks
 from service.web.headers import FIGURE_HEADERS
@@ -19,7 +19,7 @@ from service.web.openapi import complete_openapi
 from service.web.problems import handle_errors
 from service.web.state import Service
 
-_GUARDED_ROUTERS = (coding.router, metrics.router)
+_GUARDED_ROUTERS = (coding.router, attractors.router, metrics.router)
 _EXPOSED_HEADERS = [
     *FIGURE_HEADERS.values(),
     *("Content-Disposition", "Retry-After", REQUEST_ID_HEADER),

@@ -1,0 +1,20 @@
+"""The job of /render."""
+
+from fracpress.errors import UnsupportedFormatError
+from fracpress.ifs.rendering import RenderOptions, render
+from gpu.runtime import Runtime
+from service.jobs.allowance import Allowance
+from service.jobs.model import Reply, Upload
+from service.jobs.submissions import unpack
+
+_BYTES_PER_WORKING_VALUE = 80
+
+
+def render_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
+    submission = unpack(upload, allowance, runtime)
+    if isinstance(request := submission.content, bytes):
+        raise UnsupportedFormatError("The system to render must be a JSON object.")
+    beside = {name: request[name] for name in RenderOptions.model_fields if name in request}
+    options = submission.options(RenderOptions, beside)
+    file = render(request | dict(options), allowance.with_extra(_BYTES_PER_WORKING_VALUE), runtime)
+    return Reply(file.content, file.media_type, file.extension, submission.file_name or "attractor")
