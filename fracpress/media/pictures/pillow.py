@@ -23,6 +23,9 @@ _PROFILE_SPACE = slice(16, 20)
 _MULTI_PICTURE_INDEX = 0xB002
 _STRIP_PIXELS = 2**20
 
+# The byte at which the width starts, the bits from there to the height, their bits, and their bias.
+_WEBP_HEADERS = {b"VP8 ": (26, 16, 14, 0), b"VP8L": (21, 14, 14, 1), b"VP8X": (24, 24, 24, 1)}
+
 # An animation is decoded from its start, and may take this many times the limit on one picture.
 _ANIMATION_ALLOWANCE = 16
 
@@ -33,9 +36,10 @@ def read_jpeg(data: bytes, request: Request) -> Picture:
 
 
 def read_webp(data: bytes, request: Request) -> Picture:
-    if data[12:16] == b"VP8X":  # Opening the file takes the memory for its canvas.
-        width, height = (int.from_bytes(data[at : at + 3], "little") + 1 for at in (24, 27))
-        request.admit(height, width, 3)
+    if header := _WEBP_HEADERS.get(data[12:16]):  # Opening the file takes memory for a canvas.
+        start, stride, bits, least = header
+        sides = int.from_bytes(data[start : start + 6], "little")
+        request.admit((sides >> stride) % 2**bits + least, sides % 2**bits + least, 3)
     return read_image(WebPImagePlugin.WebPImageFile(io.BytesIO(data)), request)
 
 

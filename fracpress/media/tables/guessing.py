@@ -71,7 +71,8 @@ def _reads_better_spaced(dialect: Dialect, head: list[str], tail: list[str]) -> 
     if not _is_even(delimited):
         return not any(len(row) > len(spaced[0]) for row in headings if dialect.delimiter != "\t")
     if len(spaced[0]) == 1 and len(delimited[0]) == 2 and dialect.delimiter == ",":
-        return bool(headings) or any(map(_PADDED_FRACTION.fullmatch, tail))
+        has_one_name = bool(headings) and len(headings[-1]) == 1
+        return has_one_name or any(map(_PADDED_FRACTION.fullmatch, tail))
     return _digits_in_numbers(SPACES, tail) > _digits_in_numbers(dialect, tail)
 
 

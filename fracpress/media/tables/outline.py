@@ -12,6 +12,9 @@ from fracpress.media.tables.guessing import usual_width
 
 _LOOK_AHEAD = 32
 
+# A line under the header, or a row of units where there are none.
+_RULE = re.compile(r'[\s"]*-[-\s"]*')
+
 # How CSV tells an empty cell from an empty line when there is only one column.
 _LONE_EMPTY_CELL = '""'
 _AFTER_BLANK_LINE = re.compile(r"(?:\r\n|\r(?!\n)|\n)[ \t,;]*(?:\r\n?|\n)\Z")
@@ -51,7 +54,8 @@ class RowShape(NamedTuple):
 
     def is_typical(self, row: list[str]) -> bool:
         fitting, odd = self.tally(row)
-        return len(row) >= self.width and fitting > 0 and not odd
+        needed = max(min(2, self.width), max(self.numbers + self.dates, default=0) + 1)
+        return len(row) >= needed and fitting > 0 and not odd
 
     def is_plausible(self, row: list[str]) -> bool:
         fitting, odd = self.tally(row)
@@ -68,7 +72,7 @@ def first_row(text: str, start: int, dialect: Dialect, shape: RowShape) -> int |
     # Rows with a flaw, such as "<0.5", are data if they come straight after a header.
     flawed, under_header = None, False
     for offset, row in records:
-        if flawed is None and set(bare("".join(row))) == {"-"}:  # A rule, or a row of no units.
+        if flawed is None and _RULE.fullmatch("".join(row)):
             continue
         if shape.is_typical(row):
             following = list(itertools.islice(records, _LOOK_AHEAD))
