@@ -7,12 +7,13 @@ from fracpress.errors import InvalidOptionError
 from fracpress.methods.bases.fis import FIS
 from fracpress.methods.bases.fractal_haar import FRACTAL_HAAR
 from fracpress.methods.causal.method import CAUSAL
+from fracpress.methods.lifsm.method import LIFSM
 from fracpress.methods.lifsw.method import LIFSW
 from fracpress.methods.protocol import Method
 
 AUTO = "auto"
 
-METHODS: tuple[Method[Any], ...] = (LIFSW, FIS, FRACTAL_HAAR, CAUSAL)
+METHODS: tuple[Method[Any], ...] = (LIFSW, LIFSM, FIS, FRACTAL_HAAR, CAUSAL)
 
 
 def method_named(name: str) -> Method[Any]:
