@@ -1,6 +1,9 @@
 """Tables as people save them, each with the samples in it. They also seed the fuzzer."""
 
+import datetime
 from math import inf, nan
+
+from tests.samples import signal
 
 PAIRS = [[1, 20.5], [2, -3.25], [3, 1234.5]]
 VALUES = [20.5, -3.25, 1234.5]
@@ -91,3 +94,14 @@ TABLES = {
     name: (text if isinstance(text, bytes) else text.encode(), samples)
     for name, (text, samples) in _TABLES.items()
 }
+
+
+def log(rows=300):
+    """A time, an hour, a date and two measurements."""
+    start = datetime.datetime(2023, 12, 30)
+    lines = (
+        f"{row / 4},{row % 24},{start + datetime.timedelta(hours=row):%d/%m/%Y %H:%M},"
+        f"{value:.3f},{50 * value * value:.1f}\n"
+        for row, value in enumerate(signal(rows))
+    )
+    return ("# Station 7\ntime,hour,date,Level,flow\n" + "".join(lines)).encode()

@@ -16,14 +16,8 @@ from fracpress.errors import (
 )
 from fracpress.frame import DTYPE_NAMES
 from fracpress.media.writing import write_file
-from tests.media.files import assert_same, noise, read, rewritten, round_trip
+from tests.media.files import assert_same, noise, npy, read, rewritten, round_trip
 from tests.samples import signal
-
-
-def npy(array, version=None):
-    file = io.BytesIO()
-    np.lib.format.write_array(file, array, version)
-    return file.getvalue()
 
 
 @pytest.mark.parametrize("dtype", DTYPE_NAMES)

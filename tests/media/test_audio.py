@@ -9,16 +9,7 @@ import soundfile
 import fracpress
 from fracpress.errors import DamagedInputError, InvalidOptionError
 from fracpress.media.writing import write_file
-from tests.media.files import assert_same, noise, read, rewritten, round_trip
-from tests.samples import signal
-
-
-def recording(format="WAV", subtype="PCM_16", channels=2, **settings):
-    file = io.BytesIO()
-    samples = np.stack([signal(9000, seed) / 2 for seed in range(channels)], axis=1)
-    samples[:2] = [[-1], [1]]
-    soundfile.write(file, samples, 22_050, subtype, format=format, **settings)
-    return file.getvalue()
+from tests.media.files import assert_same, noise, read, recording, rewritten, round_trip
 
 
 def heard(file):

@@ -11,9 +11,17 @@ from PIL import Image
 from fracpress.errors import TooLargeError
 from fracpress.limits import Limits
 from fracpress.media.pictures.chunks import chunk
-from tests.media.files import read, rewritten, saved
-from tests.media.test_audio import recording
-from tests.media.test_pictures import PHOTO, PILLOW_FORMATS, animation, heic, tiff
+from tests.media.files import (
+    PHOTO,
+    PILLOW_FORMATS,
+    animation,
+    heic,
+    read,
+    recording,
+    rewritten,
+    saved,
+    tiff,
+)
 
 SIDE = 30_000
 MEMORY_CAP = 2**30
@@ -21,7 +29,7 @@ MEMORY_CAP = 2**30
 # Prints what reading each file raises, in a process that cannot take more than the cap.
 CAPPED_READER = f"""
 import pathlib, resource, sys
-import fracpress.media.pictures.reading, pillow_heif, soundfile
+import fracpress.media.pictures.reading
 from tests.media.files import read
 resource.setrlimit(resource.RLIMIT_AS, ({MEMORY_CAP}, {MEMORY_CAP}))
 for path in sorted(pathlib.Path(sys.argv[1]).iterdir()):

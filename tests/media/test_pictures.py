@@ -3,11 +3,10 @@ import struct
 
 import imagecodecs
 import numpy as np
-import pillow_heif
 import png
 import pytest
 import tifffile
-from PIL import Image, ImageCms, ImageOps, PngImagePlugin
+from PIL import Image, ImageCms, ImageOps
 
 import fracpress
 from fracpress.errors import (
@@ -19,45 +18,25 @@ from fracpress.errors import (
 from fracpress.media.model import Attachment
 from fracpress.media.writing import write_file
 from fracpress.methods.table import METHODS
-from tests.media.files import assert_same, noise, opened, read, rewritten, round_trip, saved
+from tests.media.files import (
+    MAKE,
+    PHOTO,
+    PILLOW_FORMATS,
+    PROFILE,
+    animation,
+    assert_same,
+    exif_with,
+    heic,
+    noise,
+    opened,
+    png_with,
+    read,
+    rewritten,
+    round_trip,
+    saved,
+    tiff,
+)
 from tests.samples import photo
-
-PHOTO = photo(24, 40)
-PROFILE = ImageCms.ImageCmsProfile(ImageCms.createProfile("sRGB")).tobytes()
-PILLOW_FORMATS = ["PNG", "JPEG", "WEBP", "TIFF", "GIF", "BMP", "PPM", "AVIF"]
-ORIENTATION, MAKE = 0x0112, 0x010F
-
-
-def tiff(pixels, **settings):
-    file = io.BytesIO()
-    tifffile.imwrite(file, pixels, **settings)
-    return file.getvalue()
-
-
-def heic(*pictures, mode="RGB", **settings):
-    heif, file = pillow_heif.HeifFile(), io.BytesIO()
-    for pixels in pictures:
-        heif.add_frombytes(mode, pixels.shape[1::-1], pixels.tobytes())
-    heif.save(file, quality=-1, chroma=444, matrix_coefficients=0, **settings)
-    return file.getvalue()
-
-
-def png_with(chunks):
-    info = PngImagePlugin.PngInfo()
-    for name, body in chunks.items():
-        info.add(name, body)
-    return saved(PHOTO, "PNG", pnginfo=info)
-
-
-def exif_with(orientation):
-    exif = Image.Exif()
-    exif.update({ORIENTATION: orientation, MAKE: "Maker"})
-    return exif.tobytes()
-
-
-def animation(format, **settings):
-    first, *others = (Image.fromarray(photo(24, 40, seed=seed)) for seed in range(3))
-    return saved(first, format, save_all=True, append_images=others, **settings)
 
 
 @pytest.mark.parametrize("format", PILLOW_FORMATS)

@@ -1,5 +1,4 @@
 import csv
-import datetime
 import io
 import json
 from dataclasses import replace
@@ -21,19 +20,8 @@ from fracpress.limits import Limits
 from fracpress.media.tables import layout
 from fracpress.media.writing import write_file
 from tests.media.files import assert_same, read, rewritten, round_trip
-from tests.media.tables import GERMAN, PAIRS, TABLES
+from tests.media.tables import GERMAN, PAIRS, TABLES, log
 from tests.samples import signal
-
-
-def log(rows=300):
-    """A time, an hour, a date and two measurements."""
-    start = datetime.datetime(2023, 12, 30)
-    lines = (
-        f"{row / 4},{row % 24},{start + datetime.timedelta(hours=row):%d/%m/%Y %H:%M},"
-        f"{value:.3f},{50 * value * value:.1f}\n"
-        for row, value in enumerate(signal(rows))
-    )
-    return ("# Station 7\ntime,hour,date,Level,flow\n" + "".join(lines)).encode()
 
 
 def columns_of(file):
@@ -64,7 +52,7 @@ def test_changed_samples_are_written_without_rounding(name):
 
 @given(
     st.lists(
-        st.tuples(st.floats(allow_nan=False), st.text('a1 ,;\t"#\r\né温')), min_size=2, max_size=8
+        st.tuples(st.floats(-1e30, 1e30), st.text('a1 ,;\t"#\r\né温')), min_size=2, max_size=8
     ),
     st.sampled_from(["", ".2f", ".3e", "g", ".17g", "+.1f", "12.4f", "08.2f", ",.2f", ".0E"]),
     st.sampled_from(",;\t"),

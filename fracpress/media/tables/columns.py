@@ -112,6 +112,8 @@ def unpack_integers(reader: FieldReader, count: int) -> list[int]:
 
 def _pack_choices(choices: list[int]) -> bytes:
     """The form after the highest so far is -1, so that ever new forms cost nothing to choose."""
+    if not any(choices):
+        return pack_integers([])
     highest = itertools.accumulate(choices, max, initial=0)
     return pack_integers(
         [-1 if c == top + 1 else c for c, top in zip(choices, highest, strict=False)]

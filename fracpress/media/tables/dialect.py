@@ -7,8 +7,7 @@ from dataclasses import dataclass
 
 from fracpress.media.tables.cells import SPREADSHEET_ERROR
 
-LINE_END = r"(?:\r\n?|\n|\Z)"
-
+_LINE_END = r"(?:\r\n?|\n|\Z)"
 _HASH = rf"(?!{SPREADSHEET_ERROR})#"
 _SPACED_CELL = rf'[ \t]*+(?!{_HASH})(?:"[^"\r\n]*+"(?![^ \t\r\n])|[^ \t\r\n]++)'
 
@@ -34,6 +33,25 @@ class Dialect:
         """`split` for a record that is too long to hold in pieces."""
         return (match[1] for match in self._cell.finditer(self.delimiter + record))
 
+    def tidy_pattern(self, width: int) -> str:
+        """A pattern for a record of `width` cells in which quotes hide no separator."""
+        if not self.delimiter:
+            return rf'(?!{self._skipped_pattern})(?:[ \t]*+[^ \t\r\n"#]++){{{width}}}'
+        plain = rf'[^{self.delimiter}"\r\n]*+'
+        cell = f'(?:"{plain}"|{plain})'
+        return rf"(?!{self._skipped_pattern}){cell}(?:[{self.delimiter}]{cell}){{{width - 1}}}"
+
+    def split_tidy(self, records: str, ending: str) -> list[str]:
+        """Return all the cells of tidy records."""
+        if not self.delimiter:
+            return self._cell.findall(records)
+        return records.replace(ending, self.delimiter).split(self.delimiter)[:-1]
+
+    @property
+    def _skipped_pattern(self) -> str:
+        comment = rf"[ \t]*+(?:{_HASH}|%|//{'' if self.delimiter == ';' else '|;'})[^\r\n]*+"
+        return rf"(?:{comment}|[ \t\x0c\x1a{self.delimiter}]*+){_LINE_END}"
+
     @property
     def _cell_pattern(self) -> str:
         if not self.delimiter:
@@ -48,12 +66,10 @@ class Dialect:
 
     @functools.cached_property
     def _record(self) -> re.Pattern[str]:
-        comment = rf"[ \t]*+(?:{_HASH}|%|//{'' if self.delimiter == ';' else '|;'})[^\r\n]*+"
-        blank = rf"[ \t\x0c\x1a{self.delimiter}]*+"
         cell, delimiter = self._cell_pattern, re.escape(self.delimiter)
         plain = r'[^"\r\n]*+(?!")' if self.delimiter else r"[^#\r\n]*+(?<![ \t])(?!#)"
         record = rf"{plain}|{cell}(?:{delimiter}{cell})*"
-        return re.compile(rf"(?:{comment}|{blank}){LINE_END}|({record})[^\r\n]*+{LINE_END}")
+        return re.compile(rf"{self._skipped_pattern}|({record})[^\r\n]*+{_LINE_END}")
 
 
 SPACES = Dialect("")

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 
 from fracpress.errors import InvalidOptionError
 from fracpress.media.tables.cells import bare
-from fracpress.media.tables.rows import Table
+from fracpress.media.tables.outline import HEADER_LINES
+from fracpress.media.tables.table import Table
 from fracpress.media.text import BYTE_ORDER_MARK, encode_text
 
-_HEADER_LINES = 8
 _LISTED_NAMES = 20
 _CODE_PAGES = ("utf-8", "cp1252", "cp1250", "cp1251", "cp932", "gbk", "cp949", "cp950")
 _LINE = re.compile(r"(?:[#%]+|//)?([^\r\n]+)")
@@ -56,7 +56,7 @@ def _counts(values: NDArray[Any], *, is_first: bool) -> bool:
 
 def _headers(table: Table) -> list[list[str]]:
     """The last lines above the rows that have a cell for each column, commented out or not."""
-    lines = _LINE.findall(table.preamble.removeprefix(BYTE_ORDER_MARK))[-_HEADER_LINES:]
+    lines = _LINE.findall(table.preamble.removeprefix(BYTE_ORDER_MARK))[-HEADER_LINES:]
     rows = [table.dialect.split(line) for line in lines]
     full = [row for row in rows if len(row) == table.width]
     # R leaves the column of row names out of its header.

@@ -21,12 +21,11 @@ def sample_lines(text: str, start: int) -> tuple[list[str], list[str]]:
     first = (line[0] for line in _LINE.finditer(text, start, _SAMPLED_CHARACTERS))
     head = [line for line in itertools.islice(first, _SAMPLED_LINES) if not _COMMENT.match(line)]
     cut = max(start, len(text) - _SAMPLED_CHARACTERS)
-    last = [
-        line
-        for line in _LINE.findall(text, cut)
-        if _DIGIT.search(line) and not _COMMENT.match(line)
-    ]
-    return head, last[max(len(last) // 3, len(last) - _SAMPLED_LINES) :]
+    lines = reversed(_LINE.findall(text, cut))
+    with_digits = (line for line in lines if _DIGIT.search(line) and not _COMMENT.match(line))
+    last = list(itertools.islice(with_digits, _SAMPLED_LINES))
+    # In a short file, the first third of them may still be titles.
+    return head, last[: len(last) - len(last) // 3]
 
 
 def guess_dialect(head: list[str], tail: list[str]) -> Dialect:

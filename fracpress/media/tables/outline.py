@@ -10,6 +10,9 @@ from fracpress.media.tables.cells import Content, bare, content_of, is_number
 from fracpress.media.tables.dialect import Dialect
 from fracpress.media.tables.guessing import usual_width
 
+# How many of the lines above the rows may be headers.
+HEADER_LINES = 8
+
 _LOOK_AHEAD = 32
 
 # A line under the header, or a row of units where there are none.

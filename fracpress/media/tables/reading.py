@@ -13,9 +13,10 @@ from fracpress.media.tables.cells import values_of
 from fracpress.media.tables.columns import NumberColumn, TextColumn
 from fracpress.media.tables.describing import NumberDescriber, describe_text
 from fracpress.media.tables.exactness import counting_channels, unnamed_channels
+from fracpress.media.tables.finding import find_table
 from fracpress.media.tables.layout import BlockLayout, Head
-from fracpress.media.tables.rows import Table, find_table
 from fracpress.media.tables.survey import Survey, survey
+from fracpress.media.tables.table import Table
 from fracpress.media.text import Text
 from fracpress.options import EncodeOptions
 
@@ -52,7 +53,7 @@ def _read_blocks(table: Table, found: Survey, samples: NDArray[Any]) -> bytes:
     for block in table.blocks():
         channels = iter(samples[top : top + len(block.endings)].T)
         columns: list[NumberColumn | TextColumn] = []
-        for place, cells in enumerate(block.columns):
+        for place, cells in enumerate(block.columns()):
             if place not in describers:
                 columns.append(describe_text(cells))
                 continue

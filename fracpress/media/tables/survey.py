@@ -8,7 +8,7 @@ from typing import NamedTuple
 from fracpress.errors import InvalidDataError
 from fracpress.media.lists import is_exact_as_float
 from fracpress.media.tables.cells import MARKS, Content, bare, content_of, plain_number
-from fracpress.media.tables.rows import Table
+from fracpress.media.tables.table import Table
 
 _TO_ONES = str.maketrans("23456789", "11111111")
 _SAFE_DIGITS = 15
@@ -73,7 +73,7 @@ def survey(table: Table) -> Survey:
     columns, rows = [_Column() for _ in range(table.width)], 0
     for block in table.blocks():
         rows += len(block.endings)
-        for column, cells in zip(columns, block.columns, strict=True):
+        for column, cells in zip(columns, block.columns(), strict=True):
             column.add(cells)
     numeric = {place: column for place, column in enumerate(columns) if column.holds_numbers}
     all_whole = all(column.is_whole and column.fits_int64 for column in numeric.values())
