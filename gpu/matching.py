@@ -61,7 +61,8 @@ def best_matches(ranges: Floats, domains: Domains, fit: Fit, runtime: Runtime) -
     wanted = backend.upload(ranges - ranges @ fit.free.T @ fit.free)
     samples, corners, pattern = map(backend.upload, domains)
     # Turning a range back is cheaper than turning a whole pool.
-    backwards = Fit(*map(backend.upload, (fit.isometries.argsort(), fit.free)), fit.max_alpha)
+    undoings = backend.upload(fit.isometries.argsort())
+    backwards = Fit(undoings, backend.upload(fit.free), fit.max_alpha)
     best = backend.xp.empty((groups, count), np.int64)
     for some in spans(groups, batch):
         pools = Domains(samples, corners[some], pattern)

@@ -52,6 +52,12 @@ LOW_PASS = {
 }
 
 
+def delay_of(wavelet: str) -> float:
+    """How many samples past the middle of its two a low coefficient's synthesis is centred."""
+    first, taps = LOW_PASS[wavelet][1]
+    return sum(k * tap for k, tap in enumerate(taps, first)) / sum(taps) - 0.5
+
+
 def analyse(planes: NDArray[np.float64], wavelet: str, levels: int, backend: Backend) -> Pyramid:
     """Return [[low band], coarsest details, ...]. Planes of one row have one band a level."""
     analysis, synthesis = LOW_PASS[wavelet]

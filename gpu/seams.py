@@ -51,7 +51,7 @@ def best_weights(seams: Seams, original: Samples, runtime: Runtime) -> NDArray[n
         rows = backend.xp.stack([*pulls, backend.upload(original[area]) - plane])
         rows = rows.reshape(WEIGHTS + 1, -1)
         products += backend.download(rows[:WEIGHTS] @ rows.T)
-    return np.linalg.lstsq(products[:, :-1], products[:, -1], rcond=1e-5)[0]
+    return np.asarray(np.linalg.lstsq(products[:, :-1], products[:, -1], rcond=1e-5)[0])
 
 
 def _windows(

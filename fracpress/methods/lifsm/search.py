@@ -40,7 +40,7 @@ def find_candidates(
 ) -> Candidates:
     """Search `samples`, which are `padded`."""
     pairs = samples[:, :-1] + samples[:, 1:]
-    boxes = pairs / 2 if tile.line else (pairs[:-1] + pairs[1:]) / 4
+    boxes = np.asarray(pairs / 2 if tile.line else (pairs[:-1] + pairs[1:]) / 4)
     tables = [np.empty((0, len(pools)), _CANDIDATE)] * tile.mapped[0]
     for level in range(*tile.mapped):
         search = _LevelSearch(samples, boxes, tile, level)
@@ -98,7 +98,7 @@ class _LevelSearch:
         rows, columns = np.divmod(blocks, self._grid[1])
         ranges = rows * self._sides[0], columns * self._sides[1]
         tops, lefts = pool.corners(self._tile, self._level, ranges, places)
-        return tops * self._boxes.shape[1] + lefts
+        return np.asarray(tops * self._boxes.shape[1] + lefts)
 
 
 def _groups(count: int, size: int) -> Integers:

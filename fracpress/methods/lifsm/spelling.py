@@ -109,7 +109,7 @@ def _check_cover(maps: Maps, numbers: list[int], channel: int, frame: Frame) -> 
         if (earlier := area.max()) >= 0:
             raise InvalidDataError(f"maps[{number}].range overlaps that of maps[{earlier}].")
         area[:] = number
-    row, column = np.unravel_index(owners.argmin(), owners.shape)
+    row, column = divmod(int(owners.argmin()), frame.width)
     if owners[row, column] < 0:
         before = owners[row, column - 1] if column else owners[max(row - 1, 0), 0]
         raise InvalidDataError(

@@ -29,9 +29,8 @@ TALLIED = 32
 
 # A range and its choice, and from them its mean and its rises from edge to edge, in steps.
 _LEAF = np.dtype(
-    [(name, np.int32) for name in (*Block._fields, *Choice._fields)]
+    [(name, np.int64) for name in (*Block._fields, *Choice._fields)]
     + [(name, np.float64) for name in ("beta", "gamma_down", "gamma_across")],
-    align=True,
 )
 Leaves: TypeAlias = NDArray[Any]
 
@@ -126,8 +125,8 @@ def _code_bits(coder: Coder, model: Model, context: int, bits: int, symbol: int)
 
 
 @inlined
-def _code_number(coder: Coder, model: Model, context: int, number: Any) -> int:
-    return _tallied(model, context, code_signed(coder, model.counters[context], np.int64(number)))
+def _code_number(coder: Coder, model: Model, context: int, number: int) -> int:
+    return _tallied(model, context, code_signed(coder, model.counters[context], number))
 
 
 @inlined

@@ -10,7 +10,7 @@ import numpy as np
 
 from fracpress.errors import InvalidDataError, InvalidOptionError, TooLargeError
 from fracpress.frame import Frame
-from fracpress.methods.lifsm.parameters import MAX_ITERATIONS, MAX_MAPS, LifsmParameters
+from fracpress.methods.lifsm.parameters import MAX_MAPS, LifsmParameters
 from fracpress.methods.lifsm.pools import Integers
 from fracpress.methods.lifsm.spelling import spell
 from fracpress.methods.lifsm.theorem import collage_figures
@@ -28,8 +28,10 @@ _MAX_VALUE = 1e290
 
 _DEFAULT_RANGE_SIZE = 8
 _MAX_ALPHA = 0.95
-# Iterations go on until at most this share of the first error can be left.
+# Iterations go on until at most this share of the first error can be left. They allow for
+# this alpha at least, so that edited maps converge too.
 _TOLERANCE = 1e-10
+_LEAST_ALPHA = 0.7
 # A domain is flat if its energy, in levels, is below this.
 _FLAT = 1e-18
 
@@ -62,9 +64,9 @@ def fit(source: Source, options: EncodeOptions, runtime: Runtime) -> LifsmParame
         (plane - collage(maps, False, plane, runtime.backend)) / unit
         for plane, maps in zip(planes, channels, strict=True)
     )
-    steepest = max(_TOLERANCE, *(np.abs(maps["alpha"]).max() for maps in channels))
+    steepest = max(_LEAST_ALPHA, *(np.abs(maps["alpha"]).max() for maps in channels))
     return LifsmParameters(
-        iterations=min(math.ceil(math.log(_TOLERANCE, steepest)), MAX_ITERATIONS),
+        iterations=math.ceil(math.log(_TOLERANCE, steepest)),
         maps=spell([maps] for maps in channels),
     ).model_copy(update=collage_figures(channels, errors, unit, frame, centred=False))
 

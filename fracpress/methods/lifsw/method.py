@@ -2,10 +2,11 @@
 
 from fracpress.coding.trial import Encoder
 from fracpress.frame import Frame, Grid
-from fracpress.methods.lifsw import spelling, stream, textbook
+from fracpress.methods.lifsw import spelling, stream
 from fracpress.methods.lifsw.encoder import TOOLS, LifswEncoder
 from fracpress.methods.lifsw.parameters import LifswParameters
 from fracpress.methods.lifsw.synthesis import reconstruct
+from fracpress.methods.lifsw.textbook import decoding, fitting
 from fracpress.methods.protocol import Method, View
 from fracpress.options import EncodeOptions
 from fracpress.source import Source
@@ -33,14 +34,14 @@ class Lifsw(Method[LifswParameters]):
         self, parameters: LifswParameters, frame: Frame, view: View, runtime: Runtime
     ) -> Grid:
         if parameters.quantisation is None:
-            return textbook.synthesise(parameters, frame, view.zoom, runtime)
+            return decoding.synthesise(parameters, frame, view.zoom, runtime)
         description = spelling.parse(parameters, parameters.quantisation, frame)
         return reconstruct(description, frame, view.zoom, runtime)
 
     def fit_textbook(
         self, source: Source, options: EncodeOptions, runtime: Runtime
     ) -> LifswParameters:
-        return textbook.fit(source, options, runtime)
+        return fitting.fit(source, options, runtime)
 
 
 LIFSW = Lifsw()
