@@ -1,36 +1,23 @@
 """`causal` behind the method protocol."""
 
+import sys
 from dataclasses import dataclass
-from typing import Literal
-
-import numpy as np
 
 from fracpress.coding.trial import Coded, Encoder, Trial
-from fracpress.errors import InvalidDataError
-from fracpress.frame import Frame, Grid, round_to_dtype
-from fracpress.methods.causal.residual import decode_residual, encode_residual
+from fracpress.frame import Frame, Grid
+from fracpress.methods.causal import grids
+from fracpress.methods.causal.grids import CausalParameters
+from fracpress.methods.causal.values.choice import Goal
 from fracpress.methods.protocol import Method, View
 from fracpress.options import Effort, EncodeOptions
 from fracpress.source import Source
-from fracpress.terms import Terms
 from gpu.runtime import Runtime
-
-
-class CausalParameters(Terms):
-    method: Literal["causal"] = "causal"
-    segments: list[str]
 
 
 def encode_bounded(source: Source, max_error: float, effort: Effort, runtime: Runtime) -> Coded:
     """No sample is off by more than `max_error`; 0 keeps every bit."""
-    grid = source.grid
-    if max_error:
-        with np.errstate(all="ignore"):
-            rounded = np.nan_to_num(np.rint(grid / np.float64(max_error)) * max_error)
-        near = round_to_dtype(rounded, grid.dtype)
-        grid = encode_residual(source, near, max_error, effort, runtime).reconstruction
-    rounded_source = Source.of(grid, source.frame.kind)
-    return encode_residual(rounded_source, np.zeros_like(grid), 0, effort, runtime)
+    goals = [Goal(max_error)] * source.frame.channels
+    return grids.encode_grid(source, None, goals, effort, runtime)
 
 
 @dataclass(frozen=True)
@@ -40,8 +27,9 @@ class _CausalEncoder(Encoder):
     runtime: Runtime
 
     def at(self, step: float) -> Trial:
-        max_error = step * float(self.source.level_sizes.min())
-        return encode_bounded(self.source, min(max_error, 1e308), self.effort, self.runtime)
+        errors = (step / 2 * size for size in self.source.level_sizes.tolist())
+        goals = [Goal(min(error, sys.float_info.max), strict=False) for error in errors]
+        return grids.encode_grid(self.source, None, goals, self.effort, self.runtime)
 
 
 class Causal(Method[CausalParameters]):
@@ -54,19 +42,15 @@ class Causal(Method[CausalParameters]):
         return _CausalEncoder(source, options.effort, runtime)
 
     def decode(self, segments: list[bytes], frame: Frame, view: View, runtime: Runtime) -> Grid:
-        return decode_residual(segments, np.zeros(frame.shape, frame.dtype), frame, runtime)
+        return grids.decode_grid(segments, None, frame, runtime)
 
     def describe(self, segments: list[bytes], frame: Frame, runtime: Runtime) -> CausalParameters:
-        return CausalParameters(segments=[segment.hex() for segment in segments])
+        return grids.describe_grid(segments, frame, runtime)
 
     def synthesise(
         self, parameters: CausalParameters, frame: Frame, view: View, runtime: Runtime
     ) -> Grid:
-        try:
-            segments = [bytes.fromhex(segment) for segment in parameters.segments]
-        except ValueError:
-            raise InvalidDataError("'segments' must be hexadecimal.") from None
-        return self.decode(segments, frame, view, runtime)
+        return grids.replay_grid(parameters, frame, runtime)
 
 
 CAUSAL = Causal()

@@ -1,0 +1,116 @@
+"""Codes a whole grid, by itself or over a base, in the layout that suits it."""
+
+from collections.abc import Callable, Iterator
+from typing import Any, Literal, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import Field
+
+from fracpress.coding.trial import Coded
+from fracpress.errors import DamagedInputError, InvalidDataError
+from fracpress.frame import Frame, Grid
+from fracpress.methods.causal import columns, planes
+from fracpress.methods.causal.columns import Column, Table
+from fracpress.methods.causal.planes import Planes
+from fracpress.methods.causal.signals.tools import TOOLS
+from fracpress.methods.causal.values.choice import Goal
+from fracpress.methods.causal.values.patches import restore
+from fracpress.options import Effort
+from fracpress.source import Source
+from fracpress.terms import Terms
+from gpu.runtime import Runtime
+
+Result = TypeVar("Result")
+
+# A picture that is laid out in columns says so with this first segment.
+_IN_COLUMNS = b""
+# With more channels than this, and than samples, all go in one column.
+_MANY_CHANNELS = 64
+
+
+class CausalParameters(Terms):
+    """Signals, and pictures too deep for `planes`, have `segments` of one column a channel."""
+
+    method: Literal["causal"] = "causal"
+    segments: list[list[Column]] = Field(default_factory=list)
+    planes: Planes | None = None
+
+
+def encode_grid(
+    source: Source, base: Grid | None, goals: list[Goal], effort: Effort, runtime: Runtime
+) -> Coded:
+    """There is a goal for each channel."""
+    frame, tools = source.frame, TOOLS[effort]
+    if not frame.is_signal:
+        if coded := planes.encode_planes(source.grid, base, min(goals), effort, runtime):
+            return coded
+        tools = tools._replace(row=frame.width)
+    decoded = np.empty_like(source.grid)
+    values = _tabled(source.grid)
+    if values.shape[1] < frame.channels:
+        goals, tools = [min(goals)], tools._replace(row=frame.channels)
+
+    def encode(job: tuple[slice, Table]) -> bytes:
+        return columns.encode_segment(values[job[0]], job[1], goals, tools, runtime)
+
+    jobs = zip(columns.segment_spans(len(values)), _tables(decoded, base), strict=True)
+    segments = runtime.map(encode, jobs)
+    return Coded(segments if frame.is_signal else [_IN_COLUMNS, *segments], decoded)
+
+
+def decode_grid(segments: list[bytes], base: Grid | None, frame: Frame, runtime: Runtime) -> Grid:
+    if _is_in_planes(segments, frame):
+        mapping, levels, patches = planes.read_planes(segments, base, frame, runtime)
+        return restore(levels, mapping, patches, frame.dtype).reshape(frame.shape)
+    return _read_columns(segments, base, frame, runtime, lambda found: sum(1 for _ in found))[0]
+
+
+def describe_grid(segments: list[bytes], frame: Frame, runtime: Runtime) -> CausalParameters:
+    if _is_in_planes(segments, frame):
+        mapping, levels, patches = planes.read_planes(segments, None, frame, runtime)
+        return CausalParameters(planes=Planes(mapping=mapping, levels=levels, patches=patches))
+    return CausalParameters(segments=_read_columns(segments, None, frame, runtime, list)[1])
+
+
+def replay_grid(parameters: CausalParameters, frame: Frame, runtime: Runtime) -> Grid:
+    if parameters.planes:
+        if parameters.segments:
+            raise InvalidDataError("Give segments or planes, not both.")
+        return planes.replay_planes(parameters.planes, frame)
+    decoded = np.empty(frame.shape, frame.dtype)
+    tables = _tables(decoded, None)
+    if len(parameters.segments) != len(tables):
+        raise InvalidDataError(f"segments must hold {len(tables)} segments for this shape.")
+    for number, (found, table) in enumerate(zip(parameters.segments, tables, strict=True)):
+        columns.replay_segment(found, table.decoded, f"segments[{number}]", runtime)
+    return decoded
+
+
+def _is_in_planes(segments: list[bytes], frame: Frame) -> bool:
+    return not frame.is_signal and bool(segments) and segments[0] != _IN_COLUMNS
+
+
+def _read_columns(
+    segments: list[bytes],
+    base: Grid | None,
+    frame: Frame,
+    runtime: Runtime,
+    take: Callable[[Iterator[Column]], Result],
+) -> tuple[Grid, list[Result]]:
+    """Return the grid, and what `take` makes of each segment's columns."""
+    decoded = np.empty(frame.shape, frame.dtype)
+    tables, segments = _tables(decoded, base), segments if frame.is_signal else segments[1:]
+    if len(segments) != len(tables):
+        raise DamagedInputError("The file is damaged: its segments do not fit its shape.")
+    jobs = zip(segments, tables, strict=True)
+    return decoded, runtime.map(lambda job: take(columns.read_segment(*job, runtime)), jobs)
+
+
+def _tables(decoded: Grid, base: Grid | None) -> list[Table]:
+    return Table(_tabled(decoded), None if base is None else _tabled(base)).segments()
+
+
+def _tabled(grid: Grid) -> NDArray[Any]:
+    channels = grid.shape[2]
+    return grid.reshape(-1, channels if channels <= max(_MANY_CHANNELS, grid.size // channels) else 1)

@@ -1,0 +1,62 @@
+"""The integer side of every model: the polynomial trend, and the quantiser in the loop."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fracpress.methods.causal.integers import Integers
+from gpu.jit import inlined
+
+NOT_ENCODING = -1
+
+
+class Samples(NamedTuple):
+    """An encoder gives `levels`, a replay gives `indices`, and both end up as they were coded."""
+
+    levels: Integers
+    indices: Integers
+    step: int
+    # How large an error still rounds towards zero, or NOT_ENCODING.
+    reach: int
+    # The last sample and its differences, and the usual value of the next higher difference.
+    differences: Integers
+    centre: int
+
+
+@inlined
+def expect(samples: Samples, offset: int) -> int:
+    """The next sample, if its difference is `offset` from the centre."""
+    expected = _plus(samples.centre, offset)
+    for order in range(len(samples.differences)):
+        expected = _plus(expected, samples.differences[order])
+    return expected
+
+
+@inlined
+def index_at(samples: Samples, place: int, expected: int) -> int:
+    """How many steps the sample is from what was `expected`. A decoder ignores it."""
+    if samples.reach == NOT_ENCODING:
+        return int(samples.indices[place])
+    error = int(np.int64(np.uint64(samples.levels[place]) - np.uint64(expected)))
+    if samples.step == 1:
+        return error
+    slack = np.uint64(samples.step - 1 - samples.reach)
+    distance = np.uint64(error) if error >= 0 else np.uint64(0) - np.uint64(error)
+    steps = int(np.int64((distance + slack) // np.uint64(samples.step)))
+    return steps if error >= 0 else -steps
+
+
+@inlined
+def settle(samples: Samples, place: int, offset: int, index: int) -> None:
+    """Store the sample, and move the trend on to it."""
+    change = int(np.int64(np.uint64(index) * np.uint64(samples.step)))
+    value = _plus(_plus(samples.centre, offset), change)
+    for order in range(len(samples.differences) - 1, -1, -1):
+        value = samples.differences[order] = _plus(samples.differences[order], value)
+    samples.indices[place], samples.levels[place] = index, value
+
+
+@inlined
+def _plus(first: int, second: int) -> int:
+    """Signed overflow is undefined in compiled code, and unsigned wraps."""
+    return int(np.int64(np.uint64(first) + np.uint64(second)))

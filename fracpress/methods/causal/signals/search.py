@@ -1,0 +1,147 @@
+"""Chooses ranges and their domains, where they save more bits than they take to name."""
+
+import math
+from fractions import Fraction
+from typing import NamedTuple
+
+import numpy as np
+import scipy.fft
+from numpy.typing import NDArray
+
+from fracpress.methods.causal.integers import Integers
+from fracpress.methods.causal.signals.domains import MIN_LAG, Map
+from fracpress.methods.causal.signals.interpolation import lagrange
+from fracpress.methods.causal.signals.layers import Layer
+from fracpress.methods.causal.signals.planning import best_filter
+from gpu.jit import reordering_kernel
+from gpu.lags import TILE, shortlist_lags
+from gpu.runtime import Runtime
+
+Signal = NDArray[np.float32]
+
+_WHITENING_ORDER = 16
+# The share of its domain that a range is taken to follow, and the energy that no match removes.
+_GAIN = 0.7
+_NOISE = 1 / 12
+# The best of many lags looks better than it is, so a lag is charged more than its bits.
+_CAUTION = 1.5
+_PERIODS = 3
+_LOUDEST = 2.0**40
+
+
+class Search(NamedTuple):
+    """Lags are tried at `points` to a sample, on `window` stretches of `stretch` samples."""
+
+    block: int
+    stretch: int
+    window: int
+    points: int
+
+
+def find_maps(levels: Integers, layer: Layer, search: Search, runtime: Runtime) -> list[Map]:
+    differences = np.zeros(len(levels))
+    differences[layer.order :] = (np.diff(levels, layer.order) - layer.centre) / layer.step
+    block, points = search.block, search.points
+    blocks, tile = len(differences) // block, TILE * search.stretch
+    if blocks < 2:
+        return []
+    signal = np.zeros(-(-len(differences) // tile) * tile, np.float32)
+    taps = np.concatenate([[1], -best_filter(differences[None], layer.order, _WHITENING_ORDER)])
+    whitened = np.convolve(differences, taps)[: len(differences)]
+    signal[: len(differences)] = np.clip(whitened, -_LOUDEST, _LOUDEST)
+    phases = _phases(signal, points)
+    near = _near_lags(phases, search, runtime)
+    far = np.tile(_periods(signal) * points, (len(near), 1))
+    shortlists = np.concatenate([far, near], axis=1).repeat(tile // block, axis=0)[:blocks]
+
+    savings = np.zeros(shortlists.shape)
+    _weigh(phases, shortlists, block, savings)
+    chosen = np.zeros(blocks, np.int64)
+    trellis = np.zeros((2, shortlists.shape[1] + 1)), np.zeros((2, blocks), np.int64)
+    price = _CAUTION * math.log2(search.window * search.stretch * points)
+    _choose(savings, shortlists, price, trellis, chosen)
+    starts = np.flatnonzero(np.diff(chosen, prepend=-1))
+    return [
+        Map(range=start * block, size=(stop - start) * block, lag=chosen[start] / points)
+        for start, stop in zip(starts.tolist(), [*starts[1:].tolist(), blocks], strict=True)
+        if chosen[start]
+    ]
+
+
+def _near_lags(phases: Signal, search: Search, runtime: Runtime) -> Integers:
+    """Score a lag by the energy that it takes out of a stretch."""
+    points, size = search.points, search.stretch * search.points
+    ranges = np.zeros((phases.size // size, size), np.float32)
+    ranges[:, ::points] = phases[0].reshape(len(ranges), -1)
+    domains = np.pad(phases.T.reshape(-1, size), ((min(search.window, len(ranges)), 0), (0, 0)))
+    squares = np.square(domains, dtype=np.float64).reshape(-1, points)
+    sums = squares.cumsum(axis=0) - squares
+    energies = sums[search.stretch :] - sums[: -search.stretch]
+    penalties = (_GAIN / 2 * energies).astype(np.float32).reshape(-1, size)
+    return shortlist_lags(ranges, domains, penalties, MIN_LAG * points, runtime)
+
+
+def _phases(signal: Signal, points: int) -> Signal:
+    """The signal, and in further rows what it is at each fraction of a sample later."""
+    filters = [lagrange(4, Fraction(point, points))[::-1] for point in range(points)]
+    return np.array([np.convolve(signal, taps)[4:-3] for taps in filters], np.float32)
+
+
+def _periods(signal: Signal) -> Integers:
+    """The lags at which the whole signal repeats best, however long they are."""
+    size = scipy.fft.next_fast_len(2 * len(signal), real=True)
+    spectrum = np.abs(scipy.fft.rfft(signal / (np.abs(signal).max() or 1), size))
+    correlations = scipy.fft.irfft(spectrum * spectrum, size)[MIN_LAG : len(signal)]
+    best = np.argpartition(-correlations, _PERIODS)[:_PERIODS]
+    return MIN_LAG + np.sort(best)
+
+
+@reordering_kernel
+def _weigh(phases: Signal, shortlists: Integers, block: int, savings: NDArray[np.float64]) -> None:
+    """The bits that each lag on its shortlist would save each block."""
+    points = len(phases)
+    for number in range(len(savings)):
+        own = phases[0, number * block : (number + 1) * block]
+        energy = block * _NOISE
+        for place in range(len(own)):
+            energy += own[place] * own[place]
+        for column, lag in enumerate(shortlists[number]):
+            start = number * block * points - lag
+            if start >= 0:
+                domain, rest = phases[start % points, start // points :], np.float32(0)
+                for place in range(len(own)):
+                    rest += (own[place] - np.float32(_GAIN) * domain[place]) ** 2
+                savings[number, column] = block / 2 * np.log2(energy / (rest + block * _NOISE))
+
+
+@reordering_kernel
+def _choose(
+    savings: NDArray[np.float64],
+    shortlists: Integers,
+    price: float,
+    trellis: tuple[NDArray[np.float64], Integers],
+    chosen: Integers,
+) -> None:
+    """Viterbi's search for the lags, or 0, that save most when each new lag has its `price`."""
+    (totals, starts), (best_lags, best_starts) = (trellis[0][0], trellis[0][1]), (trellis[1][0], trellis[1][1])
+    none = savings.shape[1]
+    best, best_lag, best_start = 0.0, 0, 0
+    for number in range(len(savings)):
+        lags, previous, held, held_start = shortlists[number], best, best_lag, best_start
+        best = -np.inf
+        for column in range(none, -1, -1):
+            lag = lags[column] if column < none else 0
+            entry = previous - (price if lag else price / 8)
+            if lag == held:
+                totals[column], starts[column] = previous, held_start
+            elif totals[column] < entry or (lag and lag != shortlists[number - 1, column]):
+                totals[column], starts[column] = entry, number
+            totals[column] += savings[number, column] if lag else 0.0
+            if totals[column] > best:
+                best, best_lag, best_start = totals[column], lag, int(starts[column])
+        best_lags[number], best_starts[number] = best_lag, best_start
+    start = len(savings)
+    for number in range(len(savings) - 1, -1, -1):
+        if number < start:
+            best_lag, start = best_lags[number], best_starts[number]
+        chosen[number] = best_lag

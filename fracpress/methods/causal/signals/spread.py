@@ -1,0 +1,77 @@
+"""Forecasts the size of the next error, as a sum of cues whose weights are learned on the way."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fracpress.methods.causal.signals.domains import ERROR, TEMPLATE
+from fracpress.methods.causal.signals.symbols import tail
+from fracpress.methods.causal.signals.tracks import GUIDES, PREDICTIONS, TRIMMED, Floats
+from gpu.jit import inlined
+
+# The first cues are running means of the error, at these rates.
+_RATES = (1 / 2, 1 / 8, 1 / 32, 1 / 256)
+_STEP, _PREDICTED, _LAST, _GUIDE, _DISSENT, _DOMAIN_ERROR, _DOMAIN_BEND = range(4, 11)
+_FIRST_WEIGHTS = (0.1, 0.15, 0.15, 0.1, 0.03, 0.02, 0.02, 0.02, 0.05, 0.04, 0.02)
+_LEAST_STEPS = 2.0**-9
+# The mean distance from the bell's centre, in spreads.
+_MEAN_ERROR = 1.55
+
+
+class Spread(NamedTuple):
+    """`weights` has a row for samples without a domain and one for those with."""
+
+    cues: Floats
+    weights: Floats
+    P: Floats
+
+
+TUNE=np.zeros(16)
+TUNE[:8]=1.55,6,1/24,12,16,8,.125,0
+def new_spread(first_error: float, step: int) -> Spread:
+    cues = np.zeros(len(_FIRST_WEIGHTS))
+    cues[: len(_RATES)] = first_error
+    cues[_STEP] = step
+    return Spread(cues, np.array([_FIRST_WEIGHTS] * 2), TUNE)
+
+
+@inlined
+def forecast(spread: Spread, now: Floats, prediction: float, mapped: int) -> float:
+    cues, weights = spread.cues, spread.weights[mapped]
+    cues[_PREDICTED] = abs(prediction)
+    cues[_LAST] = abs(now[TRIMMED - 1])
+    cues[_GUIDE] = _around(now, GUIDES[0])
+    cues[_DISSENT] = abs(prediction - now[PREDICTIONS[0]])
+    cues[_DOMAIN_ERROR] = _around(now, ERROR) * mapped
+    cues[_DOMAIN_BEND] = abs(now[TEMPLATE + 1] - now[TEMPLATE - 1]) * mapped
+    size = cues[_STEP] * _LEAST_STEPS
+    for cue in range(len(_FIRST_WEIGHTS)):
+        size += weights[cue] * cues[cue]
+    return float(size)
+
+
+@inlined
+def observe(spread: Spread, size: float, error: float, seen: int, mapped: int) -> None:
+    """Move each weight, by its share of the forecast `size`, towards what fits `error`."""
+    cues, weights = spread.cues, spread.weights[mapped]
+    P=spread.P
+    step, inverse = cues[_STEP], 1 / size
+    # Errors are seen in whole steps, so most of a narrow bell shows none.
+    beyond = 2 * tail(0.5 * step * inverse)
+    expected = beyond * np.sqrt(step * step + (P[0] * size) ** 2)
+    misfit = min((error - expected) * inverse, P[1])
+    if P[7]:
+        a1=(error+.5*step)*inverse; a0=(error-.5*step)*inverse; t1=tail(a1); t0=tail(a0) if a0>=0 else 1-t1
+        misfit=min((a0*t0*(1-t0)-a1*t1*(1-t1))/max(t0-t1,1e-200),P[1]) if a0<8 else P[1]
+    push = misfit * inverse * (P[2] + P[3] / (seen + 128))
+    for cue in range(len(cues)):
+        weights[cue] = max(weights[cue] * (1 + push * (weights[cue] * cues[cue])), 2.0**-50)
+    # One outlier must not linger in the means, nor a silence take them down to subnormals.
+    error = min(error, P[4] * size + step) + 2.0**-30
+    for cue in range(len(_RATES)):
+        cues[cue] += (error - cues[cue]) * _RATES[cue]
+
+
+@inlined
+def _around(now: Floats, track: int) -> float:
+    return float(abs(now[track]) + 0.75 * (abs(now[track - 1]) + abs(now[track + 1])))

@@ -1,0 +1,1 @@
+"""Turns values of any dtype into integer levels, and levels back into values."""
