@@ -93,7 +93,9 @@ def read_segment(data: bytes, table: Table, runtime: Runtime) -> Iterator[Column
     reader.finish()
 
 
-def replay_segment(columns: list[Column], decoded: NDArray[Any], name: str, runtime: Runtime) -> None:
+def replay_segment(
+    columns: list[Column], decoded: NDArray[Any], name: str, runtime: Runtime
+) -> None:
     length, count = decoded.shape
     if len(columns) != count:
         raise InvalidDataError(f"{name} must hold {count} columns, not {len(columns)}.")

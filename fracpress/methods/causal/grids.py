@@ -113,4 +113,6 @@ def _tables(decoded: Grid, base: Grid | None) -> list[Table]:
 
 def _tabled(grid: Grid) -> NDArray[Any]:
     channels = grid.shape[2]
-    return grid.reshape(-1, channels if channels <= max(_MANY_CHANNELS, grid.size // channels) else 1)
+    return grid.reshape(
+        -1, channels if channels <= max(_MANY_CHANNELS, grid.size // channels) else 1
+    )

@@ -47,7 +47,9 @@ def encode_planes(
     patches = fit.patches(grid.ravel(), levels)
     head = mapping.pack(runtime) + signed_varint(offset)
     head += pack_patches(patches, levels, mapping, grid.dtype, runtime)
-    return Coded([head, *segments], restore(levels, mapping, patches, grid.dtype).reshape(grid.shape))
+    return Coded(
+        [head, *segments], restore(levels, mapping, patches, grid.dtype).reshape(grid.shape)
+    )
 
 
 def read_planes(
@@ -73,9 +75,7 @@ def _beneath(base: Grid | None, mapping: Mapping) -> Levels | int:
     return 0 if base is None else mapping.levels_near(base.ravel())
 
 
-def _levels(
-    planes: Levels, offset: int, beneath: Levels | int, mapping: Mapping
-) -> Levels:
+def _levels(planes: Levels, offset: int, beneath: Levels | int, mapping: Mapping) -> Levels:
     narrow = max(abs(offset), abs(mapping.lowest), abs(mapping.highest)) < _MOST_LEVELS
     levels = planes.ravel().astype(np.int32 if narrow else np.int64, copy=False)
     levels += wrapped(offset)

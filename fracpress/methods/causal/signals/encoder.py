@@ -71,8 +71,12 @@ class _Encoder:
         best = min(recipes, key=trial._cost)
         if self.tools.row or not (halvings := promising_halvings(self.levels, self.tolerance)):
             return best
-        trial = self._on_excerpt(max(len(trial.levels), 2 * self.tools.trial_length << halvings[0] // 2))
-        return min([best, *(_Recipe(self.tools.model, count) for count in halvings)], key=trial._cost)
+        trial = self._on_excerpt(
+            max(len(trial.levels), 2 * self.tools.trial_length << halvings[0] // 2)
+        )
+        return min(
+            [best, *(_Recipe(self.tools.model, count) for count in halvings)], key=trial._cost
+        )
 
     def encode(self, recipe: _Recipe) -> Packed:
         parts = []
@@ -104,13 +108,19 @@ class _Encoder:
     ) -> Packed:
         self.runtime.checkpoint()
         plain = plan_layer(levels, tolerance.step, model)
-        layers = [plain.model_copy(update={"maps": maps}) for maps in self._maps(levels, plain, searches) if maps]
+        layers = [
+            plain.model_copy(update={"maps": maps})
+            for maps in self._maps(levels, plain, searches)
+            if maps
+        ]
         if not layers or (len(levels) <= self.tools.checked_length and not self.tools.row):
             layers.append(plain)
         packed = (pack_layer(layer, levels, tolerance.reach, guides) for layer in layers)
         return min(packed, key=lambda part: len(part.data))
 
-    def _maps(self, levels: Integers, layer: Layer, searches: tuple[Search, ...]) -> list[list[Map]]:
+    def _maps(
+        self, levels: Integers, layer: Layer, searches: tuple[Search, ...]
+    ) -> list[list[Map]]:
         row = self.tools.row
         if layer.model in ("quick", "histogram"):
             return []

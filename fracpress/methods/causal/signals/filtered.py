@@ -120,7 +120,9 @@ def _code(coder: Coder, samples: Samples, model: _Model) -> None:
         last_sign, quiet = (sign, 0) if sign else (last_sign, quiet + 1)
         observe(model.spread, size, abs(index * step), place, mapped)
         difference = nearest + index * step
-        weight = _record(now, difference, prediction, size + model.spread.P[6] * step, model.spread.P[5])
+        weight = _record(
+            now, difference, prediction, size + model.spread.P[6] * step, model.spread.P[5]
+        )
         model.weights[0, place % BLOCK], model.weights[1, place % BLOCK] = weight, weight * mapped
         if model.has_maps:
             innovation, error = difference - now[PREDICTIONS[0]], abs(difference - prediction)

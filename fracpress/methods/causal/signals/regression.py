@@ -117,9 +117,7 @@ def _multiply(rows: Floats, count: int, products: Floats) -> None:
 
 
 @kernel
-def _factorise(
-    moments: Floats, order: int, blended: int, factor: Floats
-) -> None:
+def _factorise(moments: Floats, order: int, blended: int, factor: Floats) -> None:
     """Cholesky's factor with its diagonal inverted. The target's row comes out half solved."""
     for column in range(order):
         pivot_row = factor[column]

@@ -123,7 +123,10 @@ def _choose(
     chosen: Integers,
 ) -> None:
     """Viterbi's search for the lags, or 0, that save most when each new lag has its `price`."""
-    (totals, starts), (best_lags, best_starts) = (trellis[0][0], trellis[0][1]), (trellis[1][0], trellis[1][1])
+    (totals, starts), (best_lags, best_starts) = (
+        (trellis[0][0], trellis[0][1]),
+        (trellis[1][0], trellis[1][1]),
+    )
     none = savings.shape[1]
     best, best_lag, best_start = 0.0, 0, 0
     for number in range(len(savings)):

@@ -26,8 +26,10 @@ class Spread(NamedTuple):
     P: Floats
 
 
-TUNE=np.zeros(16)
-TUNE[:8]=1.55,6,1/24,12,16,8,.125,0
+TUNE = np.zeros(16)
+TUNE[:8] = 1.55, 6, 1 / 24, 12, 16, 8, 0.125, 0
+
+
 def new_spread(first_error: float, step: int) -> Spread:
     cues = np.zeros(len(_FIRST_WEIGHTS))
     cues[: len(_RATES)] = first_error
@@ -54,15 +56,22 @@ def forecast(spread: Spread, now: Floats, prediction: float, mapped: int) -> flo
 def observe(spread: Spread, size: float, error: float, seen: int, mapped: int) -> None:
     """Move each weight, by its share of the forecast `size`, towards what fits `error`."""
     cues, weights = spread.cues, spread.weights[mapped]
-    P=spread.P
+    P = spread.P
     step, inverse = cues[_STEP], 1 / size
     # Errors are seen in whole steps, so most of a narrow bell shows none.
     beyond = 2 * tail(0.5 * step * inverse)
     expected = beyond * np.sqrt(step * step + (P[0] * size) ** 2)
     misfit = min((error - expected) * inverse, P[1])
     if P[7]:
-        a1=(error+.5*step)*inverse; a0=(error-.5*step)*inverse; t1=tail(a1); t0=tail(a0) if a0>=0 else 1-t1
-        misfit=min((a0*t0*(1-t0)-a1*t1*(1-t1))/max(t0-t1,1e-200),P[1]) if a0<8 else P[1]
+        a1 = (error + 0.5 * step) * inverse
+        a0 = (error - 0.5 * step) * inverse
+        t1 = tail(a1)
+        t0 = tail(a0) if a0 >= 0 else 1 - t1
+        misfit = (
+            min((a0 * t0 * (1 - t0) - a1 * t1 * (1 - t1)) / max(t0 - t1, 1e-200), P[1])
+            if a0 < 8
+            else P[1]
+        )
     push = misfit * inverse * (P[2] + P[3] / (seen + 128))
     for cue in range(len(cues)):
         weights[cue] = max(weights[cue] * (1 + push * (weights[cue] * cues[cue])), 2.0**-50)

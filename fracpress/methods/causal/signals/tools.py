@@ -47,9 +47,7 @@ class Tools(NamedTuple):
 
 TOOLS: dict[Effort, Tools] = {
     "fast": Tools("quick"),
-    "default": Tools(
-        "standard", 2**14, (Search(64, 256, 32, 1),), (Search(16, 64, 32, 4),), 2**17
-    ),
+    "default": Tools("standard", 2**14, (Search(64, 256, 32, 1),), (Search(16, 64, 32, 4),), 2**17),
     "max": Tools(
         "deep",
         2**16,

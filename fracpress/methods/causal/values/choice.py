@@ -116,7 +116,11 @@ def _rounded(values: NDArray[Any], error: float) -> Iterator[Fit]:
     keying, step = Keying(values.dtype), 2 * _FINENESS + 1
     limit = error * min(2.0 ** np.finfo(values.dtype).nmant, _SAFE_LEVEL / step)
     largest = _largest(values)
-    inlying = largest if largest <= limit else _largest(np.where(np.abs(values) > np.float64(limit), 0, values))
+    inlying = (
+        largest
+        if largest <= limit
+        else _largest(np.where(np.abs(values) > np.float64(limit), 0, values))
+    )
     slack = _spacing(inlying, keying) / 2 + 2 * math.ulp(inlying)
     unit = _shortened((error - slack) / step * 2)
     if unit > 0:
@@ -154,7 +158,9 @@ def _largest(values: NDArray[Any]) -> float:
 def _spacing(magnitude: float, keying: Keying) -> float:
     """The gap between the keys of floats around `magnitude`."""
     limits = np.finfo(keying.dtype)
-    return math.ulp(max(magnitude, float(limits.tiny))) * 2.0 ** (52 - limits.nmant + keying.dropped)
+    return math.ulp(max(magnitude, float(limits.tiny))) * 2.0 ** (
+        52 - limits.nmant + keying.dropped
+    )
 
 
 def _shortened(number: float) -> float:

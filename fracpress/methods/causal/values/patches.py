@@ -38,7 +38,9 @@ class Patches(Terms):
 _LISTS = ("level_nudges", "sample_nudges", "outlier_places", "outlier_keys")
 
 
-def restore(levels: Levels, mapping: Mapping, patches: Patches, dtype: np.dtype[Any]) -> NDArray[Any]:
+def restore(
+    levels: Levels, mapping: Mapping, patches: Patches, dtype: np.dtype[Any]
+) -> NDArray[Any]:
     """The values of a flat array of clipped levels."""
     if problem := _problem(patches, levels):
         raise InvalidDataError(f"patches.{problem}.")
