@@ -10,12 +10,10 @@ from pydantic import Field
 from fracpress.coding.trial import Coded
 from fracpress.errors import DamagedInputError, InvalidDataError
 from fracpress.frame import Frame, Grid
-from fracpress.methods.causal import columns, planes
+from fracpress.methods.causal import columns
 from fracpress.methods.causal.columns import Column, Table
-from fracpress.methods.causal.planes import Planes
 from fracpress.methods.causal.signals.tools import TOOLS
 from fracpress.methods.causal.values.choice import Goal
-from fracpress.methods.causal.values.patches import restore
 from fracpress.options import Effort
 from fracpress.source import Source
 from fracpress.terms import Terms
@@ -34,7 +32,6 @@ class CausalParameters(Terms):
 
     method: Literal["causal"] = "causal"
     segments: list[list[Column]] = Field(default_factory=list)
-    planes: Planes | None = None
 
 
 def encode_grid(
@@ -43,8 +40,6 @@ def encode_grid(
     """There is a goal for each channel."""
     frame, tools = source.frame, TOOLS[effort]
     if not frame.is_signal:
-        if coded := planes.encode_planes(source.grid, base, min(goals), effort, runtime):
-            return coded
         tools = tools._replace(row=frame.width)
     decoded = np.empty_like(source.grid)
     values = _tabled(source.grid)
@@ -60,24 +55,14 @@ def encode_grid(
 
 
 def decode_grid(segments: list[bytes], base: Grid | None, frame: Frame, runtime: Runtime) -> Grid:
-    if _is_in_planes(segments, frame):
-        mapping, levels, patches = planes.read_planes(segments, base, frame, runtime)
-        return restore(levels, mapping, patches, frame.dtype).reshape(frame.shape)
     return _read_columns(segments, base, frame, runtime, lambda found: sum(1 for _ in found))[0]
 
 
 def describe_grid(segments: list[bytes], frame: Frame, runtime: Runtime) -> CausalParameters:
-    if _is_in_planes(segments, frame):
-        mapping, levels, patches = planes.read_planes(segments, None, frame, runtime)
-        return CausalParameters(planes=Planes(mapping=mapping, levels=levels, patches=patches))
     return CausalParameters(segments=_read_columns(segments, None, frame, runtime, list)[1])
 
 
 def replay_grid(parameters: CausalParameters, frame: Frame, runtime: Runtime) -> Grid:
-    if parameters.planes:
-        if parameters.segments:
-            raise InvalidDataError("Give segments or planes, not both.")
-        return planes.replay_planes(parameters.planes, frame)
     decoded = np.empty(frame.shape, frame.dtype)
     tables = _tables(decoded, None)
     if len(parameters.segments) != len(tables):
@@ -85,10 +70,6 @@ def replay_grid(parameters: CausalParameters, frame: Frame, runtime: Runtime) ->
     for number, (found, table) in enumerate(zip(parameters.segments, tables, strict=True)):
         columns.replay_segment(found, table.decoded, f"segments[{number}]", runtime)
     return decoded
-
-
-def _is_in_planes(segments: list[bytes], frame: Frame) -> bool:
-    return not frame.is_signal and bool(segments) and segments[0] != _IN_COLUMNS
 
 
 def _read_columns(
