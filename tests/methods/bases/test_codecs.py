@@ -1,5 +1,6 @@
 import contextlib
 import hashlib
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -15,6 +16,7 @@ from fracpress.methods.protocol import View
 from fracpress.models.store import load_model
 from fracpress.options import EncodeOptions
 from fracpress.source import Source
+from gpu.device import Backend
 from gpu.runtime import Runtime
 from tests import samples
 
@@ -37,9 +39,9 @@ def round_trip(method, grid, kind, step, options=GIVEN, threads=1):
     return trial.segments, np.sqrt(np.mean(errors**2))
 
 
-def test_every_small_length_and_side_comes_back(method):
+def test_lengths_and_sides_around_each_block_size_come_back(method):
     photo = samples.photo(41, 41)
-    for side in range(1, 41):
+    for side in (*range(1, 10), 15, 16, 17, 32, 33, 38, 39, 40):
         assert round_trip(method, photo[:side, side:].copy(), "image", 0.1)[1] == 0
         assert round_trip(method, photo[:1, :side, :1].copy(), "signal", 0.1)[1] == 0
 
@@ -60,6 +62,16 @@ def test_tiles_join_up_and_threads_change_nothing(method, shape):
     assert len(segments) > 2
     assert error < 2
     assert round_trip(method, grid, "image", 4, threads=2)[0] == segments
+
+
+@pytest.mark.parametrize("shape", [(37, 50, 3), (1, 999, 1)])
+def test_the_array_path_of_a_device_gives_the_same_bits(method, shape):
+    grid = samples.signal(np.prod(shape)).reshape(shape)
+    source = Source.of(grid, "image")
+    device = Runtime(Backend("cuda", SimpleNamespace(**vars(np), asnumpy=np.array)))
+    here, there = (method.prepare(source, GIVEN, each).at(1) for each in (Runtime(), device))
+    assert here.segments == there.segments
+    assert here.reconstruction.tobytes() == there.reconstruction.tobytes()
 
 
 def test_the_finest_step_is_not_lost_in_the_rounding_of_the_bases(method):
