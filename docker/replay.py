@@ -1,0 +1,112 @@
+"""Replays the Dockerfile in a clean virtual environment, then starts it alone and as a cluster.
+
+Everything listens on loopback.
+"""
+
+import argparse
+import json
+import signal
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from http.client import HTTPConnection
+from pathlib import Path
+
+import yaml
+
+from docker.image import ROOT, Image
+
+_PATIENCE_SECONDS = 600
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m docker.replay", description=__doc__)
+    parser.add_argument("target", nargs="?", default="cpu", choices=["cpu", "cuda"])
+    target = parser.parse_args().target
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder).chmod(0o755)
+        image = Image(Path(folder))
+        image.build(target)
+        check(image)
+
+
+def check(image: Image) -> None:
+    _require(image.user != 0, "the image runs as a user other than root")
+    kernels = _kernels(image)
+    _require(bool(kernels), "the kernels are compiled ahead")
+    image.environment |= {"FRACPRESS_HOST": "127.0.0.1", "FRACPRESS_PORT": str(_free_port())}
+    _require(not _is_healthy(image), "the health check fails while nothing runs")
+    _check_started(image, [image.commands["ENTRYPOINT"] + image.commands["CMD"]])
+    _check_started(image, _cluster_commands(image))
+    _require(_kernels(image) == kernels, "nothing more was compiled")
+
+
+def _check_started(image: Image, commands: list[list[str]]) -> None:
+    with _running(image, commands) as processes:
+        give_up = time.monotonic() + _PATIENCE_SECONDS
+        while not _is_healthy(image) and time.monotonic() < give_up:
+            if any(process.poll() is not None for process in processes):
+                break
+            time.sleep(1)
+        _require(_is_healthy(image), "the health check passes")
+        sent = json.dumps({"data": [index % 7 / 4 for index in range(500)]}).encode()
+        back = _post(image, "/decode", _post(image, "/encode", sent))
+        _require(json.loads(back) == json.loads(sent), "a signal comes back")
+        for process in processes:
+            process.terminate()
+            _require(process.wait(_PATIENCE_SECONDS) in (0, -signal.SIGTERM), "SIGTERM ends it")
+
+
+def _cluster_commands(image: Image) -> list[list[str]]:
+    services = yaml.safe_load((ROOT / "docker" / "compose.cluster.yaml").read_text())["services"]
+    address = f"127.0.0.1:{_free_port()}"
+    commands = (
+        services[name].get("entrypoint", image.commands["ENTRYPOINT"]) + services[name]["command"]
+        for name in ("service", "worker", "scheduler")
+    )
+    return [[word.replace("scheduler:8786", address) for word in words] for words in commands]
+
+
+@contextmanager
+def _running(image: Image, commands: list[list[str]]) -> Iterator[list["subprocess.Popen[bytes]"]]:
+    processes = [image.start(command) for command in commands]
+    try:
+        yield processes
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def _is_healthy(image: Image) -> bool:
+    return image.start(image.commands["HEALTHCHECK"], stderr=subprocess.DEVNULL).wait() == 0
+
+
+def _post(image: Image, path: str, body: bytes) -> bytes:
+    port = int(image.environment["FRACPRESS_PORT"])
+    with closing(HTTPConnection("127.0.0.1", port, _PATIENCE_SECONDS)) as connection:
+        connection.request("POST", path, body, {"Content-Type": "application/json"})
+        return connection.getresponse().read()
+
+
+def _kernels(image: Image) -> set[Path]:
+    return set(image.folder.rglob("*.nbc"))
+
+
+def _free_port() -> int:
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        return int(listener.getsockname()[1])
+
+
+def _require(holds: bool, claim: str) -> None:
+    if not holds:
+        sys.exit(f"FAILED: {claim}")
+    print(f"ok: {claim}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
