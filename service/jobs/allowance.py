@@ -13,11 +13,11 @@ from fracpress.errors import TooLargeError
 from fracpress.frame import Frame
 from fracpress.limits import Limits
 
-# Estimates of peak memory; the load benchmark shows them beside what is measured.
-_COPIES_OF_SAMPLES = 3
-_WORKING_BYTES_PER_SAMPLE = 12
+# Estimates of peak memory; benchmarks/suites/reservations.py sets them beside the truth.
+_COPIES_OF_SAMPLES = 6
+_WORKING_BYTES_PER_SAMPLE = 10
 _COPIES_OF_JSON = 3
-_BYTES_PER_JSON_VALUE = 150
+_BYTES_PER_PARSED_VALUE = 150
 
 
 def _unbudgeted(memory_bytes: int) -> None:
@@ -39,6 +39,8 @@ class Allowance(Limits):
     def check_count(self, count: int, what: str = "samples") -> None:
         super().check_count(count, what)
         self._reserve_samples(count, itemsize=1)
+        if what == "cells":
+            self.reserve(_BYTES_PER_PARSED_VALUE * count)
 
     def check_frame(self, frame: Frame) -> None:
         super().check_frame(frame)
@@ -53,7 +55,7 @@ class Allowance(Limits):
 
     def reserve_for_json(self, text: bytes) -> None:
         values = sum(text.count(mark) for mark in b",[{")
-        self.reserve(_COPIES_OF_JSON * len(text) + _BYTES_PER_JSON_VALUE * values)
+        self.reserve(_COPIES_OF_JSON * len(text) + _BYTES_PER_PARSED_VALUE * values)
 
     def _reserve_samples(self, count: int, itemsize: int) -> None:
         coding = _COPIES_OF_SAMPLES * itemsize + _WORKING_BYTES_PER_SAMPLE
