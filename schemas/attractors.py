@@ -10,9 +10,10 @@ from fracpress.frame import Kind
 from fracpress.ifs.comparison import CompareOptions
 from fracpress.ifs.measure_fit import MeasureFit
 from fracpress.ifs.moments import MAX_ORDERS
-from fracpress.ifs.rendering import SYSTEMS, RenderOptions
+from fracpress.ifs.rendering import SYSTEMS
 from fracpress.ifs.values import MAX_MAPS
 from fracpress.options import Options
+from fracpress.render_options import RenderOptions
 from schemas.coding import Filled, Samples
 
 Numbers = Filled[float] | Filled[Filled[float]]

@@ -1,13 +1,10 @@
 """Pictures of attractors: a graph for values on the line, shades of grey for the plane."""
 
-from typing import Literal
-
 import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.ifs.values import Floats
-
-YAxis = Literal["up", "down"]
+from fracpress.render_options import YAxis
 
 # An odd height puts halves and quarters on a row, not between two.
 _GRAPH_SIZE = 257, 512

@@ -12,8 +12,6 @@ from fracpress.ifs.canvas import Canvas, in_unit_cube
 from fracpress.ifs.maps import Geometry, Pair, refuse_first
 from fracpress.ifs.system import MapSystem
 from fracpress.ifs.values import (
-    DEFAULT_ITERATIONS,
-    MAX_ITERATIONS,
     MAX_MAPS,
     SLACK,
     Floats,
@@ -22,6 +20,7 @@ from fracpress.ifs.values import (
     check_work,
     real_array,
 )
+from fracpress.render_options import DEFAULT_ITERATIONS, MAX_ITERATIONS
 from fracpress.terms import Terms
 from gpu.fractal_transform import Component, FractalTransform, Rule, iterate
 from gpu.runtime import Runtime

@@ -13,15 +13,8 @@ from pydantic import Field
 from fracpress.errors import InvalidDataError
 from fracpress.ifs.maps import refuse_first
 from fracpress.ifs.orbits import depth_for, orbit
-from fracpress.ifs.values import (
-    DEFAULT_ITERATIONS,
-    MAX_MAPS,
-    SLACK,
-    Floats,
-    Number,
-    check_work,
-    real_array,
-)
+from fracpress.ifs.values import MAX_MAPS, SLACK, Floats, Number, check_work, real_array
+from fracpress.render_options import DEFAULT_ITERATIONS
 from fracpress.terms import Terms
 from gpu.runtime import Runtime
 

@@ -10,7 +10,6 @@ from scipy.optimize import nnls
 
 from fracpress.errors import InvalidDataError
 from fracpress.ifs.cumulative import binned_samples, cumulative_residuals, rebinned
-from fracpress.ifs.drawing import YAxis
 from fracpress.ifs.maps import AffineMap, Geometry
 from fracpress.ifs.measures import IFSP
 from fracpress.ifs.moments import (
@@ -21,6 +20,7 @@ from fracpress.ifs.moments import (
     sample_moments,
 )
 from fracpress.ifs.values import MAX_MAPS, SLACK, Floats, check_range, real_array
+from fracpress.render_options import YAxis
 
 # By the number of dimensions: whole levels of maps.
 _COUNTS_FOR_MOMENTS = {1: 30, 2: 84}

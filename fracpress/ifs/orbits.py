@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.ifs.values import MAX_ITERATIONS, MAX_WORK, SLACK, Floats, check_range, check_work
+from fracpress.ifs.values import SLACK, Floats, check_range, check_work
+from fracpress.render_options import MAX_ITERATIONS, MAX_WORK
 
 _NEGLIGIBLE = 1e-13
 

@@ -1,23 +1,25 @@
 """From a request to a file: a system's fields, and beside them how to draw its attractor."""
 
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import Any, TypeAlias
 
-from pydantic import Field, ValidationError
+from pydantic import ValidationError
 
 from fracpress.config import make_runtime
 from fracpress.errors import InvalidDataError, InvalidOptionError
-from fracpress.ifs.drawing import YAxis, draw
+from fracpress.ifs.drawing import draw
 from fracpress.ifs.functions import IFSM
 from fracpress.ifs.interpolation import InterpolationFunction, InterpolationSurface
 from fracpress.ifs.measure_fit import MeasureFit
 from fracpress.ifs.measures import IFSD, IFSP
 from fracpress.ifs.sets import IFS, IFZS
-from fracpress.ifs.values import DEFAULT_ITERATIONS, MAX_ITERATIONS, MAX_WORK, Floats
+from fracpress.ifs.values import Floats
 from fracpress.limits import Limits
 from fracpress.media.model import Media, Origin
 from fracpress.media.writing import MEDIA_TYPES, File, write_file
-from fracpress.options import Options
+from fracpress.render_options import (
+    RenderOptions,
+)
 from fracpress.terms import Terms
 from gpu.runtime import Runtime
 
@@ -43,21 +45,6 @@ _TELLING_FIELDS = {
 }
 # What a fit says about itself has no bearing on its attractor.
 _FIT_FIGURES = MeasureFit.model_fields.keys() - IFSP.model_fields.keys()
-
-
-class RenderOptions(Options):
-    format: Literal["png", "npy", "json"] = "png"
-    """A picture, or the values themselves."""
-    size: Annotated[int, Field(ge=2, le=MAX_WORK)] | None = None
-    """Values along the longer side. By default about 1,024 on the line and 512 in the plane."""
-    iterations: Annotated[int, Field(ge=0, le=MAX_ITERATIONS)] = DEFAULT_ITERATIONS
-    """Stop after this many, if the values have not settled before."""
-    points: Annotated[int, Field(ge=1, le=MAX_WORK)] | None = None
-    """`ifsp`: count this many points of the chaos game, in place of iterating."""
-    seed: Annotated[int, Field(ge=0, lt=2**63)] = 0
-    """Of the chaos game."""
-    y_axis: YAxis = "up"
-    """Which way y points in a picture of the plane."""
 
 
 class Rendering(Terms):

@@ -13,17 +13,8 @@ from fracpress.config import make_runtime
 from fracpress.errors import InvalidDataError
 from fracpress.ifs.canvas import Canvas
 from fracpress.ifs.maps import AffineMap, Geometry, Pair
-from fracpress.ifs.values import (
-    DEFAULT_ITERATIONS,
-    MAX_ITERATIONS,
-    MAX_MAPS,
-    MAX_WORK,
-    SLACK,
-    Floats,
-    check_range,
-    check_work,
-    real_array,
-)
+from fracpress.ifs.values import MAX_MAPS, SLACK, Floats, check_range, check_work, real_array
+from fracpress.render_options import DEFAULT_ITERATIONS, MAX_ITERATIONS, MAX_WORK
 from fracpress.terms import Terms
 from gpu.fractal_transform import FractalTransform, iterate
 from gpu.runtime import Runtime

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
 from fracpress.errors import InvalidDataError, InvalidOptionError, TooLargeError
+from fracpress.render_options import MAX_WORK
 
 Floats: TypeAlias = NDArray[np.float64]
 
@@ -14,10 +15,6 @@ Floats: TypeAlias = NDArray[np.float64]
 Number = Annotated[float, Field(ge=-1e12, le=1e12)]
 
 MAX_MAPS = 256
-DEFAULT_ITERATIONS = 200
-MAX_ITERATIONS = 1000
-# Cells times maps, points of a chaos game, or leaves of a tree sum: about a gigabyte at most.
-MAX_WORK = 2**23
 
 # What rounding may add to a figure that should be exactly 0 or 1.
 SLACK = 1e-9

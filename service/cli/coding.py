@@ -7,6 +7,7 @@ from typing import Annotated, Any
 import typer
 
 from fracpress.options import DecodeOptions, EncodeOptions
+from fracpress.render_options import RenderOptions
 from service.cli import files
 from service.cli.conversion import Conversion, format_for
 from service.cli.options import AsJson, Force, as_query, with_options
@@ -49,6 +50,21 @@ def decode(
 
     options["format"] = options["format"] or format_for(destination)
     Conversion(source, destination, force, as_json).run(decode_upload, as_query(options))
+
+
+@with_options(RenderOptions)
+def render(
+    source: Source,
+    destination: Destination = None,
+    force: Force = False,
+    as_json: AsJson = False,
+    **options: Any,
+) -> None:
+    """Draw the attractor of a system given in JSON."""
+    from service.jobs.render import render_upload
+
+    options["format"] = options["format"] or format_for(destination)
+    Conversion(source, destination, force, as_json).run(render_upload, as_query(options))
 
 
 def inspect(source: Source, as_json: AsJson = False) -> None:

@@ -23,6 +23,7 @@ for command in (
     coding.encode,
     coding.decode,
     coding.inspect,
+    coding.render,
     batch,
     serving.serve,
     serving.worker,

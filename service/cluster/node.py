@@ -3,7 +3,7 @@
 import asyncio
 import os
 import signal
-from contextlib import AsyncExitStack
+from contextlib import AsyncExitStack, suppress
 from typing import NamedTuple
 
 from distributed import Nanny
@@ -35,12 +35,15 @@ def seats(settings: Settings, backend: Backend) -> list[Seat]:
 
 def run_node(settings: Settings, scheduler: str, host: str | None) -> None:
     """Keep the workers alive until SIGTERM, Ctrl+C or the scheduler's end."""
-    asyncio.run(_supervise(seats(settings, select_backend(settings.device)), scheduler, host))
+    with suppress(asyncio.CancelledError):
+        asyncio.run(_supervise(seats(settings, select_backend(settings.device)), scheduler, host))
 
 
 async def _supervise(planned: list[Seat], scheduler: str, host: str | None) -> None:
-    # SIGTERM then does what Ctrl+C does: it cancels this task, which closes the workers.
-    signal.signal(signal.SIGTERM, signal.getsignal(signal.SIGINT))
+    supervising = asyncio.current_task()
+    assert supervising is not None
+    with suppress(NotImplementedError):  # On Windows.
+        asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, supervising.cancel)
     async with AsyncExitStack() as stack:
         nannies = [
             Nanny(

@@ -1,7 +1,8 @@
 """The job of /render."""
 
 from fracpress.errors import UnsupportedFormatError
-from fracpress.ifs.rendering import RenderOptions, render
+from fracpress.ifs.rendering import render
+from fracpress.render_options import RenderOptions
 from gpu.runtime import Runtime
 from service.jobs.allowance import Allowance
 from service.jobs.model import Reply, Upload

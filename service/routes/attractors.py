@@ -4,8 +4,9 @@ from fastapi import APIRouter, Request, Response
 
 from fracpress.ifs.comparison import CompareOptions, Comparison
 from fracpress.ifs.measure_fit import MeasureFit
-from fracpress.ifs.rendering import Rendering, RenderOptions
+from fracpress.ifs.rendering import Rendering
 from fracpress.media.writing import MEDIA_TYPES
+from fracpress.render_options import RenderOptions
 from schemas.attractors import CompareRequest, FitOptions, FitRequest, RenderRequest
 from service.jobs.compare import INPUTS, compare_upload
 from service.jobs.fit import fit_upload

@@ -2,6 +2,7 @@ import io
 import json
 import os
 import re
+import shlex
 from pathlib import Path
 
 import numba
@@ -11,10 +12,11 @@ from PIL import Image
 
 import fracpress
 from fracpress.options import DecodeOptions, EncodeOptions
+from fracpress.render_options import RenderOptions
 from service.cli.local import compile_notice
 from tests import samples
 from tests.service.commands import fracpress_command as run
-from tests.service.commands import python_process
+from tests.service.commands import python_process, shell_examples
 from tests.service.uploads import png
 
 PHOTO = samples.photo(24, 32)
@@ -109,6 +111,26 @@ def test_a_named_pipe_is_written_to_and_not_replaced():
         assert np.array_equal(Image.open(io.BytesIO(pipe.read())), PHOTO)
 
 
+def test_render_draws_what_the_route_does(client):
+    cantor = {"maps": [{"scale": 1 / 3, "offset": 0}, {"scale": 1 / 3, "offset": 2 / 3}]}
+    Path("cantor.json").write_text(json.dumps(cantor))
+    run("render", "cantor.json", "--size", 27)
+    assert Path("cantor.png").read_bytes() == client.post("/render?size=27", json=cantor).content
+    run("render", "cantor.json", "cantor.npy", "--size", 27)
+    assert np.load("cantor.npy").shape == (27,)
+
+
+def test_the_examples_in_the_manual_run():
+    Path("photos").mkdir()
+    Path("photos/a.png").write_bytes(png(PHOTO))
+    for line in shell_examples("cli.md"):
+        piped = None
+        for program, *arguments in map(shlex.split, line.split(" | ")):
+            piped = arguments[0] if program == "echo" else run(*arguments, input=piped).stdout_bytes
+    assert Image.open("preview.jpg").size == (8, 6)
+    assert Image.open("restored/a.png").size == (32, 24)
+
+
 def test_inspect_tells_what_the_library_does():
     assert json.loads(run("inspect", "kept.frac", "--json").stdout) == fracpress.inspect(
         "kept.frac"
@@ -142,7 +164,8 @@ def test_each_kind_of_failure_has_its_code_and_names_the_cause(monkeypatch, line
 
 
 @pytest.mark.parametrize(
-    ("command", "model"), [("encode", EncodeOptions), ("decode", DecodeOptions)]
+    ("command", "model"),
+    [("encode", EncodeOptions), ("decode", DecodeOptions), ("render", RenderOptions)],
 )
 def test_help_lists_every_option_of_the_route(command, model):
     flags = set(re.findall(r"--([\w-]+)", run(command, "--help").stdout))

@@ -61,6 +61,7 @@ def scheduler(expected):
             node.terminate()
         for node in nodes:
             node.communicate(timeout=PATIENCE_SECONDS)
+            assert node.returncode == 0
         assert not local.scheduler.workers
 
 
