@@ -29,14 +29,20 @@ def excerpt(samples: NDArray[Any], runs: int = _RUNS, run: int = _RUN) -> NDArra
     )
 
 
+def median(numbers: Integers) -> int:
+    """One of the numbers, so that none is rounded."""
+    return int(np.partition(numbers, numbers.size // 2, axis=None)[numbers.size // 2])
+
+
 def differences_by_order(rows: Integers, step: int, highest: int) -> list[Differences]:
     """From order 0 up, until they have stopped shrinking."""
-    rows = rows // step
+    if step > 1:
+        rows = (rows - median(rows) + step // 2) // step
     found: list[Differences] = []
     while rows.size and len(found) <= highest:
-        centre = np.partition(rows, rows.size // 2, axis=None)[rows.size // 2]
+        centre = median(rows)
         distances = np.abs((rows - centre).astype(np.float32))
-        found.append(Differences(int(centre), float(np.log2(1 + 2 * distances).mean())))
+        found.append(Differences(centre, float(np.log2(1 + 2 * distances).mean())))
         if len(found) > 2 and found[-1].bits >= found[-2].bits:
             break
         rows = np.diff(rows)

@@ -26,7 +26,7 @@ _TELLING_BYTES = 256
 # Contexts of whole indices are slow, and too sparse to learn, past this many bits a sample.
 _MOST_SEQUENCE_BITS = 7
 # Under a bound, knots are coded this much finer than samples, so that few samples need mending.
-KNOT_STEP = 0.6
+_KNOT_STEP = 0.6
 # The squared error, in steps, that a bit is worth when there is no bound.
 _ERROR_PER_BIT = 0.12
 
@@ -129,7 +129,7 @@ class _Encoder:
         return [find_maps(levels, layer, search, self.runtime) for search in searches]
 
     def _for_knots(self, halvings: int) -> Tolerance:
-        finer = KNOT_STEP if self.tolerance.is_bound else 2 ** (-halvings / 2)
+        finer = _KNOT_STEP if self.tolerance.is_bound else 2 ** (-halvings / 2)
         return Tolerance.around(max(round(self.tolerance.step * KNOT_SCALE * finer), 1))
 
     def _cost(self, recipe: _Recipe) -> float:

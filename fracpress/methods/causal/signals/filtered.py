@@ -30,7 +30,7 @@ from gpu.jit import inlined, kernel
 
 _TABLE_BITS = 14
 _INERTIA = (8.0, 40.0, 40.0)
-_DEPTH = 1
+_DEPTH = 2
 # Errors of more spreads than these count for less in a fit, and are trimmed from the past.
 _DOUBTFUL = 8
 _OUTLYING = 64
@@ -120,9 +120,7 @@ def _code(coder: Coder, samples: Samples, model: _Model) -> None:
         last_sign, quiet = (sign, 0) if sign else (last_sign, quiet + 1)
         observe(model.spread, size, abs(index * step), place, mapped)
         difference = nearest + index * step
-        weight = _record(
-            now, difference, prediction, size + model.spread.P[6] * step, model.spread.P[5]
-        )
+        weight = _record(now, difference, prediction, size + step / 16)
         model.weights[0, place % BLOCK], model.weights[1, place % BLOCK] = weight, weight * mapped
         if model.has_maps:
             innovation, error = difference - now[PREDICTIONS[0]], abs(difference - prediction)
@@ -146,14 +144,14 @@ def _advance(tracks: Floats, guides: NDArray[np.float32], start: int) -> None:
 
 
 @inlined
-def _record(now: Floats, difference: float, prediction: float, size: float, dd) -> float:
+def _record(now: Floats, difference: float, prediction: float, size: float) -> float:
     """Enter a sample in the tracks, and return its weight in the fits."""
     limit = _OUTLYING * size
     now[DIFFERENCE] = difference
     now[TRIMMED] = min(max(difference, prediction - limit), prediction + limit)
     # The last term keeps a very predictable signal within what a block can sum exactly.
     swing = abs(now[TRIMMED]) + abs(now[TRIMMED - 1])
-    return float(1 / max(size, abs(difference - prediction) / dd, swing * 2.0**-14))
+    return float(1 / max(size, abs(difference - prediction) / _DOUBTFUL, swing * 2.0**-14))
 
 
 @inlined

@@ -10,7 +10,7 @@ from fracpress.methods.causal.signals.tools import Tolerance
 _FEWEST_KNOTS = 16
 _LARGEST_LEVEL = 2**54
 # The share of samples that a curve may miss by more than the tolerance, and still be tried.
-MOST_MISSED = 0.06
+_MOST_MISSED = 0.06
 
 
 def fit_knots(levels: Integers, halvings: int) -> Integers:
@@ -27,7 +27,7 @@ def promising_halvings(levels: Integers, tolerance: Tolerance) -> list[int]:
     curve, halvings = levels.astype(np.float64), 0
     while halvings < MAX_HALVINGS and len(curve) >= 2 * _FEWEST_KNOTS:
         knots = halve(curve)
-        if (np.abs(curve - double(knots)[: len(curve)]) > tolerance.reach).mean() > MOST_MISSED:
+        if (np.abs(curve - double(knots)[: len(curve)]) > tolerance.reach).mean() > _MOST_MISSED:
             break
         curve, halvings = knots, halvings + 1
     return list(range(halvings, max(halvings - 2, 0), -1))

@@ -16,11 +16,12 @@ from fracpress.methods.causal.signals.filtered import Guides, code_filtered
 from fracpress.methods.causal.signals.models import FILTERS, ModelName
 from fracpress.methods.causal.signals.quick import TAPS, code_quick
 from fracpress.methods.causal.signals.samples import NOT_ENCODING, Samples
-from fracpress.methods.causal.signals.tallied import code_tallied
+from fracpress.methods.causal.signals.tallied import Tally, code_tallied
 from fracpress.terms import Terms
 
 MAX_ORDER = 15
 MAX_PIVOT = 62
+MAX_DEPTH = 20
 _MAX_STEP = 2**32
 _MOST_BYTES_A_SAMPLE = 32
 _MODELS: tuple[ModelName, ...] = get_args(ModelName)
@@ -38,6 +39,8 @@ class Layer(Terms):
     step: Annotated[int, Field(ge=1, le=_MAX_STEP)]
     pivot: Annotated[int, Field(ge=0, le=MAX_PIVOT)]
     """The differences are about 2 to this power steps."""
+    depth: Annotated[int, Field(ge=1, le=MAX_DEPTH)] = 1
+    """`histogram` and `sequence` learn this many bits of an index below its leading one."""
     taps: Annotated[list[Integer], Field(max_length=TAPS)] = Field(default_factory=list)
     """The fixed filter of the `quick` model, latest sample first, in 1024ths."""
     maps: list[Map] = Field(default_factory=list)
@@ -55,7 +58,7 @@ def pack_layer(layer: Layer, levels: Integers, reach: int, guides: Guides) -> Pa
     coder = range_coder.start_encoder(_MOST_BYTES_A_SAMPLE * len(levels) + 1024)
     _run(coder, layer, _samples(layer, recovered, np.empty_like(levels), reach), guides)
     fields = [
-        bytes([_MODELS.index(layer.model) << 4 | layer.order, layer.pivot]),
+        bytes([_MODELS.index(layer.model) << 4 | layer.order, layer.pivot, layer.depth]),
         signed_varint(layer.centre) + signed_varint(layer.start) + varint(layer.step),
         _pack_taps(layer.taps) if layer.model == "quick" else pack_maps(layer.maps),
         sized([range_coder.finish_encoder(coder)]),
@@ -64,12 +67,12 @@ def pack_layer(layer: Layer, levels: Integers, reach: int, guides: Guides) -> Pa
 
 
 def read_layer(reader: FieldReader, length: int, guides: Guides) -> tuple[Layer, Integers]:
-    (model_id, order), pivot = divmod(reader.byte(), 16), reader.byte()
+    (model_id, order), (pivot, depth) = divmod(reader.byte(), 16), reader.take(2)
     if model_id >= len(_MODELS):
         raise unknown_id("signal model", model_id)
     centre, start, step = reader.signed_varint(), reader.signed_varint(), reader.varint()
-    if pivot > MAX_PIVOT or not 1 <= step <= _MAX_STEP:
-        raise reader.damaged("has an impossible step")
+    if not (pivot <= MAX_PIVOT and 1 <= depth <= MAX_DEPTH and 1 <= step <= _MAX_STEP):
+        raise reader.damaged("has a layer with impossible settings")
     model = _MODELS[model_id]
     layer = Layer(
         model=model,
@@ -78,6 +81,7 @@ def read_layer(reader: FieldReader, length: int, guides: Guides) -> tuple[Layer,
         start=wrapped(start),
         step=step,
         pivot=pivot,
+        depth=depth,
         taps=_read_taps(reader) if model == "quick" else [],
         maps=[] if model == "quick" else read_maps(reader, length),
         indices=np.zeros(length, np.int64),
@@ -119,4 +123,5 @@ def _run(coder: Coder, layer: Layer, samples: Samples, guides: Guides) -> None:
     lags = lags_of(layer.maps, len(samples.levels))
     if layer.model in FILTERS:
         return code_filtered(coder, samples, layer.pivot, lags, layer.model, guides)
-    return code_tallied(coder, samples, layer.pivot, lags, layer.model == "sequence")
+    tally = Tally(layer.pivot, layer.depth, in_sequence=layer.model == "sequence")
+    return code_tallied(coder, samples, tally, lags)

@@ -20,16 +20,16 @@ class Filter(NamedTuple):
 
 
 FILTERS: dict[ModelName, tuple[Filter, ...]] = {
-    "sparse": (Filter(4, 3, 3, Pace(8192, 1, 8)),),
-    "standard": (Filter(32, 5, 2, Pace(3072, 2, 8)), Filter(12, 1, 0, Pace(320, 1, 1))),
+    "sparse": (Filter(6, 1, 1, Pace(4096, 1, 8)),),
+    "standard": (Filter(32, 5, 2, Pace(4096, 2, 8)), Filter(12, 1, 0, Pace(320, 1, 1))),
     "deep": (
         Filter(32, 7, 4, Pace(2048, 1, 2)),
         Filter(12, 1, 0, Pace(192, 1, 1)),
         Filter(128, 1, 0, Pace(16384, 1, 32)),
     ),
 }
-BLEND = Pace(2048, 1, 1)
-MAPPED = Pace(8192, 2, 4)
+_BLEND = Pace(2048, 1, 1)
+_MAPPED = Pace(3072, 2, 4)
 
 
 def stages_of(model: ModelName, guides: int, mapped: bool) -> list[Stage]:
@@ -37,11 +37,11 @@ def stages_of(model: ModelName, guides: int, mapped: bool) -> list[Stage]:
     stages = [Stage(_taps(item, guides), item.pace) for item in FILTERS[model]]
     blended = list(PREDICTIONS[: len(stages)])
     if len(stages) > 1:
-        stages.append(Stage(blended, BLEND, len(blended)))
+        stages.append(Stage(blended, _BLEND, len(blended)))
     if mapped:
         domain = _span(SAMPLE, LOOKAHEAD, LOOKAHEAD) + _span(TEMPLATE, LOOKAHEAD, LOOKAHEAD)
         taps = blended + domain + _span(INNOVATION, 1, 1) + _span(TRIMMED, 4, -1)
-        stages.append(Stage(taps, MAPPED, len(blended)))
+        stages.append(Stage(taps, _MAPPED, len(blended)))
     return stages
 
 

@@ -5,16 +5,19 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fracpress.methods.causal.estimates import differences_by_order, excerpt
-from fracpress.methods.causal.integers import Integers, wrapped
+from fracpress.methods.causal.estimates import differences_by_order, excerpt, median
+from fracpress.methods.causal.integers import Integers, distinct, wrapped
 from fracpress.methods.causal.signals.channels import MAX_GUIDE_CHANNELS
-from fracpress.methods.causal.signals.layers import MAX_ORDER, MAX_PIVOT, Layer
+from fracpress.methods.causal.signals.layers import MAX_DEPTH, MAX_ORDER, MAX_PIVOT, Layer
 from fracpress.methods.causal.signals.models import FILTERS, ModelName
 from fracpress.methods.causal.signals.quick import TAP_SCALE, TAPS
 from fracpress.methods.causal.signals.tracks import Floats
 
 # Filters find differences by themselves, so they get a higher order only if it saves this much.
+# Order 0 has to follow a drifting offset as well, and is allowed less.
 _BITS_LEFT_TO_FILTERS = 6
+_BITS_LEFT_TO_OFFSET = 0.3
+_TALLIED_LENGTH = 2**16
 _FEWEST_GUIDED = 128
 # A correlation counts from this many standard errors, and a guide from this much that is its own.
 _CHANCE = 5
@@ -26,23 +29,47 @@ def plan_layer(levels: Integers, step: int, model: ModelName) -> Layer:
     found = differences_by_order(rows, step, MAX_ORDER)
     bits = [differences.bits for differences in found]
     order = int(np.argmin(bits))
-    if model in FILTERS and order > 1:
-        enough = bits[order] + _BITS_LEFT_TO_FILTERS
-        order = next(lower for lower in range(1, order + 1) if bits[lower] <= enough)
+    if model in FILTERS:
+        left = [_BITS_LEFT_TO_OFFSET] + [_BITS_LEFT_TO_FILTERS] * order
+        order = next(
+            lower for lower in range(order + 1) if bits[lower] <= bits[order] + left[lower]
+        )
     differences = np.diff(rows, order)
-    centre = int(np.partition(differences, differences.size // 2, axis=None)[differences.size // 2])
-    if order and not found[order].centre:
-        centre = 0
-    taps = best_filter((differences - centre) / step, order, TAPS) if model == "quick" else []
-    return Layer(
+    centre = median(differences) if found[order].centre or not order else 0
+    layer = Layer(
         model=model,
         order=order,
         centre=centre,
         start=wrapped(int(levels[0]) - centre) if order else 0,
         step=step,
         pivot=min(max(round(bits[order]) - 1, 0), MAX_PIVOT),
-        taps=[round(tap * TAP_SCALE) for tap in taps],
     )
+    if model in FILTERS:
+        return layer
+    if model == "quick":
+        taps = best_filter((differences - centre) / step, order, TAPS)
+        return layer.model_copy(update={"taps": [round(tap * TAP_SCALE) for tap in taps]})
+    indices = np.rint((np.diff(levels[:_TALLIED_LENGTH], order) - centre) / step)
+    return layer.model_copy(update={"depth": _best_depth(indices, model)})
+
+
+def _best_depth(indices: Floats, model: ModelName) -> int:
+    """Where finer bins of a histogram no longer save what they take to learn."""
+    excesses = np.sort(indices[np.abs(indices) > 1])
+    excesses -= np.sign(excesses)
+    if not len(excesses):
+        return MAX_DEPTH
+    if model == "sequence" and len(distinct(excesses)) < len(excesses) / 4:
+        return MAX_DEPTH
+    exponents = np.frexp(excesses)[1] - 1
+
+    def bits(depth: int) -> float:
+        bins = excesses.view(np.int64) >> 52 - depth
+        counts = np.diff(np.flatnonzero(np.diff(bins)), prepend=-1, append=len(bins) - 1)
+        learning = (np.log2(counts) / 2 + 1).sum()
+        return float(np.maximum(exponents - depth, 0).sum() - counts @ np.log2(counts) + learning)
+
+    return min((1, 2, 3, 4, 6, 8, 11, 14, 17, MAX_DEPTH), key=bits)
 
 
 def best_filter(rows: Floats, order: int, length: int) -> Floats:

@@ -54,7 +54,8 @@ def _code(coder: Coder, samples: Samples, recent: float, weights: Floats, tables
         index = index_at(samples, place, expect(samples, int(nearest)))
         index = _code_index(coder, tables[context], shift, index)
         settle(samples, place, int(nearest), index)
-        past = (nearest + float(index) * samples.step,) + past[:-1]
+        # Numba cannot unpack into a tuple here.
+        past = (nearest + float(index) * samples.step,) + past[:-1]  # noqa: RUF005
         magnitude = min(abs(float(index)), 16 * (recent + 1)) + 2.0**-30
         recent += (magnitude - recent) / 4
         usual += (magnitude - usual) / 32

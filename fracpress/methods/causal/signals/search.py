@@ -24,7 +24,7 @@ _WHITENING_ORDER = 16
 _GAIN = 0.7
 _NOISE = 1 / 12
 # The best of many lags looks better than it is, so a lag is charged more than its bits.
-_CAUTION = 1.5
+_CAUTION = 2
 _PERIODS = 3
 _LOUDEST = 2.0**40
 

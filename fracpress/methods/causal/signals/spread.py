@@ -16,6 +16,9 @@ _FIRST_WEIGHTS = (0.1, 0.15, 0.15, 0.1, 0.03, 0.02, 0.02, 0.02, 0.05, 0.04, 0.02
 _LEAST_STEPS = 2.0**-9
 # The mean distance from the bell's centre, in spreads.
 _MEAN_ERROR = 1.55
+_LARGEST_MISFIT = 6.0
+_LARGEST_ERROR = 16
+_SLOWEST_LEARNING, _EARLY_LEARNING = 1 / 32, 12
 
 
 class Spread(NamedTuple):
@@ -23,18 +26,13 @@ class Spread(NamedTuple):
 
     cues: Floats
     weights: Floats
-    P: Floats
-
-
-TUNE = np.zeros(16)
-TUNE[:8] = 1.55, 6, 1 / 24, 12, 16, 8, 0.125, 0
 
 
 def new_spread(first_error: float, step: int) -> Spread:
     cues = np.zeros(len(_FIRST_WEIGHTS))
     cues[: len(_RATES)] = first_error
     cues[_STEP] = step
-    return Spread(cues, np.array([_FIRST_WEIGHTS] * 2), TUNE)
+    return Spread(cues, np.array([_FIRST_WEIGHTS] * 2))
 
 
 @inlined
@@ -56,27 +54,16 @@ def forecast(spread: Spread, now: Floats, prediction: float, mapped: int) -> flo
 def observe(spread: Spread, size: float, error: float, seen: int, mapped: int) -> None:
     """Move each weight, by its share of the forecast `size`, towards what fits `error`."""
     cues, weights = spread.cues, spread.weights[mapped]
-    P = spread.P
     step, inverse = cues[_STEP], 1 / size
     # Errors are seen in whole steps, so most of a narrow bell shows none.
     beyond = 2 * tail(0.5 * step * inverse)
-    expected = beyond * np.sqrt(step * step + (P[0] * size) ** 2)
-    misfit = min((error - expected) * inverse, P[1])
-    if P[7]:
-        a1 = (error + 0.5 * step) * inverse
-        a0 = (error - 0.5 * step) * inverse
-        t1 = tail(a1)
-        t0 = tail(a0) if a0 >= 0 else 1 - t1
-        misfit = (
-            min((a0 * t0 * (1 - t0) - a1 * t1 * (1 - t1)) / max(t0 - t1, 1e-200), P[1])
-            if a0 < 8
-            else P[1]
-        )
-    push = misfit * inverse * (P[2] + P[3] / (seen + 128))
+    expected = beyond * np.sqrt(step * step + (_MEAN_ERROR * size) ** 2)
+    misfit = min((error - expected) * inverse, _LARGEST_MISFIT)
+    push = misfit * inverse * (_SLOWEST_LEARNING + _EARLY_LEARNING / (seen + 128))
     for cue in range(len(cues)):
         weights[cue] = max(weights[cue] * (1 + push * (weights[cue] * cues[cue])), 2.0**-50)
     # One outlier must not linger in the means, nor a silence take them down to subnormals.
-    error = min(error, P[4] * size + step) + 2.0**-30
+    error = min(error, _LARGEST_ERROR * size + step) + 2.0**-30
     for cue in range(len(_RATES)):
         cues[cue] += (error - cues[cue]) * _RATES[cue]
 

@@ -77,18 +77,20 @@ def code_index(coder: Coder, odds: Odds, bell: Bell, index: int) -> int:
     if not _decide(coder, odds, _ZERO, contexts, (beyond, 1 - beyond), index != 0):
         return 0
     positive = _decide(coder, odds, _SIGN, contexts, (above, below), index > 0)
-    edge = 0.5 - bell.centre if positive else 0.5 + bell.centre
     excess = index - 1 if index > 0 else ~index
-    excess = _code_excess(coder, odds, bell, edge, above if positive else below, excess)
+    excess = _code_excess(coder, odds, bell, positive, above if positive else below, excess)
     return min(excess, HIGHEST - 1) + 1 if positive else ~excess
 
 
 @inlined
-def _code_excess(coder: Coder, odds: Odds, bell: Bell, edge: float, mass: float, value: int) -> int:
+def _code_excess(
+    coder: Coder, odds: Odds, bell: Bell, positive: int, mass: float, value: int
+) -> int:
     """Code a magnitude less one: double until it is passed, then halve the interval."""
     low, high = 0, HIGHEST
     from_low, past_high = mass, 0.0
-    decision, depth = _MAGNITUDE, 0
+    edge = 0.5 - bell.centre if positive else 0.5 + bell.centre
+    decision, depth = _MAGNITUDE + positive, 0
     while low < high and depth < odds.depth:
         if high == HIGHEST and low <= HIGHEST >> 1:
             split = max(2 * low, 1 << bell.pivot)

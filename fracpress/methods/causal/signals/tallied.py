@@ -1,5 +1,7 @@
 """Codes indices by how often each has come before, which suits counts, states and spikes."""
 
+from typing import NamedTuple
+
 from fracpress.coding.range_coder import Coder
 from fracpress.methods.causal.signals.domains import PHASES, Lags
 from fracpress.methods.causal.signals.samples import Samples, expect, index_at, settle
@@ -7,15 +9,21 @@ from fracpress.methods.causal.signals.symbols import Bell, Odds, code_index, mix
 from gpu.jit import kernel
 
 _INERTIA = (2.0, 4.0, 4.0, 4.0, 3.0)
-_DEPTH = 16
 _MAX_TABLE_BITS = 19
 
 
-def code_tallied(coder: Coder, samples: Samples, pivot: int, lags: Lags, in_sequence: bool) -> None:
+class Tally(NamedTuple):
     """There is one context, and `in_sequence` four more from what came before."""
-    inertia = _INERTIA if in_sequence else _INERTIA[:1]
+
+    pivot: int
+    depth: int
+    in_sequence: bool
+
+
+def code_tallied(coder: Coder, samples: Samples, tally: Tally, lags: Lags) -> None:
+    inertia = _INERTIA if tally.in_sequence else _INERTIA[:1]
     bits = min((len(samples.levels) * len(inertia)).bit_length() + 3, _MAX_TABLE_BITS)
-    _code(coder, samples, pivot, lags, new_odds(bits, inertia, len(inertia), _DEPTH))
+    _code(coder, samples, tally.pivot, lags, new_odds(bits, inertia, len(inertia), tally.depth))
 
 
 @kernel

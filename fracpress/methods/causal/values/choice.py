@@ -80,9 +80,9 @@ def _integer_fits(values: NDArray[Any], rows: NDArray[Any], error: float) -> Ite
     scale, reach = max(options, key=lambda option: (2 * option[1] + 1) * option[0].stride)
     wraps = span // scale.stride > LARGEST_LEVEL
     yield Fit(scale, keying, LOSSLESS if wraps else Tolerance.within(reach))
-    if values.itemsize > 1 and (usual := lattices.usual_stride(keying.keys(rows), common.origin)):
-        if usual.stride > max(common.stride, 2 * bound):
-            yield Fit(usual, keying, allowed=0)
+    usual = values.itemsize > 1 and lattices.usual_stride(keying.keys(rows), common.origin)
+    if usual and usual.stride > max(common.stride, 2 * bound):
+        yield Fit(usual, keying, allowed=0)
 
 
 def _float_fits(values: NDArray[Any], rows: NDArray[Any], error: float) -> Iterator[Fit]:
@@ -100,13 +100,13 @@ def _float_fits(values: NDArray[Any], rows: NDArray[Any], error: float) -> Itera
     keys = keying.keys(values)
     yield Fit(KeyLattice(origin=int(keys.min())), keying)
 
-    decimal = list(lattices.decimal_lattices(rows, keying))
-    for group in (decimal, list(lattices.scaled_lattices(distinct(values), keying))):
-        for lattice in group:
+    known = distinct(values)
+    for group in (lattices.decimal_lattices(rows, keying), lattices.scaled_lattices(known, keying)):
+        for number, lattice in enumerate(group):
             limit = 2.0**53 * (lattice.multiplier / lattice.divisor)
-            yield Fit(lattice, keying, limit=limit, allowed=0)
-        for lattice in group[:1]:
-            yield from _bounded(lattice, values, error, 2 * _spacing(_largest(values), keying))
+            yield Fit(lattice, keying, limit=limit, allowed=0, novelty=len(known) / values.size)
+            if not number:
+                yield from _bounded(lattice, values, error, 2 * _spacing(_largest(known), keying))
 
 
 def _rounded(values: NDArray[Any], error: float) -> Iterator[Fit]:

@@ -28,6 +28,8 @@ class Fit:
     # Errors past this are patched: all of them at 0, and none at infinity.
     allowed: float = math.inf
     has_tails: bool = False
+    # The share of values that are the first of their kind; a repeated value's nudge is free.
+    novelty: float = 1.0
 
     def levels(self, values: NDArray[Any]) -> Levels:
         """An outlier repeats the level before it, so that it does not upset prediction."""
@@ -67,7 +69,7 @@ class Fit:
         if self.has_tails:
             bits += float(tail_widths(levels, self.scale, self.keying).mean())
         elif len(misses):
-            bits += float(np.log2(1 + 2 * np.abs(misses.astype(np.float64))).mean())
+            bits += self.novelty * float(np.log2(1 + 2 * np.abs(misses.astype(np.float64))).mean())
         if share := float(outliers.mean()):
             keys = self.keying.keys(rows.ravel()[outliers])
             bits += share * (2 - math.log2(share) + bits_per_sample(keys[None]))
