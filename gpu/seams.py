@@ -20,6 +20,8 @@ Area = tuple[slice, slice]
 _KINDS = (((0, 1), (1, 0)), ((1, 1), (1, -1)), ((0, 2), (2, 0)))
 _REACH = 2
 WEIGHTS = 2 * len(_KINDS)
+# Weights are signed bytes, in this many parts of 1.
+_WEIGHT_UNIT = 256
 
 _WINDOW = 2**16
 _DEVICE_WINDOW = 2**24
@@ -35,23 +37,24 @@ class Seams(NamedTuple):
     stride: int = 1
 
 
-def smooth(seams: Seams, weights: Sequence[float], runtime: Runtime) -> Samples:
+def smooth(seams: Seams, weights: Sequence[int], runtime: Runtime) -> Samples:
     smoothed = np.empty_like(seams.plane)
     for area, plane, pulls in _windows(seams, runtime):
         for weight, pull in zip(weights, pulls, strict=True):
-            plane = plane + np.float32(weight) * pull
+            plane = plane + np.float32(weight / _WEIGHT_UNIT) * pull
         smoothed[area] = runtime.backend.download(plane)
     return smoothed
 
 
-def best_weights(seams: Seams, original: Samples, runtime: Runtime) -> NDArray[np.float64]:
+def best_weights(seams: Seams, original: Samples, runtime: Runtime) -> list[int]:
     """The weights that bring the plane nearest to `original`, by least squares."""
     backend, products = runtime.backend, np.zeros((WEIGHTS, WEIGHTS + 1))
     for area, plane, pulls in _windows(seams, runtime):
         rows = backend.xp.stack([*pulls, backend.upload(original[area]) - plane])
         rows = rows.reshape(WEIGHTS + 1, -1)
         products += backend.download(rows[:WEIGHTS] @ rows.T)
-    return np.asarray(np.linalg.lstsq(products[:, :-1], products[:, -1], rcond=1e-5)[0])
+    ideal = np.linalg.lstsq(products[:, :-1], products[:, -1], rcond=1e-5)[0]
+    return [min(max(round(weight * _WEIGHT_UNIT), -128), 127) for weight in ideal.tolist()]
 
 
 def _windows(

@@ -62,8 +62,7 @@ class LifsmEncoder(Encoder):
         def fit_smoothing(plane: int) -> list[int]:
             maps = stream.read_plane(tiles[plane], syntax, frame)
             seams = synthesis.rough_plane(maps, syntax.step, frame, View(), runtime)
-            ideal = best_weights(seams, self._planes[plane], runtime) * synthesis.WEIGHT_UNIT
-            weights: list[int] = np.clip(np.rint(ideal), -128, 127).astype(int).tolist()
+            weights = best_weights(seams, self._planes[plane], runtime)
             decoded[plane] = synthesis.smoothed(seams, weights, runtime)
             return weights
 

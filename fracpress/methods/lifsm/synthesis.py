@@ -16,13 +16,13 @@ from gpu.seams import Samples, Seams, smooth
 ITERATIONS = 8
 # Centred maps are iterated in whole multiples of this part of a level.
 GRAIN = 2**14
-WEIGHT_UNIT = 256
 
 # Smoothing pulls by at most this many steps.
 _PULL = 0.3
-# On a finer grid these weights turn the jumps at seams into ramps, whatever their height.
-_RAMP_WEIGHTS = (0, 0.25, 0, 0, 0, 0)
-_RAMP_LIMIT = 256.0
+# A finer grid shows the smallest ranges as squares. These weights, once for each doubling, blend
+# them in, whatever their contrast.
+_ZOOM_WEIGHTS = (53, 28, 19, -9, -32, -15)
+_ZOOM_LIMIT = 256.0
 
 
 def reconstruct(
@@ -55,10 +55,9 @@ def rough_plane(
 
 
 def smoothed(seams: Seams, weights: list[int], runtime: Runtime) -> Samples:
-    plane = smooth(seams, [weight / WEIGHT_UNIT for weight in weights], runtime)
-    stride = seams.stride
-    while any(weights) and (stride := stride // 2):
-        plane = smooth(Seams(plane, seams.owners, _RAMP_LIMIT, stride), _RAMP_WEIGHTS, runtime)
+    plane, stride = smooth(seams, weights, runtime), seams.stride
+    while stride := stride // 2:
+        plane = smooth(Seams(plane, seams.owners, _ZOOM_LIMIT, stride), _ZOOM_WEIGHTS, runtime)
     return plane
 
 
