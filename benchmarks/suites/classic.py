@@ -57,12 +57,24 @@ def _encode_seconds(curves: dict[str, Curve]) -> float:
 
 def _targets(images: list[Pixels], quality_seconds: float) -> Table:
     by_psnr, psnr_seconds = timed(lambda: [_encode(image, psnr=_PSNR_TARGET) for image in images])
-    by_size, size_seconds = timed(lambda: [_encode(image, max_bytes=_SIZE_TARGET) for image in images])
-    reached = [psnr(image, fracpress.decode(file)) for image, file in zip(images, by_psnr, strict=True)]
+    by_size, size_seconds = timed(
+        lambda: [_encode(image, max_bytes=_SIZE_TARGET) for image in images]
+    )
+    reached = [
+        psnr(image, fracpress.decode(file)) for image, file in zip(images, by_psnr, strict=True)
+    ]
     sizes, unit = [len(file) for file in by_size], len(images) * quality_seconds
     rows = [
-        [f"`psnr={_PSNR_TARGET}`", f"{min(reached):.2f} to {max(reached):.2f} dB", f"{psnr_seconds / unit:.1f}x"],
-        [f"`max_bytes={_SIZE_TARGET}`", f"{min(sizes)} to {max(sizes)} bytes", f"{size_seconds / unit:.1f}x"],
+        [
+            f"`psnr={_PSNR_TARGET}`",
+            f"{min(reached):.2f} to {max(reached):.2f} dB",
+            f"{psnr_seconds / unit:.1f}x",
+        ],
+        [
+            f"`max_bytes={_SIZE_TARGET}`",
+            f"{min(sizes)} to {max(sizes)} bytes",
+            f"{size_seconds / unit:.1f}x",
+        ],
     ]
     return Table("classic-targets", ["Target", "Reached", "Time, in `quality` encodes"], rows)
 
@@ -76,7 +88,11 @@ def _scaling(image: Pixels) -> Table:
     )
     rows = [
         [name, *(f"{figure:.2f}" for figure in figures)]
-        for name, figures in (("512 x 512", small), ("1024 x 2560", large), ("Ratio", large / small))
+        for name, figures in (
+            ("512 x 512", small),
+            ("1024 x 2560", large),
+            ("Ratio", large / small),
+        )
     ]
     return Table("classic-scaling", ["Pixels", "Encoding, s", "Decoding, s", "Memory, MiB"], rows)
 

@@ -22,11 +22,15 @@ def run(corpus: Path) -> list[Table]:
         means = (f"{scores.mean():.2f}" for scores in (zoomed, lanczos))
         wins = f"{np.sum(zoomed > lanczos)} of {len(kodak)}"
         rows.append([f"`{method}`", str(quality), *means, wins])
-    return [Table("zoom", ["Method", "`quality`", "`scale=2`, dB", "Lanczos, dB", "Zoom wins"], rows)]
+    return [
+        Table("zoom", ["Method", "`quality`", "`scale=2`, dB", "Lanczos, dB", "Zoom wins"], rows)
+    ]
 
 
 def _scores(photo: Pixels, method: str, quality: float) -> tuple[float, float]:
     original = Image.fromarray(photo)
     file = fracpress.encode(np.asarray(original.reduce(2)), method=method, quality=quality)
-    resized = Image.fromarray(fracpress.decode(file)).resize(original.size, Image.Resampling.LANCZOS)
+    resized = Image.fromarray(fracpress.decode(file)).resize(
+        original.size, Image.Resampling.LANCZOS
+    )
     return psnr(photo, fracpress.decode(file, scale=2)), psnr(photo, np.asarray(resized))

@@ -23,6 +23,8 @@ from gpu.jit import inlined, kernel
 ALPHAS = np.arange(7, -8, -2) / 8
 _ALPHA_BITS = 3
 _POOL_BITS = 2
+# No encoder comes near this many steps. It keeps the predictions of a damaged stream finite.
+_MAX_MEAN = 2.0**24
 
 # Symbols are tallied up to this magnitude.
 TALLIED = 32
@@ -86,7 +88,7 @@ def settle(model: Model, block: Block, around: Surroundings, choice: Choice, lea
     leaf["top"], leaf["left"], leaf["level"] = block
     leaf["pool"], leaf["place"], leaf["alpha"], leaf["down"], leaf["across"], leaf["mean"] = choice
     predicted = contexts.predicted_mean(around, block, choice.down, choice.across)
-    leaf["beta"] = predicted + choice.mean * around.mean_unit
+    leaf["beta"] = min(max(predicted + choice.mean * around.mean_unit, -_MAX_MEAN), _MAX_MEAN)
     leaf["gamma_down"] = choice.down * around.slope_unit
     leaf["gamma_across"] = choice.across * around.slope_unit
     contexts.advance(model.frontier, model.tile, block, choice, leaf["beta"])
