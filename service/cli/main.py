@@ -1,5 +1,9 @@
 """The list of commands."""
 
+import atexit
+import gc
+import sys
+
 import typer
 
 from service.cli import coding, serving
@@ -19,18 +23,16 @@ app = typer.Typer(
     },
 )
 
-for command in (
-    coding.encode,
-    coding.decode,
-    coding.inspect,
-    coding.render,
-    batch,
-    serving.serve,
-    serving.worker,
-    serving.compile,
-):
+_BRIEF = (coding.encode, coding.decode, coding.inspect, coding.render)
+_YOUNG_OBJECTS = 500_000
+
+for command in (*_BRIEF, batch, serving.serve, serving.worker, serving.compile):
     app.command()(explained()(command))
 
 
 def main() -> None:
+    if any(sys.argv[1:2] == [command.__name__] for command in _BRIEF):
+        # Such a run is mostly imports, whose objects the collector would walk again and again.
+        gc.set_threshold(_YOUNG_OBJECTS)
+        atexit.register(gc.freeze)
     app(prog_name="fracpress")

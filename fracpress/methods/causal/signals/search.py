@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
-import scipy.fft
+import scipy  # It loads scipy.fft at first use, which a photo never comes to.
 from numpy.typing import NDArray
 
 from fracpress.methods.causal.integers import Integers
