@@ -264,6 +264,14 @@ def test_a_tiff_cut_after_its_first_page_is_refused():
         read(file[: tifffile.TiffFile(io.BytesIO(file)).pages[1].offset])
 
 
+def test_a_tiff_whose_pages_link_in_a_circle_is_refused():
+    file = bytearray(tiff(PHOTO))
+    link = tifffile.TiffFile(io.BytesIO(file)).pages.next_page_offset
+    file[link : link + 4] = file[4:8]
+    with pytest.raises(DamagedInputError, match="circle"):
+        read(bytes(file))
+
+
 def test_a_wrong_crc_of_png_pixels_is_refused():
     file = bytearray(saved(PHOTO, "PNG"))
     file[-13] ^= 1

@@ -35,7 +35,7 @@ def write_wav(media: Media, scale: float) -> bytes:
         format = AudioFormat(DEFAULT_RATE, samples.itemsize, 8 * samples.itemsize)
     format = format._replace(rate=max(1, round(format.rate * scale)))
     block = media.frame.channels * format.width
-    if block > _MAX_BLOCK_BYTES or max(len(samples), format.rate) * block > _MAX_BYTES:
+    if block > _MAX_BLOCK_BYTES or max(len(samples) * block, format.rate) > _MAX_BYTES:
         raise cannot_hold("wav", "so many samples, channels or samples a second", "npy")
 
     is_float = samples.dtype.kind == "f"
@@ -57,7 +57,7 @@ def _playable(samples: NDArray[Any]) -> NDArray[Any]:
 
 def _header(format: AudioFormat, channels: int, coding: int) -> bytes:
     block = channels * format.width
-    layout = (channels, format.rate, format.rate * block, block)
+    layout = (channels, format.rate, min(format.rate * block, _MAX_BYTES), block)
     if format.speakers is None:
         plain = struct.pack("<" + FORMAT_FIELDS, coding, *layout, format.bits)
         return plain if coding == PCM else plain + bytes(2)

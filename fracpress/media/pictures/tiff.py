@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from PIL import ExifTags, Image, TiffImagePlugin
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
 
-from fracpress.errors import UnsupportedFormatError
+from fracpress.errors import TooLargeError, UnsupportedFormatError
 from fracpress.media.failures import damaged
 from fracpress.media.model import Attachment, Media
 from fracpress.media.pictures.orientation import ORIENTATION_TAG
@@ -18,6 +18,7 @@ from fracpress.media.pictures.picture import Picture, Request, stretched
 from fracpress.media.pictures.pillow import current_picture
 
 _XMP_TAG = 700
+_MAX_PAGES = 10_000
 _GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
 _STRAIGHT_ALPHA = (EXTRASAMPLE.UNASSALPHA,)
 _BYTE_AS_16_BITS = 257
@@ -74,12 +75,18 @@ def write_tiff(media: Media, profile: bytes | None) -> bytes:
 
 
 def _full_pages(file: TiffFile, data: bytes) -> list[TiffPage]:
-    pages = [page.aspage() for page in file.pages]
+    pages: dict[int, TiffPage] = {}
+    for page in file.pages:
+        if page.offset in pages:  # tifffile would go round for ever.
+            raise damaged("TIFF", "its pages link in a circle")
+        if len(pages) == _MAX_PAGES:
+            raise TooLargeError(f"The TIFF has more than {_MAX_PAGES:,} pages. Split it.")
+        pages[page.offset] = page.aspage()
     # tifffile stops at a broken link between pages as if it were the end.
     link = file.pages.next_page_offset
     if not link or any(data[link : link + file.tiff.offsetsize]):
         raise damaged("TIFF", "one of its pages is missing")
-    if full := [page for page in pages if not (page.is_reduced or page.is_mask)]:
+    if full := [page for page in pages.values() if not (page.is_reduced or page.is_mask)]:
         return full
     raise UnsupportedFormatError(
         "The TIFF's pages are all previews, as in a camera's raw file. Develop it first."
