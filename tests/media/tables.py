@@ -60,6 +60,7 @@ _TABLES = {
         [[1, nan, 2], [3, 4, nan], [5, nan, 6]],
     ),
     "words after spaces": ("1 20.5 Rome\n2 -3.25 New York\n3 1234.5 Oslo\n", PAIRS),
+    "one column under a title": ('Report\n""\nv\n20.5\n-3.25\n1234.5\n', VALUES),
     "one column": ("20.5\n-3.25\n1234.5\n", VALUES),
     "one line": ("20.5, -3.25, 1234.5,\n", VALUES),
     "one line of spaces": ("# volts\n20.5 -3.25  1234.5", VALUES),

@@ -35,7 +35,7 @@ def write_wav(media: Media, scale: float) -> bytes:
         format = AudioFormat(DEFAULT_RATE, samples.itemsize, 8 * samples.itemsize)
     format = format._replace(rate=max(1, round(format.rate * scale)))
     block = media.frame.channels * format.width
-    if block > _MAX_BLOCK_BYTES or max(len(samples) * block, format.rate) > _MAX_BYTES:
+    if block > _MAX_BLOCK_BYTES or len(samples) * block > _MAX_BYTES or format.rate >= 2**32:
         raise cannot_hold("wav", "so many samples, channels or samples a second", "npy")
 
     is_float = samples.dtype.kind == "f"

@@ -58,7 +58,7 @@ class RowShape(NamedTuple):
     def is_typical(self, row: list[str]) -> bool:
         fitting, odd = self.tally(row)
         needed = max(min(2, self.width), max(self.numbers + self.dates, default=0) + 1)
-        return len(row) >= needed and fitting > 0 and not odd
+        return len(row) >= needed and fitting > 0 and not odd and row != [_LONE_EMPTY_CELL]
 
     def is_plausible(self, row: list[str]) -> bool:
         fitting, odd = self.tally(row)
