@@ -1,0 +1,45 @@
+"""Names a colour by the place of the first pixel that had it, whatever its channels and depth."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.methods.causal.pictures.canvas import Canvas
+from fracpress.methods.causal.pictures.mixing import hashed
+from gpu.jit import inlined, kernel
+
+# Place 0 lies in the margin, so no pixel has this name.
+NO_COLOUR = 0
+
+_PROBES = 4
+
+
+@inlined
+def has_colour(canvas: Canvas, place: int, colour: int) -> bool:
+    difference = 0
+    for channel in range(canvas.channels):
+        sample = canvas.samples[np.uint64(place * canvas.channels + channel)]
+        difference |= sample ^ canvas.samples[np.uint64(colour * canvas.channels + channel)]
+    return difference == 0
+
+
+@inlined
+def paint(canvas: Canvas, place: int, colour: int) -> None:
+    for channel in range(canvas.channels):
+        sample = canvas.samples[np.uint64(colour * canvas.channels + channel)]
+        canvas.samples[np.uint64(place * canvas.channels + channel)] = sample
+
+
+@kernel
+def name_colour(palette: NDArray[np.int32], canvas: Canvas, place: int) -> int:
+    """Look the pixel up in a hash table. A colour that was pushed out gets a new name."""
+    entry = 0
+    for channel in range(canvas.channels):
+        entry = hashed(entry, canvas.samples[place * canvas.channels + channel])
+    for _ in range(_PROBES):
+        entry = entry + 1 & len(palette) - 1
+        if palette[entry] == NO_COLOUR:
+            break
+        if has_colour(canvas, place, palette[entry]):
+            return int(palette[entry])
+    palette[entry] = place
+    return place
