@@ -13,6 +13,7 @@ import numba
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _IMPORT = re.compile(rb"^from ((?:fracpress|gpu)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
+_COMPILED = re.compile(rb"^from (gpu.jit|llvmlite) import", re.MULTILINE)
 
 
 def kernel(function: Function) -> Function:
@@ -58,7 +59,7 @@ def _fingerprint(module: str) -> bytes:
     for package, names in _IMPORT.findall(source):
         members = [package + b"." + name for name in re.findall(rb"\w+", names)]
         for imported in map(bytes.decode, [package, *members]):
-            if imported != __name__ and b"from gpu.jit import" in _source(imported):
+            if imported != __name__ and _COMPILED.search(_source(imported)):
                 digest.update(_fingerprint(imported))
     return digest.digest()
 

@@ -1,0 +1,132 @@
+"""Small neural networks in exact integer arithmetic, so that every backend gives the same bits.
+
+Activations are int16, packed in pairs into int32. A layer reads the pairs at fixed offsets from
+a starting place, which makes it dense or convolutional as the offsets please.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from gpu.device import Backend, DeviceArray
+from gpu.integer_lanes import LANES, Lanes, clip, load, pair_products, store
+from gpu.jit import inlined, kernel
+from gpu.runtime import spans
+
+# Activations and weights both have this many bits after the point.
+FRACTION_BITS = 8
+MAX_ACTIVATION = 2**13 - 1
+
+Bounds = tuple[int, int]
+RECTIFIED: Bounds = (0, MAX_ACTIVATION)
+LINEAR: Bounds = (-MAX_ACTIVATION, MAX_ACTIVATION)
+
+Pairs = NDArray[np.int32]
+Places = NDArray[np.int64]
+
+_AT_A_TIME = 4
+_DEVICE_ROWS = 2**16
+
+
+class Layer(NamedTuple):
+    """Each output is its bias plus the weighted inputs, scaled back and clipped."""
+
+    # Flat, by group of LANES outputs, then by pair of inputs, then by output.
+    weights: Pairs
+    biases: NDArray[np.int32]
+    lowest: int
+    highest: int
+
+    @classmethod
+    def of(cls, weights: NDArray[np.int16], biases: NDArray[np.int32], bounds: Bounds) -> "Layer":
+        """From weights of outputs x inputs."""
+        pairs = np.ascontiguousarray(weights, np.int16).view(np.int32)
+        groups = pairs.reshape(-1, LANES, pairs.shape[1]).transpose(0, 2, 1)
+        return cls(groups.ravel(), biases.astype(np.int32), *bounds)
+
+
+def apply_layer(
+    layer: Layer, pairs: DeviceArray, starts: DeviceArray, offsets: Places, backend: Backend
+) -> DeviceArray:
+    """Return a row of int16 outputs for each start, from the flat `pairs` at `offsets` from it."""
+    outputs = backend.xp.empty((len(starts), len(layer.biases)), np.int16)
+    if backend.on_device:
+        _apply_on_device(layer, pairs, starts, offsets, outputs, backend)
+    else:
+        _apply(layer, pairs, starts, offsets, outputs.ravel())
+    return outputs
+
+
+def convolve(layer: Layer, inputs: DeviceArray, pitch: int, backend: Backend) -> DeviceArray:
+    """Run a layer over a grid that has a row of `inputs` for each place, and `pitch` places a line.
+
+    Its weights tell whether it is 1x1 or 3x3. A 3x3 layer drops `pitch + 1` places at either end.
+    """
+    width = inputs.shape[1] // 2
+    side = 1 if len(layer.weights) == width * len(layer.biases) else 3
+    window = np.add.outer(pitch * np.arange(side), np.arange(side)).ravel()
+    offsets = np.add.outer(window * width, np.arange(width)).ravel()
+    starts = backend.xp.arange(0, (len(inputs) - int(window[-1])) * width, width, dtype=np.int64)
+    return apply_layer(layer, inputs.view(np.int32).ravel(), starts, offsets, backend)
+
+
+@inlined
+def weighted_sums(layer: Layer, group: int, pairs: Pairs, start: int, offsets: Places) -> Lanes:
+    """One group of outputs at one place, before activation."""
+    sums = load(layer.biases, group * LANES)
+    for tap in range(len(offsets)):
+        sums = sums + _products(layer, group * len(offsets) + tap, pairs, start + offsets[tap])
+    return sums
+
+
+@inlined
+def activate(layer: Layer, sums: Lanes) -> Lanes:
+    return clip(sums >> FRACTION_BITS, layer.lowest, layer.highest)
+
+
+@inlined
+def _products(layer: Layer, row: int, pairs: Pairs, place: int) -> Lanes:
+    return pair_products(load(layer.weights, row * LANES), pairs[np.uintp(place)])
+
+
+@kernel
+def _apply(
+    layer: Layer, pairs: Pairs, starts: Places, offsets: Places, outputs: NDArray[np.int16]
+) -> None:
+    """Take four places at a time, so that each weight is loaded once for all of them."""
+    width, last = len(layer.biases), len(starts) - 1
+    for first in range(0, len(starts), _AT_A_TIME):
+        rows = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        places = starts[rows[0]], starts[rows[1]], starts[rows[2]], starts[rows[3]]
+        for group in range(width // LANES):
+            a = b = c = d = load(layer.biases, group * LANES)
+            for tap in range(len(offsets)):
+                row, offset = group * len(offsets) + tap, offsets[tap]
+                a = a + _products(layer, row, pairs, places[0] + offset)
+                b = b + _products(layer, row, pairs, places[1] + offset)
+                c = c + _products(layer, row, pairs, places[2] + offset)
+                d = d + _products(layer, row, pairs, places[3] + offset)
+            store(outputs, rows[0] * width + group * LANES, activate(layer, a))
+            store(outputs, rows[1] * width + group * LANES, activate(layer, b))
+            store(outputs, rows[2] * width + group * LANES, activate(layer, c))
+            store(outputs, rows[3] * width + group * LANES, activate(layer, d))
+
+
+def _apply_on_device(
+    layer: Layer,
+    pairs: DeviceArray,
+    starts: DeviceArray,
+    offsets: Places,
+    outputs: DeviceArray,
+    backend: Backend,
+) -> None:
+    """A matrix product in float64, which holds these integers exactly in any order."""
+    xp, width = backend.xp, len(layer.biases)
+    by_output = layer.weights.reshape(-1, len(offsets), LANES).transpose(0, 2, 1).copy()
+    weights = backend.upload(by_output.view(np.int16).reshape(width, -1).T.astype(np.float64))
+    biases, taps = backend.upload(layer.biases), backend.upload(offsets)
+    for rows in spans(len(starts), _DEVICE_ROWS):
+        inputs = pairs[starts[rows, None] + taps].view(np.int16).astype(np.float64)
+        sums = (inputs @ weights).astype(np.int32) + biases
+        outputs[rows] = xp.clip(sums >> FRACTION_BITS, layer.lowest, layer.highest)

@@ -1,0 +1,41 @@
+import sys
+import types
+
+import pytest
+
+from gpu.device import DeviceError, select_backend
+
+
+@pytest.fixture(autouse=True)
+def forget_the_choice():
+    select_backend.cache_clear()
+    yield
+    select_backend.cache_clear()
+
+
+@pytest.fixture
+def driverless_cupy(monkeypatch):
+    def arange(_count):
+        raise RuntimeError("CUDA driver version is insufficient")
+
+    monkeypatch.setitem(sys.modules, "cupy", types.SimpleNamespace(arange=arange))
+
+
+def test_auto_falls_back_without_cupy_and_says_why(monkeypatch):
+    monkeypatch.setitem(sys.modules, "cupy", None)
+    backend = select_backend("auto")
+    assert backend.name == "cpu"
+    assert "not installed" in backend.fallback_reason
+
+
+def test_auto_falls_back_when_no_kernel_runs(driverless_cupy):
+    assert "driver version is insufficient" in select_backend("auto").fallback_reason
+
+
+def test_cuda_is_refused_without_a_device(driverless_cupy):
+    with pytest.raises(DeviceError, match=r"FRACPRESS_DEVICE=cuda.*insufficient"):
+        select_backend("cuda")
+
+
+def test_cpu_is_no_fallback(driverless_cupy):
+    assert select_backend("cpu").fallback_reason is None
