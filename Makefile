@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench replay
+.PHONY: run test lint bench train replay
 
 run: $(VENV)/.has-service
 	$(BIN)/fracpress serve $(ARGS)
@@ -20,6 +20,9 @@ lint: $(VENV)/.has-test $(VENV)/.has-lint $(VENV)/.has-bench
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(ARGS)
+
+train: $(VENV)/.has-train
+	$(BIN)/python -m benchmarks.training $(ARGS)
 
 replay: $(VENV)/.has-test
 	$(BIN)/python -m docker.replay $(ARGS)

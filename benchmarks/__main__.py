@@ -2,12 +2,10 @@
 
 import argparse
 import importlib
-import os
 import pkgutil
-from pathlib import Path
 
 from benchmarks import report, suites
-from benchmarks.corpus import DEFAULT_CORPUS
+from benchmarks.corpus import corpus_folder
 
 
 def main() -> None:
@@ -18,9 +16,7 @@ def main() -> None:
     arguments = parser.parse_args()
     if unknown := set(arguments.suites) - set(names):
         parser.error(f"there is no suite {unknown.pop()!r}; choose from {', '.join(names)}")
-    corpus = Path(os.environ.get("FRACPRESS_CORPUS", DEFAULT_CORPUS))
-    if not corpus.is_dir():
-        parser.error(f"no corpus at {corpus}; set FRACPRESS_CORPUS (see docs/benchmarks.md)")
+    corpus = corpus_folder()
 
     print(report.machine())
     for name in arguments.suites or names:

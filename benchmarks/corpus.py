@@ -1,6 +1,7 @@
 """Reads the public data that figures are measured on."""
 
 import json
+import os
 from pathlib import Path
 from typing import Any
 
@@ -8,9 +9,16 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
-DEFAULT_CORPUS = Path(__file__).parents[2] / "shared" / "corpus"
+_DEFAULT_CORPUS = Path(__file__).parents[2] / "shared" / "corpus"
 
 Pixels = NDArray[np.uint8]
+
+
+def corpus_folder() -> Path:
+    folder = Path(os.environ.get("FRACPRESS_CORPUS", _DEFAULT_CORPUS))
+    if not folder.is_dir():
+        raise SystemExit(f"No corpus at {folder}. Set FRACPRESS_CORPUS (see docs/benchmarks.md).")
+    return folder
 
 
 def pictures(folder: Path) -> dict[str, Pixels]:

@@ -1,12 +1,12 @@
-"""Builds the stored bases of `fis` and `fractal_haar`: `python -m benchmarks.training.bases`."""
+"""Builds the stored bases of `fis` and `fractal_haar`, which need no photos."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from benchmarks.training.examples import save_model
 from fracpress.methods.bases.fis import STORED_STAGES
 from fracpress.methods.bases.fractal_haar import GROUP_SIZES
 from fracpress.methods.bases.stored import ALL_NOTCHES, NOTCHES, ONE, TABLE_NAME
-from fracpress.models.store import FOLDER
 from fracpress.transforms.fractal_haar import fractalization
 from fracpress.transforms.multiwavelets import multiwavelet_bases
 
@@ -28,5 +28,5 @@ def _matrices(factor: float) -> dict[str, NDArray[np.float64]]:
     return matrices
 
 
-if __name__ == "__main__":
-    np.savez_compressed(FOLDER / TABLE_NAME, allow_pickle=False, **tables())
+def build(*_: object) -> None:
+    save_model(TABLE_NAME, **tables())

@@ -1,19 +1,33 @@
 """Encodings of the training photos, varied so that a model meets more than 40 pictures."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import Image
 
 from benchmarks.corpus import Pixels, pictures
-from fracpress.models.store import FOLDER
+from fracpress.coding.coefficients.layout import Layout, Pyramid
+from fracpress.methods.lifsw.encoder import TOOLS, LifswEncoder
+from fracpress.methods.lifsw.geometry import layout_of
+from fracpress.models.store import FOLDER, load_model
+from fracpress.options import Effort
 from fracpress.source import Source
+from gpu.runtime import Runtime
 
+_SIDE = 576
 _GREY_SHARE = 0.12
 _NOISY_SHARE = 0.35
+
+
+class Example(NamedTuple):
+    layout: Layout
+    coefficients: Pyramid
+    multiples: Pyramid
+    unit: float
 
 
 def training_photos(corpus: Path) -> list[Pixels]:
@@ -26,6 +40,20 @@ def variations(photos: list[Pixels], rounds: int, random: np.random.Generator) -
             yield Source.of(np.ascontiguousarray(_varied(photo, random)), "image")
 
 
+def encodings(
+    photos: list[Pixels], rounds: int, effort: Effort, random: np.random.Generator
+) -> list[Example]:
+    """Each photo once a round, without maps."""
+    examples = []
+    for source in variations(photos, rounds, random):
+        encoder = LifswEncoder(source, replace(TOOLS[effort], pool=0), Runtime())
+        described = encoder.at(random_step(random)).description
+        examples.append(
+            Example(layout_of(source.frame), encoder.pyramid(), described.multiples, described.unit)
+        )
+    return examples
+
+
 def random_step(random: np.random.Generator) -> float:
     """Mostly where people compress photos, with a tail towards the nearly lossless."""
     return float(np.exp(random.triangular(np.log(1.2), np.log(16), np.log(110))))
@@ -33,11 +61,13 @@ def random_step(random: np.random.Generator) -> float:
 
 def save_model(name: str, **arrays: NDArray[Any]) -> None:
     np.savez_compressed(FOLDER / f"{name}.npz", allow_pickle=False, **arrays)
+    load_model.cache_clear()
 
 
 def _varied(photo: Pixels, random: np.random.Generator) -> Pixels:
-    top, left = random.integers(16, size=2)
-    varied = np.rot90(photo[top:, left:, random.permutation(3)], random.integers(4))
+    top, left = (random.integers(max(side - _SIDE, 16)) for side in photo.shape[:2])
+    crop = photo[top : top + _SIDE, left : left + _SIDE, random.permutation(3)]
+    varied = np.rot90(crop, random.integers(4))
     if random.random() < 0.5:
         varied = varied[:, ::-1]
     if random.random() < 0.25:

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from benchmarks.corpus import Pixels
 from benchmarks.training.examples import random_step, save_model, variations
-from fracpress.coding.coefficients import priors, quantiser
+from fracpress.coding.coefficients import counting_search, priors
 from fracpress.coding.coefficients.activity import (
     MARGIN,
     Canvas,
@@ -21,7 +21,6 @@ from fracpress.coding.coefficients.blocks import BLOCK, Flags, occupied
 from fracpress.coding.range_coder import CERTAIN
 from fracpress.methods.lifsw.encoder import TOOLS, LifswEncoder
 from fracpress.methods.lifsw.geometry import layout_of
-from fracpress.models.store import load_model
 from fracpress.source import Source
 from gpu.jit import kernel
 from gpu.runtime import Runtime
@@ -52,7 +51,7 @@ def _install(chances: NDArray[np.int32]) -> None:
     save_model(
         "priors_1", chances=chances[..., :_TRAINED_BINS, :_TRAINED_CLASSES].astype(np.uint16)
     )
-    for cached in (load_model, priors.chances, quantiser.prices):
+    for cached in (priors.chances, counting_search.prices):
         cached.cache_clear()
 
 

@@ -27,6 +27,7 @@ from fracpress.coding.coefficients.alphabet import (
 from fracpress.coding.coefficients.blocks import BLOCK, Flags
 from fracpress.coding.coefficients.layout import Layout, Orientation, Pyramid
 from fracpress.coding.range_coder import Coder
+from gpu.device import Backend
 from gpu.jit import inlined, kernel
 
 _CONFIDENCE = 60
@@ -41,7 +42,9 @@ class _Model(NamedTuple):
     signs: Counters
 
 
-def code_details(coder: Coder, layout: Layout, flags: list[list[Flags]], known: Pyramid) -> Pyramid:
+def code_details(
+    coder: Coder, layout: Layout, flags: list[list[Flags]], known: Pyramid, backend: Backend
+) -> Pyramid:
     """Code a tile's detail levels. A decoder knows only the first level; all are returned."""
     classes = primed_counters(priors.chances(), _CONFIDENCE)
     signs = new_counters(len(Orientation), 2, _SIGN_CONTEXTS)

@@ -11,9 +11,9 @@ _SAMPLED = 2**17
 _BIN_SHIFT = 19
 
 # What a coefficient of so many units costs and loses on average, fitted on the training photos.
-_UNITS = (0, 0.25, 0.5, 0.75, 1, 1.5, 2, 3, 4, 8)
-_BITS = (0, 0.05, 0.2, 0.6, 1.2, 2.8, 3.8, 4.4, 4.8, 5.6)
-_SQUARED_ERRORS = (0, 0.06, 0.24, 0.45, 0.6, 0.6, 0.4, 0.3, 0.3, 0.3)
+_UNITS = (0, 0.25, 0.5, 0.75, 1, 1.25, 2, 3, 8)
+_BITS = (0, 0, 0, 0, 0, 4.5, 4.5, 4.5, 4.5)
+_SQUARED_ERRORS = (0, 0.06, 0.25, 0.43, 0.46, 0.4, 0.19, 0.27, 0.25)
 
 
 class Forecast:

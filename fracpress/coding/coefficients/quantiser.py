@@ -1,22 +1,38 @@
 """From float coefficients to multiples of a unit."""
 
-import functools
-from typing import Any
+from collections.abc import Callable
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.coding.coefficients import priors
-from fracpress.coding.coefficients.activity import Surroundings, interior
-from fracpress.coding.coefficients.layout import Layout, Pyramid, Tile, join_level, narrowed
-from fracpress.coding.coefficients.trellis import quantise_band
+from fracpress.coding.coefficients.counting_search import CountingSearch
+from fracpress.coding.coefficients.layout import (
+    Layout,
+    LevelShape,
+    Pyramid,
+    Tile,
+    join_level,
+    narrowed,
+)
 from fracpress.coding.trial import MAX_STEP, MIN_STEP
+from gpu.device import Backend
 from gpu.runtime import Runtime
 
-# What one bit is worth, in squared units. More than this gives back what the trellis gains.
-_BIT_PRICE = 0.27
 # The unit at which the trellis is about as faithful as a uniform quantiser of spacing 1.
 _UNIT_PER_STEP = 0.62
+
+
+class TileSearch(Protocol):
+    """Runs the trellis over one tile's detail levels, at the prices of some entropy model."""
+
+    def next_level(
+        self, level: LevelShape, units: list[NDArray[np.float32]]
+    ) -> list[NDArray[np.int32]]: ...
+
+
+# Starts on a tile, given its layout and its first level's multiples.
+Search = Callable[[Layout, list[NDArray[np.int32]], Backend], TileSearch]
 
 
 def unit_for(step: float) -> float:
@@ -38,34 +54,33 @@ def dequantise(multiples: NDArray[Any], unit: float) -> NDArray[np.float32]:
 class LevelQuantiser:
     """Takes a pyramid's levels in turn, so that a caller can predict each from the last."""
 
-    def __init__(self, layout: Layout, unit: float, runtime: Runtime) -> None:
+    def __init__(
+        self, layout: Layout, unit: float, runtime: Runtime, search: Search = CountingSearch
+    ) -> None:
         self._layout = layout
         self._depths = iter(range(len(layout.levels)))
         self._scale = np.float32(1 / unit)
         self._runtime = runtime
-        self._surroundings = {tile: Surroundings(layout.planes) for tile in layout.tiles}
+        self._search = search
+        self._searches: dict[Tile, TileSearch] = {}
 
     def next_level(self, bands: list[NDArray[np.float32]]) -> list[NDArray[Any]]:
         depth = next(self._depths)
-        level = self._layout.levels[depth]
+        level, tiles = self._layout.levels[depth], self._layout.tiles
         if depth == 0:
-            return [np.rint(band * self._scale).astype(np.int32) for band in bands]
+            means = [np.rint(band * self._scale).astype(np.int32) for band in bands]
+            for tile in tiles:
+                part = [band[:, *level.area(tile)] for band in means]
+                self._searches[tile] = self._search(
+                    self._layout.within(tile), part, self._runtime.backend
+                )
+            return means
 
         def search(tile: Tile) -> list[NDArray[Any]]:
-            canvases = self._surroundings[tile].canvases(level.within(tile))
-            parts = []
-            for band, shape, canvas in zip(bands, level.bands, canvases, strict=True):
-                units = np.multiply(band[:, *level.area(tile)], self._scale, order="C")
-                quantise_band(units, canvas, prices()[shape.orientation])
-                parts.append(narrowed(interior(canvas)))
+            units = [np.multiply(b[:, *level.area(tile)], self._scale, order="C") for b in bands]
+            multiples = self._searches[tile].next_level(level.within(tile), units)
             if depth == len(self._layout.levels) - 1:
-                del self._surroundings[tile]  # Together they are as large as the level.
-            return parts
+                del self._searches[tile]  # Together they are as large as the level.
+            return [narrowed(band) for band in multiples]
 
-        tiles = list(self._surroundings)
         return join_level(tiles, self._runtime.map(search, tiles))
-
-
-@functools.cache
-def prices() -> NDArray[np.float64]:
-    return _BIT_PRICE * priors.index_bits(priors.chances())

@@ -8,10 +8,11 @@ from fracpress.coding.coefficients.layout import Layout, Pyramid, Tile, join_lev
 from fracpress.coding.coefficients.means import code_means
 from fracpress.coding.range_coder import Coder, finish_encoder, start_decoder, start_encoder
 from fracpress.errors import DamagedInputError
+from gpu.device import Backend
 from gpu.runtime import Runtime
 
 # Codes a tile's detail levels, as `counting.code_details` does.
-EntropyModel = Callable[[Coder, Layout, list[list[Flags]], Pyramid], Pyramid]
+EntropyModel = Callable[[Coder, Layout, list[list[Flags]], Pyramid, Backend], Pyramid]
 
 # Room for the longest spelling of an index with every flag against the odds.
 _MAX_BYTES_PER_COEFFICIENT = 128
@@ -30,7 +31,7 @@ def encode(
         count = sum(band.size for bands in part for band in bands)
         coder = start_encoder(_MAX_BYTES_PER_COEFFICIENT * count)
         code_means(coder, shapes, part)
-        model(coder, shapes, code_flags(coder, shapes, part), part)
+        model(coder, shapes, code_flags(coder, shapes, part), part, runtime.backend)
         return finish_encoder(coder)
 
     return runtime.map(encode_tile, layout.tiles)
@@ -51,7 +52,7 @@ def decode(
     def decode_tile(place: int) -> Pyramid:
         coder, shapes = start_decoder(segments[place]), layout.within(tiles[place])
         means = code_means(coder, shapes, None)
-        part = model(coder, shapes, code_flags(coder, shapes, None), [means])
+        part = model(coder, shapes, code_flags(coder, shapes, None), [means], runtime.backend)
         return [[narrowed(band) for band in bands] for bands in part]
 
     parts = runtime.map(decode_tile, range(len(tiles)))

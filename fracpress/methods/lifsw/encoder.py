@@ -1,55 +1,63 @@
 """The `lifsw` encoder."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from fracpress.coding.coefficients.counting_search import CountingSearch
 from fracpress.coding.coefficients.forecast import Forecast
 from fracpress.coding.coefficients.layout import Pyramid
-from fracpress.coding.coefficients.quantiser import LevelQuantiser, unit_for
+from fracpress.coding.coefficients.quantiser import LevelQuantiser, Search, unit_for
+from fracpress.coding.learned.search import LearnedSearch
 from fracpress.coding.trial import Estimate
 from fracpress.frame import Frame, Grid
 from fracpress.methods.lifsw import stream
-from fracpress.methods.lifsw.geometry import layout_of, merged_size
+from fracpress.methods.lifsw.analysis import analyse
+from fracpress.methods.lifsw.geometry import layout_of
 from fracpress.methods.lifsw.maps import NO_MAPS, Collage, Maps, Subtrees
+from fracpress.methods.lifsw.restoration import RESTORED, UNRESTORED
 from fracpress.methods.lifsw.search import Candidates
 from fracpress.methods.lifsw.stream import Description
 from fracpress.methods.lifsw.synthesis import reconstruct
 from fracpress.options import Effort
 from fracpress.source import Source
 from fracpress.transforms.planes import PlaneMap
-from fracpress.transforms.wavelet import Area, analyse_level
-from gpu.lifting import Band
 from gpu.runtime import Runtime
 
 # A larger pyramid is made again for each trial, and not held beside the trial's reconstruction.
 _MAX_KEPT_SAMPLES = 2**26
+_LEARNED_SEARCH: Search = functools.partial(LearnedSearch, stream.CONTEXT_MODEL)
 
 
 @dataclass(frozen=True)
 class Tools:
-    entropy_model: int
-    restoration: int
+    learned_contexts: bool
+    learned_prices: bool
+    restoration: bool
     # How many domains each range is compared with; 0 for no maps.
     pool: int
 
 
 TOOLS: dict[Effort, Tools] = {
-    "fast": Tools(stream.COUNTING, stream.NO_RESTORATION, pool=0),
-    "default": Tools(stream.COUNTING, stream.NO_RESTORATION, pool=256),
-    "max": Tools(stream.COUNTING, stream.NO_RESTORATION, pool=4096),
+    "fast": Tools(learned_contexts=False, learned_prices=False, restoration=False, pool=0),
+    "default": Tools(learned_contexts=True, learned_prices=True, restoration=False, pool=256),
+    "max": Tools(learned_contexts=True, learned_prices=True, restoration=True, pool=4096),
 }
 
 
 @dataclass(frozen=True)
 class LifswTrial:
     description: Description
-    entropy_model: int
+    entropy_models: tuple[int, ...]
     frame: Frame
     runtime: Runtime
 
     @functools.cached_property
     def segments(self) -> list[bytes]:
-        return stream.write(self.description, self.entropy_model, self.frame, self.runtime)
+        written = (
+            stream.write(self.description, model, self.frame, self.runtime)
+            for model in self.entropy_models
+        )
+        return min(written, key=lambda segments: sum(map(len, segments)))
 
     @functools.cached_property
     def reconstruction(self) -> Grid:
@@ -59,6 +67,8 @@ class LifswTrial:
 class LifswEncoder:
     def __init__(self, source: Source, tools: Tools, runtime: Runtime) -> None:
         self._source = source
+        if not stream.takes_networks(source.frame):
+            tools = replace(TOOLS["fast"], pool=tools.pool)
         self._tools = tools
         self._runtime = runtime
         self._layout = layout_of(source.frame)
@@ -67,30 +77,34 @@ class LifswEncoder:
         self._kept: Pyramid | None = None
         self._candidates = None
         if tools.pool:
-            self._candidates = Candidates(self._pyramid(), self._subtrees, tools.pool, runtime)
+            self._candidates = Candidates(self.pyramid(), self._subtrees, tools.pool, runtime)
 
     def at(self, step: float) -> LifswTrial:
         unit = unit_for(step)
         maps = self._candidates.worthwhile(unit) if self._candidates else NO_MAPS
+        restoration = RESTORED if self._tools.restoration else UNRESTORED
         description = Description(
-            self._plane_map, unit, self._tools.restoration, maps, self._quantise(maps, unit)
+            self._plane_map, unit, restoration, maps, self._quantise(maps, unit)
         )
-        return LifswTrial(description, self._tools.entropy_model, self._source.frame, self._runtime)
+        # Counting is cheap, and still does better on what is nothing like a picture.
+        models = (stream.COUNTING, *[stream.LEARNED] * self._tools.learned_contexts)
+        return LifswTrial(description, models, self._source.frame, self._runtime)
 
     def estimate(self, step: float) -> Estimate:
         return self._forecast.at(step)
 
     @functools.cached_property
     def _forecast(self) -> Forecast:
-        return Forecast(self._pyramid())
+        return Forecast(self.pyramid())
 
     def _quantise(self, maps: Maps, unit: float) -> Pyramid:
         """Predict each level from the decoded one before it, and quantise what is left."""
-        pyramid = self._pyramid()
+        pyramid = self.pyramid()
         shared = self._source.frame.size <= _MAX_KEPT_SAMPLES
         if not shared:
             self._kept = None
-        quantiser = LevelQuantiser(self._layout, unit, self._runtime)
+        search = _LEARNED_SEARCH if self._tools.learned_prices else CountingSearch
+        quantiser = LevelQuantiser(self._layout, unit, self._runtime, search)
         collage = Collage(maps, self._layout, self._subtrees, unit)
         multiples = [quantiser.next_level(pyramid[0])]
         for depth in range(1, len(pyramid)):
@@ -101,23 +115,7 @@ class LifswEncoder:
             multiples.append(quantiser.next_level(residuals))
         return multiples
 
-    def _pyramid(self) -> Pyramid:
+    def pyramid(self) -> Pyramid:
         if self._kept is None:
-            read = self._read_planes
-            self._kept = []
-            for level in reversed(self._layout.levels[1:]):
-                size = merged_size(level)
-                low, *details = analyse_level(read, self._layout.planes, size, self._runtime)
-                self._kept.insert(0, details)
-                read = functools.partial(_read_band, low)
-            self._kept.insert(0, [low])
+            self._kept = analyse(self._source, self._plane_map, self._runtime)
         return self._kept
-
-    def _read_planes(self, area: Area) -> Band:
-        part = self._source.grid[area]
-        frame = self._source.frame.with_size(*part.shape[:2])
-        return self._plane_map.to_planes(part, frame, self._runtime.serial())
-
-
-def _read_band(band: Band, area: Area) -> Band:
-    return band[:, *area]

@@ -3,6 +3,7 @@
 from fracpress.coding.trial import Encoder
 from fracpress.frame import Frame, Grid
 from fracpress.methods.lifsw import spelling, stream
+from fracpress.methods.lifsw.assessment import collage_distance
 from fracpress.methods.lifsw.encoder import TOOLS, LifswEncoder
 from fracpress.methods.lifsw.parameters import LifswParameters
 from fracpress.methods.lifsw.synthesis import reconstruct
@@ -37,6 +38,14 @@ class Lifsw(Method[LifswParameters]):
             return decoding.synthesise(parameters, frame, view.zoom, runtime)
         description = spelling.parse(parameters, parameters.quantisation, frame)
         return reconstruct(description, frame, view.zoom, runtime)
+
+    def assess(
+        self, parameters: LifswParameters, source: Source, runtime: Runtime
+    ) -> LifswParameters:
+        assert parameters.quantisation is not None
+        description = spelling.parse(parameters, parameters.quantisation, source.frame)
+        distance = collage_distance(description, source, runtime)
+        return parameters.model_copy(update={"collage_distance": distance})
 
     def fit_textbook(
         self, source: Source, options: EncodeOptions, runtime: Runtime

@@ -11,10 +11,10 @@ from fracpress.coding.coefficients.alphabet import MAX_INDEX
 from fracpress.coding.coefficients.layout import Pyramid, Size
 from fracpress.errors import InvalidDataError
 from fracpress.frame import Frame
-from fracpress.methods.lifsw import stream
 from fracpress.methods.lifsw.geometry import layout_of
 from fracpress.methods.lifsw.maps import ALPHA_UNIT, Maps, Subtrees
 from fracpress.methods.lifsw.parameters import LifswParameters, Quantisation, SubtreeMap
+from fracpress.methods.lifsw.restoration import RESTORATIONS
 from fracpress.methods.lifsw.stream import Description
 
 
@@ -41,7 +41,7 @@ def spell(description: Description, frame: Frame) -> LifswParameters:
 def parse(parameters: LifswParameters, quantisation: Quantisation, frame: Frame) -> Description:
     if parameters.wavelet != "cdf97":
         raise InvalidDataError("With a quantisation, the wavelet must be cdf97.")
-    if quantisation.restoration != stream.NO_RESTORATION:
+    if quantisation.restoration not in RESTORATIONS:
         raise InvalidDataError(f"There is no restoration model {quantisation.restoration}.")
     quantisation.planes.check(frame)
     layout = layout_of(frame)

@@ -1,22 +1,29 @@
 """What a `lifsw` file says, and its segments: a header with the maps, then the tiles."""
 
+import functools
 import struct
 from dataclasses import dataclass
 
 from fracpress.coding.coefficients import counting, tiles
 from fracpress.coding.coefficients.layout import Pyramid
 from fracpress.coding.container import unknown_id
+from fracpress.coding.learned import coder as learned
 from fracpress.fields import FieldReader
 from fracpress.frame import Frame
 from fracpress.methods.lifsw.geometry import layout_of
 from fracpress.methods.lifsw.maps import Maps, Subtrees, pack_maps, unpack_maps
+from fracpress.methods.lifsw.restoration import RESTORATIONS
 from fracpress.transforms.planes import PlaneMap
 from gpu.runtime import Runtime
 
-COUNTING = 0
-NO_RESTORATION = 0
+COUNTING, LEARNED = 0, 1
+CONTEXT_MODEL = "context_1"
+_MAX_LEARNED_PLANES = 4
 
-_ENTROPY_MODELS: dict[int, tiles.EntropyModel] = {COUNTING: counting.code_details}
+_ENTROPY_MODELS: dict[int, tiles.EntropyModel] = {
+    COUNTING: counting.code_details,
+    LEARNED: functools.partial(learned.code_details, CONTEXT_MODEL),
+}
 
 
 @dataclass(frozen=True)
@@ -28,6 +35,11 @@ class Description:
     restoration_id: int
     maps: Maps
     multiples: Pyramid
+
+
+def takes_networks(frame: Frame) -> bool:
+    """Whether a frame is near enough to the pictures that the networks were trained on."""
+    return frame.height > 1 and frame.channels <= _MAX_LEARNED_PLANES
 
 
 def write(description: Description, model_id: int, frame: Frame, runtime: Runtime) -> list[bytes]:
@@ -48,7 +60,9 @@ def read(segments: list[bytes], frame: Frame, runtime: Runtime) -> Description:
     model_id, restoration_id, unit = reader.unpack("BBe")
     if model_id not in _ENTROPY_MODELS:
         raise unknown_id("entropy model", model_id)
-    if restoration_id != NO_RESTORATION:
+    if model_id == LEARNED and not takes_networks(frame):
+        raise reader.damaged("names an entropy model that is not for this shape")
+    if restoration_id not in RESTORATIONS:
         raise unknown_id("restoration model", restoration_id)
     if not 0 < unit < float("inf"):
         raise reader.damaged("holds an impossible unit")

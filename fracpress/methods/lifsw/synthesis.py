@@ -9,18 +9,19 @@ from numpy.typing import NDArray
 
 from fracpress.coding.coefficients.quantiser import dequantise
 from fracpress.frame import Frame, Grid
-from fracpress.methods.lifsw import zooming
+from fracpress.methods.lifsw import restoration, zooming
 from fracpress.methods.lifsw.geometry import layout_of, merged_size
 from fracpress.methods.lifsw.maps import Collage, Prediction, Subtrees
 from fracpress.methods.lifsw.stream import Description
 from fracpress.transforms.wavelet import REACH, Area, synthesise_level, windows
+from gpu.device import Backend
 from gpu.lifting import Band
 from gpu.runtime import Runtime
 
 
 def reconstruct(description: Description, frame: Frame, zoom: int, runtime: Runtime) -> Grid:
     layout = layout_of(frame)
-    subtrees = Subtrees.of(layout)
+    subtrees, coded_depth = Subtrees.of(layout), len(layout.levels) - 1
     layout, multiples = zooming.extend(layout, description.multiples, zoom)
     collage = Collage(description.maps, layout, subtrees, description.unit)
 
@@ -30,6 +31,10 @@ def reconstruct(description: Description, frame: Frame, zoom: int, runtime: Runt
         prediction = collage.predict(depth, multiples[depth - 1])
         read = functools.partial(_bands, low, multiples[depth], prediction, description.unit)
         size, margin = (low.shape[1], low.shape[2]), REACH
+        below = coded_depth - depth
+        if description.restoration_id == restoration.RESTORED and 0 <= below < restoration.LEVELS:
+            read = functools.partial(_restored, read, description.unit, below, runtime.backend)
+            margin += restoration.REACH
         finish: Callable[[Band], Band] | None = None
         if depth < len(layout.levels) - 1:
             low = np.empty((frame.channels, *merged_size(level)), np.float32)
@@ -52,6 +57,12 @@ def _bands(
     for band, predicted in zip(details, prediction, strict=False):
         band[0] += predicted[area]
     return [low[:, *area], *details]
+
+
+def _restored(
+    read: Callable[[Area], list[Band]], unit: float, levels_below: int, backend: Backend, area: Area
+) -> list[Band]:
+    return restoration.restore(read(area), unit, levels_below, backend)
 
 
 def _write_planes(planes: Band, area: Area, part: Band) -> None:

@@ -1,0 +1,155 @@
+"""Trains the restoration network.
+
+It corrects low bands that it has itself restored, so each round draws patches with its latest self.
+"""
+
+import collections
+import itertools
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch.nn import functional
+
+from benchmarks.corpus import Pixels
+from benchmarks.training.examples import Example, encodings, save_model
+from benchmarks.training.optimiser import (
+    Optimiser,
+    Tensor,
+    activations,
+    fixed_biases,
+    fixed_weights,
+    new_matrix,
+)
+from fracpress.coding.coefficients.quantiser import dequantise
+from fracpress.methods.lifsw import restoration
+from fracpress.methods.lifsw.restoration import GATE_CONVOLUTIONS, LEVELS, PLANES
+from gpu.device import CPU
+from gpu.lanes import LANES
+from gpu.lifting import Band, idwt
+
+_FILTERS, _WIDTH = 64, 32
+_ROUNDS = 12
+_REMEMBERED_ROUNDS = 4
+_STEPS_A_ROUND = 700
+_RATE = 0.016
+_BATCH = 8
+_PATCH = 26
+# Clues are small, and filters start best near the size at which they saturate.
+_INPUT_GAIN = 3
+
+
+class _Patch(NamedTuple):
+    inputs: NDArray[np.int16]
+    # Rows x columns x LANES, in units.
+    errors: NDArray[np.float16]
+    levels_below: int
+    weight: float
+
+
+class _Network:
+    """`gpu.gated` in real numbers. Each 3x3 gate layer adds to its input."""
+
+    def __init__(self) -> None:
+        self._analysis = new_matrix(_FILTERS, 9 * PLANES * restoration.CHANNELS)
+        self._gates = [
+            new_matrix(_WIDTH, _FILTERS),
+            *(new_matrix(_WIDTH, 9 * _WIDTH, gain=0.3) for _ in range(GATE_CONVOLUTIONS)),
+            new_matrix(_FILTERS, _WIDTH, gain=0.1),
+        ]
+        self._synthesis = new_matrix(LANES, 9 * _FILTERS, gain=0.02)
+        self.matrices = [self._analysis, *self._gates, self._synthesis]
+        self.biases = [torch.full((LEVELS, len(m)), 0.2, requires_grad=True) for m in self._gates]
+
+    def loss(self, patches: list[_Patch]) -> Tensor:
+        inputs, errors, levels, weights = map(np.array, zip(*patches, strict=True))
+        responses = _convolved(activations(inputs), _INPUT_GAIN * self._analysis).clamp(-1, 1)
+        gates = responses.abs()
+        for matrix, biases in zip(self._folded_gates(), self.biases, strict=True):
+            gates = _convolved(gates, matrix) + biases[levels][:, None, None]
+            gates = gates.clamp(-0.5, 0.5) if biases is self.biases[-1] else gates.relu_()
+        outputs = _convolved(responses * gates, 2 * self._synthesis) * restoration.OUTPUT_SCALE
+        # The rim of a patch sees padding where the picture would go on.
+        misses = (outputs - torch.from_numpy(errors))[:, 1:-1, 1:-1]
+        return misses.square().mean((1, 2, 3)) @ torch.from_numpy(weights).float()
+
+    def install(self) -> None:
+        arrays: dict[str, NDArray[np.integer]] = {
+            "analysis": fixed_weights(_INPUT_GAIN * self._analysis),
+            "synthesis": fixed_weights(self._synthesis),
+        }
+        for number, matrix in enumerate(self._folded_gates()):
+            arrays[f"gate_{number}"] = fixed_weights(matrix)
+            arrays[f"gate_biases_{number}"] = fixed_biases(self.biases[number])
+        save_model(restoration.MODEL, **arrays)
+        restoration.network.cache_clear()
+
+    def _folded_gates(self) -> list[Tensor]:
+        """With the input that a layer adds to as one more weight at its centre."""
+        identity = functional.pad(torch.eye(_WIDTH), (4 * _WIDTH, 4 * _WIDTH))
+        first, *middle, last = self._gates
+        return [first, *(matrix + identity for matrix in middle), last / 2]
+
+
+def _convolved(values: Tensor, matrix: Tensor) -> Tensor:
+    if matrix.shape[1] == values.shape[-1]:
+        return values @ matrix.T
+    kernels = matrix.view(len(matrix), 3, 3, -1).permute(0, 3, 1, 2)
+    return functional.conv2d(values.permute(0, 3, 1, 2), kernels, padding=1).permute(0, 2, 3, 1)
+
+
+def train(photos: list[Pixels], random: np.random.Generator) -> None:
+    network = _Network()
+    optimiser = Optimiser(network.matrices, network.biases, _RATE, _ROUNDS * _STEPS_A_ROUND)
+    rounds: collections.deque[list[_Patch]] = collections.deque(maxlen=_REMEMBERED_ROUNDS)
+    network.install()
+    for _ in range(_ROUNDS):
+        examples = encodings(photos, 1, "default", random)
+        rounds.append([patch for example in examples for patch in _patches(example, random)])
+        patches = list(itertools.chain(*rounds))
+        for batch in random.integers(len(patches), size=(_STEPS_A_ROUND, _BATCH)):
+            optimiser.step(network.loss([patches[number] for number in batch]))
+        network.install()
+
+
+def _patches(example: Example, random: np.random.Generator) -> Iterator[_Patch]:
+    """Errors count against the picture's own mean error, as they do in decibels."""
+    levels = list(_levels(example))
+    mean_error = float(np.square(levels[-1].errors, dtype=np.float32).mean())
+    for level in levels:
+        size = np.array(level.errors.shape[:2])
+        for top, left in random.integers(size - _PATCH + 1, size=(size.prod() // _PATCH**2, 2)):
+            area = slice(top, top + _PATCH), slice(left, left + _PATCH)
+            error = np.square(level.errors[area], dtype=np.float32).mean()
+            # Where little was lost there is little to learn.
+            chance = float(np.clip(0.4 * error / mean_error, 0.2, 1))
+            if random.random() < chance:
+                inputs, errors = level.inputs[area].copy(), level.errors[area].copy()
+                yield _Patch(inputs, errors, level.levels_below, 0.1 / (mean_error * chance))
+
+
+def _levels(example: Example) -> Iterator[_Patch]:
+    """Each level that is restored, whole."""
+    true_low, low = example.coefficients[0][0], dequantise(example.multiples[0][0], example.unit)
+    for depth in range(1, len(example.multiples)):
+        below = len(example.multiples) - 1 - depth
+        truth = [true_low, *example.coefficients[depth]]
+        bands = [low, *(dequantise(band, example.unit) for band in example.multiples[depth])]
+        if below < LEVELS:
+            inputs = restoration.inputs_of(bands, example.unit, 0)
+            yield _Patch(inputs, _errors(truth, bands, example.unit), below, 1)
+        if 0 < below < LEVELS:
+            bands = restoration.restore(bands, example.unit, below, CPU)
+        if below:
+            true_low, low = idwt(truth, CPU), idwt(bands, CPU)
+
+
+def _errors(truth: list[Band], bands: list[Band], unit: float) -> NDArray[np.float16]:
+    planes, rows, columns = bands[-1].shape
+    errors = np.zeros((rows, columns, LANES), np.float16)
+    for number, (true, decoded) in enumerate(zip(truth, bands, strict=True)):
+        error = (true - decoded)[:, :rows, :columns].transpose(1, 2, 0) / unit
+        errors[..., PLANES * number : PLANES * number + planes] = error
+    return errors

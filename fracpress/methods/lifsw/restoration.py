@@ -1,0 +1,73 @@
+"""A convolutional network that gives back some of what quantising took from a level's bands.
+
+It runs before each of the finest levels is merged, and sees which coefficients were zeroed.
+"""
+
+import functools
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.coding.learned.clues import Channel, Clues
+from fracpress.models.store import load_model
+from gpu.device import Backend
+from gpu.gated import GatedFilter, run_gated
+from gpu.lifting import Band
+from gpu.networks import FRACTION_BITS
+
+UNRESTORED, RESTORED = RESTORATIONS = (0, 1)
+MODEL = "restoration_1"
+
+LEVELS = 3
+PLANES = 3
+# The 3x3 layers among the gates.
+GATE_CONVOLUTIONS = 2
+_NETWORK_REACH = GATE_CONVOLUTIONS + 2
+# A clue reaches two further, through the slopes.
+REACH = _NETWORK_REACH + 2
+# An output of 1 corrects a coefficient by this many units.
+OUTPUT_SCALE = 0.25
+
+# After a plane's three bands come what each would be if it followed the first plane.
+_FIRST_GUESS = Channel.THIRD_BAND + 1
+CHANNELS = _FIRST_GUESS + 3
+
+
+def restore(bands: list[Band], unit: float, levels_below: int, backend: Backend) -> list[Band]:
+    """Return a low band and its three detail bands, with their first PLANES planes corrected."""
+    outputs = run_gated(network(levels_below), inputs_of(bands, unit, _NETWORK_REACH), backend)
+    scale = np.float32(unit * OUTPUT_SCALE / 2**FRACTION_BITS)
+    restored = [band.copy() for band in bands]
+    for place, band in enumerate(restored):
+        for plane, values in enumerate(band[:PLANES]):
+            values += outputs[: len(values), : values.shape[1], PLANES * place + plane] * scale
+    return restored
+
+
+def inputs_of(bands: list[Band], unit: float, margin: int) -> NDArray[np.int16]:
+    """Rows x columns x the clues' signed values. Planes that the picture lacks stay blank."""
+    low, *details = (band[:PLANES] * np.float32(1 / unit) for band in bands)
+    clues = Clues(low, margin, CHANNELS)
+    for plane in range(len(low)):
+        clues.show_low_band(plane)
+        slopes = clues.slopes(plane, 0) if plane else None
+        for place, band in enumerate(details):
+            clues.show(plane, Channel.FIRST_BAND + place, band[plane])
+            if slopes is not None:
+                guess = slopes[: band.shape[1], : band.shape[2]] * band[0]
+                clues.show(plane, _FIRST_GUESS + place, guess)
+    size = clues.pairs.shape[2:]
+    inputs = np.zeros((*size, PLANES * CHANNELS), np.int16)
+    inputs[..., : len(low) * CHANNELS] = clues.pairs.reshape(-1, *size).transpose(1, 2, 0)
+    return inputs
+
+
+@functools.cache
+def network(levels_below: int) -> GatedFilter:
+    """Each level has its own biases."""
+    arrays = load_model(MODEL)
+    gates = [
+        (arrays[f"gate_{number}"], arrays[f"gate_biases_{number}"][levels_below])
+        for number in range(GATE_CONVOLUTIONS + 2)
+    ]
+    return GatedFilter.of(arrays["analysis"], gates, arrays["synthesis"])
