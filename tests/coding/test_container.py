@@ -1,0 +1,61 @@
+import zlib
+
+import pytest
+
+import fracpress
+from fracpress import errors
+from fracpress.coding import container
+from fracpress.coding.container import Header, Section
+from fracpress.limits import Limits
+
+HEADER = Header(1, (300, 200, 3), "uint16", "image", 1)
+FILE = container.seal(HEADER, container.pack({Section.SEGMENTS: b"body"}, {2: b"x" * 500}))
+
+
+def resealed(place, byte):
+    body = FILE[:place] + bytes([byte]) + FILE[place + 1 : -4]
+    return body + zlib.crc32(body).to_bytes(4, "little")
+
+
+def test_what_is_sealed_is_read_back():
+    found = container.read(FILE, Limits())
+    assert found == container.Container(HEADER, {Section.SEGMENTS: b"body"}, {2: b"x" * 500})
+    assert len(FILE) < 100
+
+
+def test_the_fixed_overhead_stays_under_32_bytes():
+    header = Header(1, (100_000, 100_000, 4), "float64", "image", 0)
+    assert len(container.seal(header, container.pack({Section.SEGMENTS: b""}, {}))) < 32
+
+
+def test_every_flipped_or_missing_byte_is_damage():
+    for place in range(len(FILE)):
+        flipped = FILE[:place] + bytes([FILE[place] ^ 0x10]) + FILE[place + 1 :]
+        for damaged in (flipped, FILE[:place] + FILE[place + 1 :], FILE[:place]):
+            with pytest.raises(errors.DamagedInputError):
+                container.read(damaged, Limits())
+
+
+@pytest.mark.parametrize(
+    ("place", "byte", "named"),
+    [
+        (4, 9, "format version 9"),
+        (5, 77, "method 77"),
+        (6, 0xF3, "dtype 15"),
+        (13, 33, "section 33"),
+    ],
+)
+def test_an_unknown_id_is_refused_by_name(place, byte, named):
+    with pytest.raises(errors.UnsupportedFormatError, match=named):
+        fracpress.decode(resealed(place, byte))
+
+
+def test_another_kind_of_file_is_told_apart_from_damage():
+    with pytest.raises(errors.UnsupportedFormatError, match=r"not a \.frac file"):
+        container.read(b"\x89PNG\r\n\x1a\n" + bytes(40), Limits())
+
+
+@pytest.mark.parametrize("limits", [Limits(max_samples=59_999), Limits(max_unpacked_bytes=499)])
+def test_limits_are_checked_from_what_the_file_claims(limits):
+    with pytest.raises(errors.TooLargeError):
+        container.read(FILE, limits)

@@ -1,0 +1,91 @@
+import numpy as np
+import pytest
+
+import fracpress
+from fracpress import errors
+from fracpress.frame import Frame
+from fracpress.methods.lifsw import geometry
+from fracpress.methods.lifsw.encoder import TOOLS, LifswEncoder
+from fracpress.methods.lifsw.method import LIFSW
+from fracpress.methods.protocol import View
+from fracpress.models.store import FOLDER
+from fracpress.source import Source
+from fracpress.transforms import wavelet
+from gpu.runtime import Runtime
+from tests.samples import photo, signal
+
+each_effort = pytest.mark.parametrize("effort", ["fast", "default", "max"])
+
+
+def encode(samples, **options):
+    return fracpress.encode(samples, method="lifsw", **options)
+
+
+def decode(segments, frame):
+    return LIFSW.decode(segments, frame, View(), Runtime())
+
+
+@each_effort
+@pytest.mark.parametrize("shape", [(61, 75, 3), (2, 38, 1), (90, 1, 2), (33, 20, 4), (20, 20, 9)])
+@pytest.mark.parametrize("step", [0.01, 12, 300])
+def test_the_decoder_gives_the_bits_that_the_encoder_measured(effort, shape, step):
+    source = Source.of(photo(*shape).reshape(shape).astype(np.float32), "image")
+    trial = LifswEncoder(source, TOOLS[effort], Runtime()).at(step)
+    np.testing.assert_array_equal(decode(trial.segments, source.frame), trial.reconstruction)
+    assert np.std(trial.reconstruction - source.grid) < step
+
+
+@pytest.mark.parametrize(
+    "picture",
+    [photo(160, 200), photo(160, 200, 1), photo(160, 200) * np.uint16(257), photo(160, 200) / 7],
+    ids=["colour", "grey", "16-bit", "float"],
+)
+def test_more_effort_gives_smaller_pictures(picture):
+    fast, default, most = (len(encode(picture, psnr=34, effort=effort)) for effort in TOOLS)
+    assert fast > default > most
+
+
+@each_effort
+def test_tiles_give_the_same_bytes_on_any_number_of_threads(effort):
+    picture = photo(40, 1100)
+    assert len(geometry.layout_of(Frame.of(picture.shape, picture.dtype, "image")).tiles) == 2
+    one, two = (encode(picture, quality=60, effort=effort, threads=count) for count in (1, 2))
+    assert one == two
+    np.testing.assert_array_equal(
+        fracpress.decode(one, threads=1), fracpress.decode(one, threads=2)
+    )
+
+
+def test_restoration_does_not_depend_on_the_windows(monkeypatch):
+    file = encode(photo(330, 400), quality=40, effort="max")
+    whole = fracpress.decode(file)
+    monkeypatch.setattr(wavelet, "_WINDOW_COEFFICIENTS", 64)
+    monkeypatch.setattr(wavelet, "_MIN_WINDOW_ROWS", 8)
+    np.testing.assert_array_equal(fracpress.decode(file), whole)
+
+
+def test_the_weights_stay_under_300_kb():
+    assert sum(path.stat().st_size for path in FOLDER.glob("*.npz")) < 300_000
+
+
+@pytest.mark.parametrize(("place", "named"), [(0, "entropy model 7"), (1, "restoration model 7")])
+def test_an_unknown_model_is_refused_by_name(place, named):
+    source = Source.of(photo(20, 20), "image")
+    header, *tiles = LifswEncoder(source, TOOLS["fast"], Runtime()).at(10).segments
+    with pytest.raises(errors.UnsupportedFormatError, match=named):
+        decode([header[:place] + b"\7" + header[place + 1 :], *tiles], source.frame)
+
+
+@pytest.mark.parametrize(("scale", "side"), [(0.25, 12), (2, 96), (8, 384)])
+def test_scale_shows_the_same_picture_at_another_size(scale, side):
+    picture = photo(48, 48)
+    scaled = fracpress.decode(encode(picture, quality=90), scale=scale)
+    assert scaled.shape == (side, side, 3)
+    boxes = [image.reshape(12, -1, 12, len(image) // 12, 3) for image in (picture, scaled)]
+    np.testing.assert_allclose(*(box.mean(axis=(1, 3)) for box in boxes), atol=4)
+
+
+def test_a_long_signal_spans_tiles():
+    samples = signal(300_000)
+    decoded = fracpress.decode(encode(samples, rmse=0.01, effort="fast"))
+    assert 0.0095 < np.sqrt(np.mean(np.square(decoded - samples))) <= 0.01
