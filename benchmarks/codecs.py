@@ -3,7 +3,7 @@
 import io
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, get_args
 
 import imagecodecs
 import numpy as np
@@ -12,6 +12,7 @@ from PIL import AvifImagePlugin, Image
 import fracpress
 from benchmarks.corpus import Pixels
 from benchmarks.measure import Curve, Point, psnr, timed
+from fracpress.options import Effort
 
 Score = Callable[[Pixels, Pixels], float]
 
@@ -29,13 +30,28 @@ class Codec:
         bits_per_pixel = 8 * len(file) / (pixels.shape[0] * pixels.shape[1])
         return Point(bits_per_pixel, score(pixels, decoded), encode_seconds, decode_seconds)
 
-    def curves(self, pictures: dict[str, Pixels], score: Score = psnr) -> dict[str, Curve]:
-        # Unmeasured, so that loading code is not charged to the first picture.
+    def curve(self, pixels: Pixels, score: Score = psnr) -> Curve:
+        return [self.point(pixels, setting, score) for setting in self.settings]
+
+    def curves(self, pictures: dict[str, Pixels]) -> dict[str, Curve]:
+        return side_by_side([self], pictures)[self.name]
+
+    def warm_up(self, pictures: dict[str, Pixels]) -> None:
+        """So that loading code is not charged to the first picture."""
         self.point(next(iter(pictures.values())), self.settings[0])
-        return {
-            name: [self.point(pixels, setting, score) for setting in self.settings]
-            for name, pixels in pictures.items()
-        }
+
+
+def side_by_side(
+    codecs: Sequence[Codec], pictures: dict[str, Pixels], score: Score = psnr
+) -> dict[str, dict[str, Curve]]:
+    """Codec, picture: curve. Codecs take turns, so that a busy spell slows them all alike."""
+    curves: dict[str, dict[str, Curve]] = {codec.name: {} for codec in codecs}
+    for codec in codecs:
+        codec.warm_up(pictures)
+    for name, pixels in pictures.items():
+        for codec in codecs:
+            curves[codec.name][name] = codec.curve(pixels, score)
+    return curves
 
 
 def ours(name: str, qualities: Sequence[float], **options: Any) -> Codec:
@@ -98,6 +114,12 @@ JPEG_XL = Codec(
     ),
     lambda file: np.asarray(imagecodecs.jpegxl_decode(file, numthreads=1)),
 )
+
+PEERS = (JPEG, WEBP, JPEG_2000, JPEG_XL, AVIF)
+
+# On Kodak, these span about 0.2 to 2.5 bits a pixel.
+QUALITIES = (4, 12, 28, 52, 75, 86)
+EFFORTS = {name: ours(f"fracpress {name}", QUALITIES, effort=name) for name in get_args(Effort)}
 
 # Pillow gives the AVIF decoder every core unless told otherwise.
 AvifImagePlugin.DEFAULT_MAX_THREADS = 1

@@ -25,6 +25,7 @@ class Point(NamedTuple):
 
 
 Curve = Sequence[Point]
+Measure = Callable[[Point], float]
 
 
 def timed(work: Callable[[], Result], repeats: int = 1) -> tuple[Result, float]:
@@ -58,19 +59,26 @@ def psnr(original: NDArray[Any], decoded: NDArray[Any], peak: float = 255) -> fl
 
 def bd_rate(ours: Curve, peer: Curve) -> float:
     """The mean size difference at equal score, in percent; negative where ours is smaller."""
+    mine, theirs = _means_at_equal_score(ours, peer, lambda point: np.log(point.bits_per_pixel))
+    return float(100 * np.expm1(mine - theirs))
+
+
+def mean_bd_rate(ours: dict[str, Curve], peer: dict[str, Curve]) -> float:
+    return float(np.mean([bd_rate(ours[name], peer[name]) for name in ours]))
+
+
+def time_ratio(ours: dict[str, Curve], peer: dict[str, Curve], seconds: Measure) -> float:
+    """Our time over the peer's at equal score, each summed over the pictures."""
+    mine, theirs = np.sum([_means_at_equal_score(ours[n], peer[n], seconds) for n in ours], axis=0)
+    return float(mine / theirs)
+
+
+def _means_at_equal_score(ours: Curve, peer: Curve, measure: Measure) -> list[float]:
+    """Each curve's mean of `measure` over the range of scores that both cover."""
     curves = [sorted(curve, key=lambda point: point.score) for curve in (ours, peer)]
     low = max(curve[0].score for curve in curves)
     high = min(curve[-1].score for curve in curves)
     if low >= high:
         raise ValueError("The curves share no range of scores.")
-    mine, theirs = (
-        PchipInterpolator(
-            [point.score for point in curve], np.log([point.bits_per_pixel for point in curve])
-        ).integrate(low, high)
-        for curve in curves
-    )
-    return float(100 * np.expm1((mine - theirs) / (high - low)))
-
-
-def mean_bd_rate(ours: dict[str, Curve], peer: dict[str, Curve]) -> float:
-    return float(np.mean([bd_rate(ours[name], peer[name]) for name in ours]))
+    fits = (PchipInterpolator([p.score for p in c], list(map(measure, c))) for c in curves)
+    return [float(fit.integrate(low, high)) / (high - low) for fit in fits]
