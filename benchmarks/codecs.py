@@ -118,7 +118,7 @@ JPEG_XL = Codec(
 PEERS = (JPEG, WEBP, JPEG_2000, JPEG_XL, AVIF)
 
 # On Kodak, these span about 0.2 to 2.5 bits a pixel.
-QUALITIES = (4, 12, 28, 52, 75, 86)
+QUALITIES = (6, 14, 32, 58, 78, 90)
 EFFORTS = {name: ours(f"fracpress {name}", QUALITIES, effort=name) for name in get_args(Effort)}
 
 # Pillow gives the AVIF decoder every core unless told otherwise.

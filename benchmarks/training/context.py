@@ -30,7 +30,7 @@ from fracpress.coding.learned.foresight import LOGIT_BITS, LOGIT_LIMIT
 from fracpress.coding.learned.model import BANDS, NONZERO, SETTINGS, SIGN, context_model
 from fracpress.coding.range_coder import CERTAIN
 from fracpress.methods.lifsw.stream import CONTEXT_MODEL
-from gpu.lanes import LANES
+from gpu.integer_lanes import LANES
 from gpu.runtime import spans
 
 # For the first plane's networks, and for those of later planes.

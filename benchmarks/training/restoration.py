@@ -27,7 +27,7 @@ from fracpress.coding.coefficients.quantiser import dequantise
 from fracpress.methods.lifsw import restoration
 from fracpress.methods.lifsw.restoration import GATE_CONVOLUTIONS, LEVELS, PLANES
 from gpu.device import CPU
-from gpu.lanes import LANES
+from gpu.integer_lanes import LANES
 from gpu.lifting import Band, idwt
 
 _FILTERS, _WIDTH = 64, 32

@@ -12,7 +12,7 @@ from fracpress.options import EncodeOptions
 DEFAULT_QUALITY = 75
 
 # Quality, and its step in levels. Between these, the step's logarithm is interpolated.
-_STEPS = {1: 128, 10: 56, 30: 26, 50: 17.5, 75: 11.5, 90: 6, 100: 1.5}
+_STEPS = {1: 160, 10: 66, 30: 36, 50: 24, 75: 14, 90: 7.5, 100: 1.5}
 
 
 class Target(NamedTuple):

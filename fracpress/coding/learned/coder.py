@@ -21,8 +21,8 @@ from fracpress.coding.learned.model import MARGIN, NONZERO, SIGN, context_model
 from fracpress.coding.learned.walk import Walk
 from fracpress.coding.range_coder import CERTAIN, Coder, code_bit
 from gpu.device import Backend
+from gpu.integer_lanes import Lanes, load, store
 from gpu.jit import inlined, kernel
-from gpu.lanes import Lanes, load, store
 
 # A head learns at a rate of 2^-(_LEARNING_SHIFT - 4).
 _LEARNING_SHIFT = 12

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from fracpress.coding.coefficients.alphabet import CLASSES
 from fracpress.coding.learned.clues import Channel
 from fracpress.models.store import load_model
-from gpu.lanes import LANES
+from gpu.integer_lanes import LANES
 from gpu.networks import FRACTION_BITS, LINEAR, RECTIFIED, Layer
 
 BANDS = 3

@@ -26,8 +26,8 @@ from fracpress.coding.learned.model import MARGIN, NONZERO, SIGN, context_model
 from fracpress.coding.learned.walk import Walk
 from fracpress.coding.range_coder import CERTAIN
 from gpu.device import Backend
+from gpu.integer_lanes import Lanes
 from gpu.jit import inlined, kernel
-from gpu.lanes import Lanes
 
 # In squared units. The model foresees more than the counting one, and bears a higher price.
 _BIT_PRICE = 0.3
