@@ -1,6 +1,7 @@
 """`lifsm` on the classic grey images: size against Mars, time against AVIF, and how cost grows."""
 
 import functools
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,8 @@ from benchmarks.corpus import Pixels, pictures, recorded_curves
 from benchmarks.measure import Curve, Point, bd_rate, in_fresh_process, mean_bd_rate, psnr, timed
 from benchmarks.report import Table
 
+# Pillow decodes a grey AVIF as RGB.
+_PEERS = JPEG, JPEG_2000, replace(AVIF, decode=lambda file: AVIF.decode(file)[..., 1])
 _QUALITIES = (1, 5, 15, 35, 70)
 _VARIANTS: dict[str, dict[str, object]] = {
     "default": {},
@@ -28,7 +31,7 @@ def run(corpus: Path) -> list[Table]:
     mars: dict[str, Curve] = {
         name: [Point(*point) for point in recorded[name]["mars"]] for name in classic
     }
-    peers = {"Mars": mars} | {peer.name: peer.curves(classic) for peer in (JPEG, JPEG_2000, AVIF)}
+    peers = {"Mars": mars} | {peer.name: peer.curves(classic) for peer in _PEERS}
     variants = {
         name: ours(name, _QUALITIES, method="lifsm", **options).curves(classic)
         for name, options in _VARIANTS.items()
