@@ -17,7 +17,7 @@ _PADDED_FRACTION = re.compile(r"[^,]*,0\d+")
 
 
 def sample_lines(text: str, start: int) -> tuple[list[str], list[str]]:
-    """Return the first lines, and the last that have digits."""
+    """Return the first lines, and the last that have digits, from the end backwards."""
     first = (line[0] for line in _LINE.finditer(text, start, _SAMPLED_CHARACTERS))
     head = [line for line in itertools.islice(first, _SAMPLED_LINES) if not _COMMENT.match(line)]
     cut = max(start, len(text) - _SAMPLED_CHARACTERS)
@@ -67,9 +67,10 @@ def _reads_better_spaced(dialect: Dialect, head: list[str], tail: list[str]) -> 
         for cell in itertools.chain.from_iterable(spaced)
     ):
         return False
-    if not _is_even(delimited):
+    # The last line, which comes first here, may merely be cut short.
+    if not _is_even(delimited[len(tail) > 2 :]):
         return not any(len(row) > len(spaced[0]) for row in headings if dialect.delimiter != "\t")
-    if len(spaced[0]) == 1 and len(delimited[0]) == 2 and dialect.delimiter == ",":
+    if len(spaced[0]) == 1 and usual_width(delimited) == 2 and dialect.delimiter == ",":
         has_one_name = bool(headings) and len(headings[-1]) == 1
         return has_one_name or any(map(_PADDED_FRACTION.fullmatch, tail))
     return _digits_in_numbers(SPACES, tail) > _digits_in_numbers(dialect, tail)

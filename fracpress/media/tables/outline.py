@@ -14,6 +14,7 @@ from fracpress.media.tables.guessing import usual_width
 HEADER_LINES = 8
 
 _LOOK_AHEAD = 32
+_YEAR = re.compile(r"(?:19|20)[0-9]{2}")
 
 # A line under the header, or a row of units where there are none.
 _RULE = re.compile(r'[\s"]*-[-\s"]*')
@@ -126,7 +127,12 @@ def _past_late_header(
 
 
 def _numbers_the_columns(row: list[str], next_row: list[str]) -> bool:
-    """Whether `row` is the header 0,1,2,... that pandas gives to columns without names."""
+    """Whether `row` is a header of years, or the 0,1,2,... that pandas gives for want of names."""
+    years = [int(year) for year in map(bare, row) if _YEAR.fullmatch(year)]
+    if len(years) == sum(map(is_number, row)) > 1:
+        in_order = all(later - earlier == 1 for earlier, later in itertools.pairwise(years))
+        has_label = not is_number(row[0])
+        return has_label and in_order and not any(map(_YEAR.fullmatch, map(bare, next_row)))
     has_index = not bare(row[0])
     names = [bare(cell) for cell in row[has_index:]]
     if names != [str(place) for place in range(len(names))]:
