@@ -29,6 +29,18 @@ def inlined(function: Function) -> Function:
     return _compile(function, _nrt=False, forceinline=True)
 
 
+def fragment(function: Function) -> Function:
+    """Compile an `inlined` kernel that Python never calls, which saves building its entry."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "forceinline": True}
+    return cast(Function, numba.njit(error_model="numpy", _nrt=False, **options)(function))
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a `fragment` that is too long, or has too many callers, to be folded into them."""
+    options = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(error_model="numpy", _nrt=False, **options)(function))
+
+
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that creates arrays or calls BLAS."""
     return _compile(function, _nrt=True)

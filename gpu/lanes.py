@@ -14,7 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
-from gpu.jit import inlined
+from gpu.jit import fragment
 
 LANES = 8
 
@@ -28,13 +28,13 @@ def whole_lanes(count: int) -> int:
     return -(-count // LANES) * LANES
 
 
-@inlined
+@fragment
 def dot(first: Vector, second: Vector) -> float:
     """Lane i sums products i, i + 8, ...; then the upper half is added to the lower, thrice."""
     return np.float64(_dot(first, second))
 
 
-@inlined
+@fragment
 def add_scaled(target: Vector, source: Vector, factor: float | np.float32, start: int) -> None:
     """Add `factor * source` to `target`, from the group of lanes that holds `start`."""
     _add_scaled(target, source, np.float32(factor), start // LANES)
