@@ -1,0 +1,144 @@
+"""`causal` on signals: under a bound, lossless, by PRD, and in time."""
+
+import lzma
+from collections.abc import Iterable
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+
+import fracpress
+from benchmarks import signal_codecs
+from benchmarks.measure import timed
+from benchmarks.report import Table
+from benchmarks.signal_codecs import BOUNDED_PEERS, ours
+from benchmarks.synthetic import Signal, other_kinds
+from fracpress.methods.causal.signals.tools import TOOLS
+
+Signals = dict[str, Signal]
+
+_SHARES = (0.01, 0.001)
+_EXCERPT = 108_000
+_ECG_BITS = 11
+_PRDS = (2, 5, 10)
+
+
+def run(corpus: Path) -> list[Table]:
+    signals = {path.stem: np.load(path) for path in sorted((corpus / "signals").glob("*.npy"))}
+    ecgs = {name: samples for name, samples in signals.items() if name.startswith("ecg")}
+    return [
+        _bounded(signals),
+        _lossless(signals),
+        _efforts(signals),
+        _times(ecgs),
+        _by_prd(ecgs),
+        _other_kinds(),
+    ]
+
+
+def _bounded(signals: Signals) -> Table:
+    rows, figures = [], []
+    for share in _SHARES:
+        for name, samples in signals.items():
+            bound = _bound(samples, share)
+            size = ours(samples, bound)
+            peers = [peer(samples, bound) for peer in BOUNDED_PEERS.values()]
+            figures.append([size / other for other in (*peers, _unmatched(samples, bound))])
+            rows.append([name, f"{share:.1%}", f"{size:,}", *_changes(figures[-1])])
+    rows.append(["Mean", "", "", *_changes(np.mean(figures, axis=0))])
+    return Table("signals-bounded", ["Signal", "Bound", "Bytes", *BOUNDED_PEERS, "Matching"], rows)
+
+
+def _lossless(signals: Signals) -> Table:
+    rows, figures = [], []
+    for name, samples in signals.items():
+        size = ours(samples, 0)
+        flac, xz = signal_codecs.flac(samples) or np.nan, signal_codecs.xz(samples)
+        others = flac, signal_codecs.pcodec(samples, 0), xz, _unmatched(samples, 0)
+        figures.append([size / other for other in others])
+        rows.append([name, f"{8 * size / samples.size:.2f}", *_changes(figures[-1])])
+    rows.append(["Mean", "", *_changes(np.nanmean(figures, axis=0))])
+    columns = ["Signal", "Bits a sample", "FLAC", "pcodec", "xz", "Matching"]
+    return Table("signals-lossless", columns, rows)
+
+
+def _efforts(signals: Signals) -> Table:
+    """`max` is slow, so it gets excerpts; `fast` gets whole signals, which its time needs."""
+    rows = []
+    for share in _SHARES:
+        figures = []
+        for samples in signals.values():
+            bound, start = _bound(samples, share), samples[:_EXCERPT]
+            encode = partial(_encode, samples, max_error=bound, effort="fast")
+            peer = partial(signal_codecs.sz3_file, samples, bound)
+            size = ours(samples, bound, effort="fast") / signal_codecs.sz3(samples, bound)
+            deep = ours(start, bound, effort="max") / ours(start, bound)
+            figures.append((size, timed(encode, 5)[1] / timed(peer, 5)[1], deep))
+        size, time, deep = np.mean(figures, axis=0)
+        rows.append([f"{share:.1%}", *_changes([size]), f"{time:.1f}x", *_changes([deep])])
+    columns = ["Bound", "`fast`: size against SZ3", "`fast`: time", "`max`: size against `default`"]
+    return Table("signals-efforts", columns, rows)
+
+
+def _times(ecgs: Signals) -> Table:
+    peer = {name: timed(partial(lzma.compress, ecg.tobytes()), 2)[1] for name, ecg in ecgs.items()}
+    rows = []
+    for share in (*_SHARES, 0):
+        ratios = []
+        for name, ecg in ecgs.items():
+            file, encoding = timed(partial(_encode, ecg, max_error=_bound(ecg, share)), 2)
+            decoding = timed(partial(fracpress.decode, file, threads=1), 2)[1]
+            ratios.append((encoding / peer[name], decoding / peer[name]))
+        spans = (f"{min(column):.2f} to {max(column):.2f}" for column in np.transpose(ratios))
+        rows.append([f"{share:.1%}" if share else "lossless", *spans])
+    return Table("signals-times", ["Bound", "Encoding", "Decoding"], rows)
+
+
+def _by_prd(ecgs: Signals) -> Table:
+    rows = []
+    for name, ecg in ecgs.items():
+        start, cells = ecg[:_EXCERPT], []
+        for prd in _PRDS:
+            rmse = float(start.std()) * prd / 100
+            ratios = [_ratio_at(start, rmse, method) for method in ("causal", "lifsw")]
+            cells.append("{:.1f} ({:.1f})".format(*ratios))
+        rows.append([name, *cells])
+    return Table("signals-prd", ["Record", *(f"PRD {prd}%" for prd in _PRDS)], rows)
+
+
+def _ratio_at(ecg: Signal, rmse: float, method: str) -> float:
+    file = fracpress.encode(ecg, method=method, rmse=rmse)
+    if (ecg - fracpress.decode(file).astype(float)).var() > rmse**2:
+        raise ValueError(f"{method} missed its target.")
+    return _ECG_BITS * len(ecg) / (8 * len(file))
+
+
+def _other_kinds() -> Table:
+    rows = []
+    for name, samples in other_kinds(50_000, seed=2).items():
+        cells = []
+        for bound in (_bound(samples, share) for share in (*_SHARES, 0)):
+            peers = BOUNDED_PEERS if bound else {"pcodec": signal_codecs.pcodec}
+            size, best = min((peer(samples, bound), name) for name, peer in peers.items())
+            cells.append(f"{_changes([ours(samples, bound) / size])[0]} ({best})")
+        rows.append([name, *cells])
+    return Table("signals-other", ["Signal", *(f"{s:.1%}" for s in _SHARES), "Lossless"], rows)
+
+
+def _unmatched(samples: Signal, bound: float) -> int:
+    blind = TOOLS["default"]._replace(sample_searches=(), knot_searches=())
+    with mock.patch.dict(TOOLS, default=blind):
+        return ours(samples, bound)
+
+
+def _encode(samples: Signal, max_error: float, effort: str = "default") -> bytes:
+    return fracpress.encode(samples, method="causal", max_error=max_error, effort=effort, threads=1)
+
+
+def _bound(samples: Signal, share: float) -> float:
+    return share * float(samples.max().item() - samples.min().item())
+
+
+def _changes(ratios: Iterable[float]) -> list[str]:
+    return ["" if np.isnan(ratio) else f"{ratio - 1:+.1%}" for ratio in ratios]
