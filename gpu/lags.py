@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from gpu.device import DeviceArray
 from gpu.runtime import Runtime, spans
 
-# The blocks that share one shortlist.
+# The ranges that share one shortlist.
 TILE = 8
 # The most scores that are held at a time.
 _SCORES = 2**16
@@ -14,33 +14,39 @@ _DEVICE_SCORES = 2**25
 
 
 def shortlist_lags(
-    ranges: NDArray[np.float32],
-    domains: NDArray[np.float32],
+    signal: NDArray[np.float32],
     penalties: NDArray[np.float32],
+    ranges: int,
     nearest: int,
     runtime: Runtime,
 ) -> NDArray[np.int64]:
-    """Return for each tile the best lag of each block, of each pair, and so on up to all TILE.
+    """Return for each tile the best lag of each range, of each pair, and so on up to all TILE.
 
-    `ranges` is blocks x points, and `domains` the signal after a window of zeros, in rows
-    of the same length. A lag's score is its correlation with the range less the penalty of the
-    point where its domain starts. Lags go from `nearest` points to the whole window.
+    The last rows of `signal` are the `ranges`, and the rows before them a window of zeros. Lags
+    go from `nearest` to that window. A lag's score is the correlation that it gives, less the
+    penalty of the sample where its domain starts.
     """
     backend, xp = runtime.backend, runtime.backend.xp
-    points, window = ranges.shape[1], len(domains) - len(ranges)
-    wanted, offered, charged = map(backend.upload, (ranges, domains, penalties))
-    spectra = xp.fft.rfft(xp.concatenate([offered[:-1], offered[1:]], axis=1))
-    probes = xp.fft.rfft(wanted, 2 * points).conj()
-    tiles = max(1, (_DEVICE_SCORES if backend.on_device else _SCORES) // (TILE * window * points))
+    size, window = signal.shape[1], len(signal) - ranges
+    rows, charges = backend.upload(signal), backend.upload(penalties)
+    spectra = xp.fft.rfft(xp.concatenate([rows[:-1], rows[1:]], axis=1))
+    pasts = _windows(xp, spectra, (ranges, window, size + 1))
+    probes = xp.fft.rfft(rows[window:], 2 * size).conj()
+    charges = _windows(xp, charges.reshape(-1, size), (ranges, window, size))
+    tiles = max(1, (_DEVICE_SCORES if backend.on_device else _SCORES) // (TILE * window * size))
     best = []
-    for blocks in spans(len(ranges), tiles * TILE):
+    for some in spans(ranges, tiles * TILE):
         runtime.checkpoint()
-        past = xp.arange(blocks.start, blocks.stop)[:, None] + xp.arange(window)
-        correlations = xp.fft.irfft(spectra[past] * probes[blocks, None])[..., :points]
-        scores = (correlations - charged[past]).reshape(-1, TILE, window * points)
+        correlations = xp.fft.irfft(pasts[some] * probes[some, None])[..., :size]
+        scores = (correlations - charges[some]).reshape(-1, TILE, window * size)
         scores[..., 1 - nearest :] = -np.inf
         best.append(_best_by_span(xp, scores))
-    return window * points - backend.download(xp.concatenate(best))
+    return window * size - backend.download(xp.concatenate(best))
+
+
+def _windows(xp: DeviceArray, rows: DeviceArray, shape: tuple[int, int, int]) -> DeviceArray:
+    """A view of every run of consecutive rows."""
+    return xp.lib.stride_tricks.as_strided(rows, shape, (rows.strides[0], *rows.strides))
 
 
 def _best_by_span(xp: DeviceArray, scores: DeviceArray) -> DeviceArray:

@@ -21,6 +21,7 @@ from fracpress.methods.causal.signals.tools import Tools
 from fracpress.methods.causal.values.choice import Goal, choose_fit
 from fracpress.methods.causal.values.mapping import Mapping, read_mapping
 from fracpress.methods.causal.values.patches import Patches, pack_patches, read_patches, restore
+from fracpress.methods.causal.values.scales import Levels
 from fracpress.terms import Terms
 from gpu.runtime import Runtime, spans
 
@@ -45,8 +46,8 @@ class Table(NamedTuple):
             for span in segment_spans(len(self.decoded))
         ]
 
-    def beneath(self, number: int, mapping: Mapping) -> Integers | int:
-        return 0 if self.base is None else mapping.levels_near(self.base[:, number])
+    def beneath(self, number: int, mapping: Mapping) -> Levels | None:
+        return None if self.base is None else mapping.levels_near(self.base[:, number])
 
 
 def segment_spans(length: int) -> list[slice]:
@@ -66,9 +67,11 @@ def encode_segment(
         levels = fit.levels(column).astype(np.int64, copy=False)
         mapping = fit.mapping(levels)
         beneath = table.beneath(number, mapping)
-        data, coded = encode_channel(levels - beneath, fit.tolerance, earlier, tools, runtime)
+        if beneath is not None:
+            levels -= beneath
+        data, coded = encode_channel(levels, fit.tolerance, earlier, tools, runtime)
         earlier.append(coded)
-        levels = mapping.clip(coded + beneath)
+        levels = mapping.clip(coded, beneath)
         patches = fit.patches(column, levels)
         table.decoded[:, number] = restore(levels, mapping, patches, column.dtype)
         parts += [mapping.pack(runtime), data]
@@ -86,7 +89,7 @@ def read_segment(data: bytes, table: Table, runtime: Runtime) -> Iterator[Column
         mapping = read_mapping(reader, length, dtype)
         channel, coded = read_channel(reader, length, earlier)
         earlier.append(coded)
-        levels = mapping.clip(coded + table.beneath(number, mapping))
+        levels = mapping.clip(coded, table.beneath(number, mapping))
         patches = read_patches(reader, levels, mapping, dtype)
         table.decoded[:, number] = restore(levels, mapping, patches, dtype)
         yield Column(mapping=mapping, channel=channel, patches=patches)

@@ -16,7 +16,7 @@ from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.interpolation import lagrange
 from fracpress.methods.causal.signals.tracks import DIFFERENCE, DOMAIN, Floats
 from fracpress.terms import Terms
-from gpu.jit import inlined, kernel
+from gpu.jit import fragment, kernel
 
 # Lags count in quarters of a sample.
 PHASES = 4
@@ -25,7 +25,7 @@ LOOKAHEAD = 3
 _REACH = 4
 MIN_LAG = LOOKAHEAD + _REACH + 1
 _MAX_LAG = 2**24
-_WEIGHTS = np.array([lagrange(_REACH, Fraction(phase, PHASES)) for phase in range(PHASES)])
+WEIGHTS = np.array([lagrange(_REACH, Fraction(phase, PHASES)) for phase in range(PHASES)])
 # How much of its domain's average a sample passes on.
 _INHERITED = 0.6875
 
@@ -102,7 +102,7 @@ def _code_table(coder: Coder, counters: Counters, table: Integers) -> None:
             table[row, column] = code_unsigned(coder, counters[column], table[row, column])
 
 
-@inlined
+@fragment
 def inherit(now: Floats, legacies: Legacies, place: int, lag: int) -> None:
     """Fill in what the domain of the sample at `place`, LOOKAHEAD from now, has left."""
     position = max((place + _REACH) * PHASES - lag, (_REACH - 1) * PHASES)
@@ -113,11 +113,11 @@ def inherit(now: Floats, legacies: Legacies, place: int, lag: int) -> None:
         for column in range(len(DOMAIN) - 1):
             value = 0.0
             for tap in range(2 * _REACH):
-                value += _WEIGHTS[phase, tap] * around[tap, column]
+                value += WEIGHTS[phase, tap] * around[tap, column]
             now[DOMAIN[column] + LOOKAHEAD] = value
 
 
-@inlined
+@fragment
 def bequeath(
     now: Floats, legacies: Legacies, place: int, innovation: float, error: float, mapped: int
 ) -> None:

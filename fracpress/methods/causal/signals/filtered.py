@@ -8,12 +8,18 @@ from numpy.typing import NDArray
 from fracpress.coding.range_coder import Coder
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals import domains, regression
+from fracpress.methods.causal.signals.bell import (
+    Bells,
+    code_index,
+    new_bells,
+    tail,
+    thirds_of_octaves,
+)
 from fracpress.methods.causal.signals.domains import LOOKAHEAD, Lags, Legacies
 from fracpress.methods.causal.signals.models import ModelName, stages_of
 from fracpress.methods.causal.signals.regression import Regressions
 from fracpress.methods.causal.signals.samples import Samples, expect, index_at, settle
 from fracpress.methods.causal.signals.spread import Spread, forecast, new_spread, observe
-from fracpress.methods.causal.signals.symbols import Bell, Odds, code_index, mix, new_odds
 from fracpress.methods.causal.signals.tracks import (
     AHEAD,
     BLOCK,
@@ -26,11 +32,8 @@ from fracpress.methods.causal.signals.tracks import (
     new_tracks,
     slide,
 )
-from gpu.jit import inlined, kernel
+from gpu.jit import fragment, kernel, subroutine
 
-_TABLE_BITS = 14
-_INERTIA = (8.0, 40.0, 40.0)
-_DEPTH = 2
 # Errors of more spreads than these count for less in a fit, and are trimmed from the past.
 _DOUBTFUL = 8
 _OUTLYING = 64
@@ -53,7 +56,7 @@ class _Model(NamedTuple):
     # The weights of the current block's samples: all of them, and those with a domain.
     weights: Floats
     spread: Spread
-    odds: Odds
+    bells: Bells
 
 
 def code_filtered(
@@ -73,7 +76,7 @@ def code_filtered(
         regression.new_regressions(stages_of(name, len(guides.rows), has_maps)),
         np.zeros((2, BLOCK)),
         new_spread(typical, samples.step),
-        new_odds(_TABLE_BITS, _INERTIA, 1, _DEPTH),
+        new_bells(),
     )
     _code(coder, samples, model)
 
@@ -89,7 +92,7 @@ def _standardised(guide: Integers, order: int) -> Floats:
 
 @kernel
 def _code(coder: Coder, samples: Samples, model: _Model) -> None:
-    step, contexts = float(samples.step), model.odds.contexts
+    step, contexts = float(samples.step), model.bells.odds.contexts
     plain_stages = len(model.regressions.settings) - model.has_maps
     signs = last_sign = quiet = any_mapped = 0
     for place in range(len(samples.levels)):
@@ -104,21 +107,20 @@ def _code(coder: Coder, samples: Samples, model: _Model) -> None:
             prediction = now[PREDICTIONS[stage]] = regression.predict(model.regressions, stage, now)
         size, nearest = forecast(model.spread, now, prediction, mapped), np.rint(prediction)
 
-        thirds = _thirds_of_octaves(size / step)
-        pivot = min(max(thirds + 1, 0) // 3, 62)
-        contexts[0] = mix(0, min(thirds, 9 + thirds % 3))
-        contexts[1] = mix(1 + (pivot > 0), signs)
+        # The low three bits keep the contexts, and the two decisions in each, apart.
         heading = 3 * _sign(np.rint(8 * prediction / step)) + last_sign
-        contexts[2] = mix(3 + heading, _thirds_of_octaves(quiet + 1.0) >> 1)
-        bell = Bell((prediction - nearest) / step, step / size, pivot)
+        contexts[1] = 8 * (2 * signs + (size > 1.5 * step)) + 2
+        contexts[2] = 8 * (9 * (thirds_of_octaves(quiet + 1.0) >> 1) + heading) + 4
+        centre, sharpness = prediction - nearest, 1 / size
+        sides = tail((step / 2 - centre) * sharpness), tail((step / 2 + centre) * sharpness)
         index = index_at(samples, place, expect(samples, int(nearest)))
-        index = code_index(coder, model.odds, bell, index)
+        index = code_index(coder, model.bells, sides, size / step, index)
         settle(samples, place, int(nearest), index)
 
         sign = _sign(float(index))
         signs = (signs << 2 | sign) & 63
         last_sign, quiet = (sign, 0) if sign else (last_sign, quiet + 1)
-        observe(model.spread, size, abs(index * step), place, mapped)
+        observe(model.spread, size, sides[0] + sides[1], abs(index * step), place, mapped)
         difference = nearest + index * step
         weight = _record(now, difference, prediction, size + step / 16)
         model.weights[0, place % BLOCK], model.weights[1, place % BLOCK] = weight, weight * mapped
@@ -134,7 +136,7 @@ def _code(coder: Coder, samples: Samples, model: _Model) -> None:
             any_mapped = 0
 
 
-@kernel
+@subroutine
 def _advance(tracks: Floats, guides: NDArray[np.float32], start: int) -> None:
     slide(tracks)
     for number in range(len(guides)):
@@ -143,7 +145,7 @@ def _advance(tracks: Floats, guides: NDArray[np.float32], start: int) -> None:
             track[place] = guide[place]
 
 
-@inlined
+@fragment
 def _record(now: Floats, difference: float, prediction: float, size: float) -> float:
     """Enter a sample in the tracks, and return its weight in the fits."""
     limit = _OUTLYING * size
@@ -154,12 +156,6 @@ def _record(now: Floats, difference: float, prediction: float, size: float) -> f
     return float(1 / max(size, abs(difference - prediction) / _DOUBTFUL, swing * 2.0**-14))
 
 
-@inlined
+@fragment
 def _sign(value: float) -> int:
     return (value != 0) + (value < 0)
-
-
-@inlined
-def _thirds_of_octaves(value: float) -> int:
-    """floor(3 log2(value)), from the exponent of the cube."""
-    return int(np.float64(value * value * value).view(np.int64) >> 52) - 1023

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.methods.causal.integers import Integers
+from gpu.jit import kernel
 
 Curve = NDArray[np.float64]
 
@@ -24,7 +25,7 @@ def lagrange(reach: int, fraction: Fraction) -> list[float]:
     ]
 
 
-_HALFWAY = lagrange(_REACH, Fraction(1, 2))[_REACH:]
+_HALFWAY = np.array(lagrange(_REACH, Fraction(1, 2))[_REACH:])
 
 
 def knot_count(length: int, halvings: int) -> int:
@@ -59,12 +60,22 @@ def _low_pass(curve: Curve) -> Curve:
 
 
 def _midpoints(knots: Curve) -> Curve:
-    padded, count = _extended(knots, _REACH - 1), len(knots) - 1
-    midpoints = np.zeros(count)
-    for distance, weight in enumerate(_HALFWAY):
-        before, after = padded[_REACH - 1 - distance :], padded[_REACH + distance :]
-        midpoints += weight * (before[:count] + after[:count])
+    midpoints = np.empty(len(knots) - 1)
+    _interpolate(_extended(knots, _REACH - 1), midpoints)
     return midpoints
+
+
+@kernel
+def _interpolate(padded: Curve, midpoints: Curve) -> None:
+    for place in range(len(midpoints)):
+        total = 0.0
+        for distance in range(_REACH):
+            before, after = (
+                padded[place + (_REACH - 1 - distance)],
+                padded[place + _REACH + distance],
+            )
+            total += _HALFWAY[distance] * (before + after)
+        midpoints[place] = total
 
 
 def _extended(curve: Curve, margin: int) -> Curve:

@@ -56,7 +56,9 @@ def pack_layer(layer: Layer, levels: Integers, reach: int, guides: Guides) -> Pa
     """Return the bytes, and the levels that they decode to."""
     recovered = levels.copy()
     coder = range_coder.start_encoder(_MOST_BYTES_A_SAMPLE * len(levels) + 1024)
-    _run(coder, layer, _samples(layer, recovered, np.empty_like(levels), reach), guides)
+    # Only one model looks back at indices. For the rest each level overwrites its own.
+    indices = np.empty_like(levels) if layer.model == "sequence" else recovered
+    _run(coder, layer, _samples(layer, recovered, indices, reach), guides)
     fields = [
         bytes([_MODELS.index(layer.model) << 4 | layer.order, layer.pivot, layer.depth]),
         signed_varint(layer.centre) + signed_varint(layer.start) + varint(layer.step),

@@ -21,7 +21,7 @@ class Filter(NamedTuple):
 
 FILTERS: dict[ModelName, tuple[Filter, ...]] = {
     "sparse": (Filter(6, 1, 1, Pace(4096, 1, 8)),),
-    "standard": (Filter(32, 5, 2, Pace(4096, 2, 8)), Filter(12, 1, 0, Pace(320, 1, 1))),
+    "standard": (Filter(32, 5, 2, Pace(3072, 4, 16)), Filter(12, 1, 0, Pace(320, 1, 1))),
     "deep": (
         Filter(32, 7, 4, Pace(2048, 1, 2)),
         Filter(12, 1, 0, Pace(192, 1, 1)),
@@ -29,7 +29,7 @@ FILTERS: dict[ModelName, tuple[Filter, ...]] = {
     ),
 }
 _BLEND = Pace(2048, 1, 1)
-_MAPPED = Pace(3072, 2, 4)
+_MAPPED = Pace(2048, 4, 8)
 
 
 def stages_of(model: ModelName, guides: int, mapped: bool) -> list[Stage]:
@@ -39,8 +39,8 @@ def stages_of(model: ModelName, guides: int, mapped: bool) -> list[Stage]:
     if len(stages) > 1:
         stages.append(Stage(blended, _BLEND, len(blended)))
     if mapped:
-        domain = _span(SAMPLE, LOOKAHEAD, LOOKAHEAD) + _span(TEMPLATE, LOOKAHEAD, LOOKAHEAD)
-        taps = blended + domain + _span(INNOVATION, 1, 1) + _span(TRIMMED, 4, -1)
+        domain = _span(SAMPLE, 2, 2) + _span(TEMPLATE, LOOKAHEAD, LOOKAHEAD)
+        taps = blended + domain + _span(INNOVATION, 1, 1) + _span(TRIMMED, 3, -1)
         stages.append(Stage(taps, _MAPPED, len(blended)))
     return stages
 

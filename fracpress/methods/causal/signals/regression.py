@@ -7,14 +7,14 @@ from numpy.typing import NDArray
 
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.tracks import BLOCK, DIFFERENCE, Floats
-from gpu.jit import inlined, kernel, reordering_kernel
+from gpu.jit import fragment, reordering_kernel, subroutine
 
 # Weighted taps are rounded to integers with a typical error at _UNIT. Their products then sum
 # exactly over a block, in whatever order the processor likes.
 _UNIT = 64.0
 _LARGEST = 2.0**23
 _RIDGE = _UNIT**2
-_EAGER_BLOCKS = 32
+_EAGER_BLOCKS = 64
 _LARGEST_PREDICTION = 2.0**62
 
 
@@ -61,7 +61,7 @@ def new_regressions(stages: list[Stage]) -> Regressions:
     return Regressions(settings, places, coefficients, moments, rows, np.zeros((size, size)))
 
 
-@inlined
+@fragment
 def predict(regressions: Regressions, stage: int, now: Floats) -> float:
     """Sum the taps at even and at odd places apart, which halves the wait for the additions."""
     places, coefficients = regressions.places[stage], regressions.coefficients[stage]
@@ -73,7 +73,7 @@ def predict(regressions: Regressions, stage: int, now: Floats) -> float:
     return even + odd if abs(even + odd) < _LARGEST_PREDICTION else 0.0
 
 
-@kernel
+@subroutine
 def learn(regressions: Regressions, stage: int, block: Floats, weights: Floats) -> None:
     """Take in the samples with which the tracks in `block` begin, each scaled by its weight."""
     settings = regressions.settings[stage]
@@ -116,7 +116,7 @@ def _multiply(rows: Floats, count: int, products: Floats) -> None:
             products[top + 1, left], products[top + 1, left + 1] = bc, bd
 
 
-@kernel
+@subroutine
 def _factorise(moments: Floats, order: int, blended: int, factor: Floats) -> None:
     """Cholesky's factor with its diagonal inverted. The target's row comes out half solved."""
     for column in range(order):
@@ -134,7 +134,7 @@ def _factorise(moments: Floats, order: int, blended: int, factor: Floats) -> Non
                 known[column] = rest * pivot_row[column]
 
 
-@kernel
+@subroutine
 def _substitute(factor: Floats, order: int, coefficients: Floats) -> None:
     for tap in range(order - 1, -1, -1):
         rest = factor[order, tap]

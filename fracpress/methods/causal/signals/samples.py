@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fracpress.methods.causal.integers import Integers
-from gpu.jit import inlined
+from gpu.jit import fragment
 
 NOT_ENCODING = -1
 
@@ -23,7 +23,7 @@ class Samples(NamedTuple):
     centre: int
 
 
-@inlined
+@fragment
 def expect(samples: Samples, offset: int) -> int:
     """The next sample, if its difference is `offset` from the centre."""
     expected = _plus(samples.centre, offset)
@@ -32,7 +32,7 @@ def expect(samples: Samples, offset: int) -> int:
     return expected
 
 
-@inlined
+@fragment
 def index_at(samples: Samples, place: int, expected: int) -> int:
     """How many steps the sample is from what was `expected`. A decoder ignores it."""
     if samples.reach == NOT_ENCODING:
@@ -46,17 +46,18 @@ def index_at(samples: Samples, place: int, expected: int) -> int:
     return steps if error >= 0 else -steps
 
 
-@inlined
+@fragment
 def settle(samples: Samples, place: int, offset: int, index: int) -> None:
     """Store the sample, and move the trend on to it."""
     change = int(np.int64(np.uint64(index) * np.uint64(samples.step)))
     value = _plus(_plus(samples.centre, offset), change)
     for order in range(len(samples.differences) - 1, -1, -1):
         value = samples.differences[order] = _plus(samples.differences[order], value)
-    samples.indices[place], samples.levels[place] = index, value
+    samples.indices[place] = index
+    samples.levels[place] = value
 
 
-@inlined
+@fragment
 def _plus(first: int, second: int) -> int:
     """Signed overflow is undefined in compiled code, and unsigned wraps."""
     return int(np.int64(np.uint64(first) + np.uint64(second)))

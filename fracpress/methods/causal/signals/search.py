@@ -1,7 +1,6 @@
 """Chooses ranges and their domains, where they save more bits than they take to name."""
 
 import math
-from fractions import Fraction
 from typing import NamedTuple
 
 import numpy as np
@@ -9,8 +8,7 @@ import scipy  # It loads scipy.fft at first use, which a photo never comes to.
 from numpy.typing import NDArray
 
 from fracpress.methods.causal.integers import Integers
-from fracpress.methods.causal.signals.domains import MIN_LAG, Map
-from fracpress.methods.causal.signals.interpolation import lagrange
+from fracpress.methods.causal.signals.domains import MIN_LAG, PHASES, WEIGHTS, Map
 from fracpress.methods.causal.signals.layers import Layer
 from fracpress.methods.causal.signals.planning import best_filter
 from gpu.jit import reordering_kernel
@@ -30,61 +28,62 @@ _LOUDEST = 2.0**40
 
 
 class Search(NamedTuple):
-    """Lags are tried at `points` to a sample, on `window` stretches of `stretch` samples."""
+    """Lags are shortlisted by `stretch`, from `window` stretches back, and chosen by `block`."""
 
     block: int
     stretch: int
     window: int
-    points: int
+    # The fractions, in phases, that are tried around each whole lag.
+    shifts: tuple[int, ...] = (0,)
 
 
 def find_maps(levels: Integers, layer: Layer, search: Search, runtime: Runtime) -> list[Map]:
-    differences = np.zeros(len(levels))
-    differences[layer.order :] = (np.diff(levels, layer.order) - layer.centre) / layer.step
-    block, points = search.block, search.points
-    blocks, tile = len(differences) // block, TILE * search.stretch
+    block, blocks, tile = search.block, len(levels) // search.block, TILE * search.stretch
     if blocks < 2:
         return []
-    signal = np.zeros(-(-len(differences) // tile) * tile, np.float32)
-    taps = np.concatenate([[1], -best_filter(differences[None], layer.order, _WHITENING_ORDER)])
-    whitened = np.convolve(differences, taps)[: len(differences)]
-    signal[: len(differences)] = np.clip(whitened, -_LOUDEST, _LOUDEST)
-    phases = _phases(signal, points)
-    near = _near_lags(phases, search, runtime)
-    far = np.tile(_periods(signal) * points, (len(near), 1))
-    shortlists = np.concatenate([far, near], axis=1).repeat(tile // block, axis=0)[:blocks]
+    signal = np.zeros(-(-len(levels) // tile) * tile, np.float32)
+    signal[layer.order : len(levels)] = _whitened(levels, layer)
+    phases = _phases(signal) if any(search.shifts) else signal[None]
+    near = _near_lags(signal, search, runtime)
+    whole = np.concatenate([np.tile(_periods(signal), (len(near), 1)), near], axis=1)
+    shortlists = np.add.outer(whole * PHASES, search.shifts).clip(MIN_LAG * PHASES)
+    shortlists = shortlists.reshape(len(near), -1).repeat(tile // block, axis=0)[:blocks]
 
     savings = np.zeros(shortlists.shape)
     _weigh(phases, shortlists, block, savings)
     chosen = np.zeros(blocks, np.int64)
     trellis = np.zeros((2, shortlists.shape[1] + 1)), np.zeros((2, blocks), np.int64)
-    price = _CAUTION * math.log2(search.window * search.stretch * points)
+    price = _CAUTION * math.log2(search.window * search.stretch * len(phases))
     _choose(savings, shortlists, price, trellis, chosen)
     starts = np.flatnonzero(np.diff(chosen, prepend=-1))
     return [
-        Map(range=start * block, size=(stop - start) * block, lag=chosen[start] / points)
+        Map(range=start * block, size=(stop - start) * block, lag=chosen[start] / PHASES)
         for start, stop in zip(starts.tolist(), [*starts[1:].tolist(), blocks], strict=True)
         if chosen[start]
     ]
 
 
-def _near_lags(phases: Signal, search: Search, runtime: Runtime) -> Integers:
+def _whitened(levels: Integers, layer: Layer) -> NDArray[np.float64]:
+    """What prediction from the quantised past leaves, which is all that a domain can save."""
+    differences = (np.diff(levels, layer.order) - layer.centre) / layer.step
+    taps = np.concatenate([[1], -best_filter(differences[None], layer.order, _WHITENING_ORDER)])
+    return np.convolve(differences, taps)[: len(differences)].clip(-_LOUDEST, _LOUDEST)
+
+
+def _near_lags(signal: Signal, search: Search, runtime: Runtime) -> Integers:
     """Score a lag by the energy that it takes out of a stretch."""
-    points, size = search.points, search.stretch * search.points
-    ranges = np.zeros((phases.size // size, size), np.float32)
-    ranges[:, ::points] = phases[0].reshape(len(ranges), -1)
-    domains = np.pad(phases.T.reshape(-1, size), ((min(search.window, len(ranges)), 0), (0, 0)))
-    squares = np.square(domains, dtype=np.float64).reshape(-1, points)
-    sums = squares.cumsum(axis=0) - squares
-    energies = sums[search.stretch :] - sums[: -search.stretch]
-    penalties = (_GAIN / 2 * energies).astype(np.float32).reshape(-1, size)
-    return shortlist_lags(ranges, domains, penalties, MIN_LAG * points, runtime)
+    size = search.stretch
+    padded = np.pad(signal, (min(search.window * size, len(signal)), 0))
+    sums = np.concatenate([[0], np.square(padded[:-1], dtype=np.float64).cumsum()])
+    penalties = (_GAIN / 2 * (sums[size:] - sums[:-size])).astype(np.float32)
+    return shortlist_lags(
+        padded.reshape(-1, size), penalties, len(signal) // size, MIN_LAG, runtime
+    )
 
 
-def _phases(signal: Signal, points: int) -> Signal:
-    """The signal, and in further rows what it is at each fraction of a sample later."""
-    filters = [lagrange(4, Fraction(point, points))[::-1] for point in range(points)]
-    return np.array([np.convolve(signal, taps)[4:-3] for taps in filters], np.float32)
+def _phases(signal: Signal) -> Signal:
+    """The signal, and in further rows what it is at each phase later."""
+    return np.array([np.convolve(signal, taps[::-1])[4:-3] for taps in WEIGHTS], np.float32)
 
 
 def _periods(signal: Signal) -> Integers:
@@ -99,16 +98,15 @@ def _periods(signal: Signal) -> Integers:
 @reordering_kernel
 def _weigh(phases: Signal, shortlists: Integers, block: int, savings: NDArray[np.float64]) -> None:
     """The bits that each lag on its shortlist would save each block."""
-    points = len(phases)
     for number in range(len(savings)):
         own = phases[0, number * block : (number + 1) * block]
         energy = block * _NOISE
         for place in range(len(own)):
             energy += own[place] * own[place]
         for column, lag in enumerate(shortlists[number]):
-            start = number * block * points - lag
+            start = number * block * PHASES - lag
             if start >= 0:
-                domain, rest = phases[start % points, start // points :], np.float32(0)
+                domain, rest = phases[start % PHASES, start // PHASES :], np.float32(0)
                 for place in range(len(own)):
                     rest += (own[place] - np.float32(_GAIN) * domain[place]) ** 2
                 savings[number, column] = block / 2 * np.log2(energy / (rest + block * _NOISE))

@@ -5,9 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from fracpress.methods.causal.signals.domains import ERROR, TEMPLATE
-from fracpress.methods.causal.signals.symbols import tail
 from fracpress.methods.causal.signals.tracks import GUIDES, PREDICTIONS, TRIMMED, Floats
-from gpu.jit import inlined
+from gpu.jit import fragment
 
 # The first cues are running means of the error, at these rates.
 _RATES = (1 / 2, 1 / 8, 1 / 32, 1 / 256)
@@ -35,7 +34,7 @@ def new_spread(first_error: float, step: int) -> Spread:
     return Spread(cues, np.array([_FIRST_WEIGHTS] * 2))
 
 
-@inlined
+@fragment
 def forecast(spread: Spread, now: Floats, prediction: float, mapped: int) -> float:
     cues, weights = spread.cues, spread.weights[mapped]
     cues[_PREDICTED] = abs(prediction)
@@ -50,17 +49,20 @@ def forecast(spread: Spread, now: Floats, prediction: float, mapped: int) -> flo
     return float(size)
 
 
-@inlined
-def observe(spread: Spread, size: float, error: float, seen: int, mapped: int) -> None:
-    """Move each weight, by its share of the forecast `size`, towards what fits `error`."""
+@fragment
+def observe(
+    spread: Spread, size: float, beyond: float, error: float, seen: int, mapped: int
+) -> None:
+    """Move each weight, by its share of the forecast `size`, towards what fits `error`.
+
+    Errors are seen in whole steps, so only the bell's mass `beyond` zero shows any.
+    """
     cues, weights = spread.cues, spread.weights[mapped]
     step, inverse = cues[_STEP], 1 / size
-    # Errors are seen in whole steps, so most of a narrow bell shows none.
-    beyond = 2 * tail(0.5 * step * inverse)
     expected = beyond * np.sqrt(step * step + (_MEAN_ERROR * size) ** 2)
     misfit = min((error - expected) * inverse, _LARGEST_MISFIT)
     push = misfit * inverse * (_SLOWEST_LEARNING + _EARLY_LEARNING / (seen + 128))
-    for cue in range(len(cues)):
+    for cue in range(len(_FIRST_WEIGHTS)):
         weights[cue] = max(weights[cue] * (1 + push * (weights[cue] * cues[cue])), 2.0**-50)
     # One outlier must not linger in the means, nor a silence take them down to subnormals.
     error = min(error, _LARGEST_ERROR * size + step) + 2.0**-30
@@ -68,6 +70,6 @@ def observe(spread: Spread, size: float, error: float, seen: int, mapped: int) -
         cues[cue] += (error - cues[cue]) * _RATES[cue]
 
 
-@inlined
+@fragment
 def _around(now: Floats, track: int) -> float:
     return float(abs(now[track]) + 0.75 * (abs(now[track - 1]) + abs(now[track + 1])))

@@ -2,14 +2,18 @@
 
 from typing import NamedTuple
 
-from fracpress.coding.range_coder import Coder
+import numpy as np
+
+from fracpress.coding.range_coder import Coder, code_uniform
+from fracpress.methods.causal.integers import HIGHEST
 from fracpress.methods.causal.signals.domains import PHASES, Lags
+from fracpress.methods.causal.signals.odds import SCATTER, Odds, decide, new_odds
 from fracpress.methods.causal.signals.samples import Samples, expect, index_at, settle
-from fracpress.methods.causal.signals.symbols import Bell, Odds, code_index, mix, new_odds
-from gpu.jit import kernel
+from gpu.jit import fragment, kernel
 
 _INERTIA = (2.0, 4.0, 4.0, 4.0, 3.0)
 _MAX_TABLE_BITS = 19
+_ZERO, _SIGN, _MAGNITUDE = np.arange(3)
 
 
 class Tally(NamedTuple):
@@ -23,21 +27,52 @@ class Tally(NamedTuple):
 def code_tallied(coder: Coder, samples: Samples, tally: Tally, lags: Lags) -> None:
     inertia = _INERTIA if tally.in_sequence else _INERTIA[:1]
     bits = min((len(samples.levels) * len(inertia)).bit_length() + 3, _MAX_TABLE_BITS)
-    _code(coder, samples, tally.pivot, lags, new_odds(bits, inertia, len(inertia), tally.depth))
+    _code(coder, samples, tally, lags, new_odds(bits, inertia))
 
 
 @kernel
-def _code(coder: Coder, samples: Samples, pivot: int, lags: Lags, odds: Odds) -> None:
-    contexts, bell = odds.contexts, Bell(0.0, 0.0, pivot)
+def _code(coder: Coder, samples: Samples, tally: Tally, lags: Lags, odds: Odds) -> None:
+    contexts = odds.contexts
     last = before = level = run = 0
     for place in range(len(samples.levels)):
         domain = place - lags[place] // PHASES
         mapped = 0 <= domain < place
-        contexts[1] = mix(1, last)
-        contexts[2] = mix(contexts[1], before)
-        contexts[3] = mix(2, level)
-        contexts[4] = mix(3 + mapped, samples.indices[domain] if mapped else run)
-        index = code_index(coder, odds, bell, index_at(samples, place, expect(samples, 0)))
+        contexts[1] = _mix(1, last)
+        contexts[2] = _mix(contexts[1], before)
+        contexts[3] = _mix(2, level)
+        contexts[4] = _mix(3 + mapped, samples.indices[domain] if mapped else run)
+        index = _code_index(coder, odds, tally, index_at(samples, place, expect(samples, 0)))
         settle(samples, place, 0, index)
         run = run + 1 if index == last else 0
         last, before, level = index, last, samples.levels[place]
+
+
+@fragment
+def _code_index(coder: Coder, odds: Odds, tally: Tally, index: int) -> int:
+    if not decide(coder, odds, _ZERO, 1.0, 1.0, index != 0):
+        return 0
+    positive = decide(coder, odds, _SIGN, 1.0, 1.0, index > 0)
+    # Of the magnitude less one: double until it is passed, then halve the interval.
+    excess, low, high = index - 1 if index > 0 else ~index, 0, HIGHEST
+    decision, depth = _MAGNITUDE + positive, 0
+    while low < high and depth < tally.depth:
+        if high == HIGHEST and low <= HIGHEST >> 1:
+            split = max(2 * low, 1 << tally.pivot)
+        else:
+            split = low + (high - low >> 1) + 1
+            depth += low > 0
+        higher = decide(coder, odds, decision, 1.0, 1.0, excess >= split)
+        low, high = (split, high) if higher else (low, split - 1)
+        decision = _mix(decision, higher)
+    plain_bits = 0
+    while high - low >> plain_bits:
+        plain_bits += 1
+    excess = low + code_uniform(coder, plain_bits, excess - low)
+    return min(excess, HIGHEST - 1) + 1 if positive else ~excess
+
+
+@fragment
+def _mix(first: int, second: int) -> int:
+    """Hash two integers into one."""
+    product = (np.uint64(first) + np.uint64(1)) * SCATTER + np.uint64(second)
+    return int(np.int64((product ^ product >> np.uint64(29)) * SCATTER))

@@ -45,14 +45,18 @@ class Tools(NamedTuple):
     row: int = 0
 
 
+_QUARTERS = (0, -1, 1, 2)
+
 TOOLS: dict[Effort, Tools] = {
     "fast": Tools("quick"),
-    "default": Tools("standard", 2**14, (Search(64, 256, 32, 1),), (Search(16, 64, 32, 4),), 2**17),
+    "default": Tools(
+        "standard", 2**14, (Search(64, 256, 24),), (Search(16, 64, 48, _QUARTERS),), 2**17
+    ),
     "max": Tools(
         "deep",
         2**16,
-        (Search(64, 256, 128, 1), Search(32, 128, 128, 2)),
-        (Search(16, 64, 128, 4), Search(8, 32, 256, 4)),
+        (Search(64, 256, 128), Search(64, 128, 128, _QUARTERS)),
+        (Search(16, 64, 256, _QUARTERS), Search(8, 32, 256, _QUARTERS)),
         2**19,
     ),
 }

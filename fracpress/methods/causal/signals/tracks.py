@@ -6,7 +6,7 @@ All tracks lie in one short array, which stays in the cache and slides along the
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu.jit import inlined
+from gpu.jit import fragment
 
 Floats = NDArray[np.float64]
 
@@ -29,7 +29,7 @@ def new_tracks() -> Floats:
     return np.zeros(PREDICTIONS[-1] - BEHIND + _LENGTH)
 
 
-@inlined
+@fragment
 def slide(tracks: Floats) -> None:
     """Move on by SPAN samples."""
     for start in range(0, PREDICTIONS[0] - BEHIND, _LENGTH):

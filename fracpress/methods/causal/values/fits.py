@@ -77,9 +77,9 @@ class Fit:
 
     def _misses(self, values: NDArray[Any], levels: Levels) -> tuple[Integers, Mask]:
         """How far each key has to be nudged, and which are replaced instead."""
+        if self.allowed and isinstance(self.scale, Lattice):
+            return NONE, exceeds(values, self.scale.values(levels, values.dtype), self.allowed)
         keys = self.scale.keys(levels, self.keying)
-        if self.allowed:
-            return NONE, exceeds(values, self.keying.values(keys), self.allowed)
         misses = np.subtract(self.keying.keys(values), keys, dtype=np.int64)
         if self.has_tails:
             outliers = misses >> tail_widths(levels, self.scale, self.keying) != 0

@@ -28,7 +28,10 @@ class Mapping(Terms):
             raise InvalidDataError(f"dropped_bits is more than {dtype.name} has to drop.")
         return Keying(dtype, self.dropped_bits)
 
-    def clip(self, levels: Levels) -> Levels:
+    def clip(self, levels: Levels, beneath: Levels | None = None) -> Levels:
+        """The levels that were meant, given those of the base if these are a residual."""
+        if beneath is not None:
+            levels = levels + beneath
         bounds = np.iinfo(levels.dtype)
         lowest, highest = np.clip([self.lowest, self.highest], bounds.min, bounds.max).tolist()
         return levels.clip(lowest, highest)

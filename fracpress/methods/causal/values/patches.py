@@ -14,7 +14,7 @@ from fracpress.methods.causal.integers import NONE, IntegerList, Integers, disti
 from fracpress.methods.causal.signals.lists import pack_list, read_list
 from fracpress.methods.causal.values.keys import Keying
 from fracpress.methods.causal.values.mapping import Mapping
-from fracpress.methods.causal.values.scales import Levels, Scale
+from fracpress.methods.causal.values.scales import Lattice, Levels, Scale
 from fracpress.terms import Terms
 from gpu.jit import kernel
 from gpu.runtime import Runtime
@@ -45,6 +45,11 @@ def restore(
     if problem := _problem(patches, levels):
         raise InvalidDataError(f"patches.{problem}.")
     keying = mapping.keying(dtype)
+    nudged = len(patches.tails) or len(patches.level_nudges) or len(patches.sample_nudges)
+    if isinstance(mapping.scale, Lattice) and not (nudged or keying.dropped):
+        values = mapping.scale.values(levels, dtype)  # The same, without the way through keys.
+        values[patches.outlier_places] = keying.values(patches.outlier_keys)
+        return values
     keys = mapping.scale.keys(levels, keying)
     if len(patches.tails):
         keys += patches.tails

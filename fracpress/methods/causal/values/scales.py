@@ -69,10 +69,16 @@ class Lattice(Terms):
     def levels(self, values: NDArray[Any], keying: Keying) -> Levels:
         return np.rint(self.positions(values)).astype(np.int64)
 
-    def keys(self, levels: Levels, keying: Keying) -> Keys:
+    def values(self, levels: Levels, dtype: np.dtype[Any]) -> NDArray[Any]:
         with np.errstate(over="ignore"):
-            values = levels * self.multiplier / self.divisor + self.shift
-        return keying.keys(round_to_dtype(values, keying.dtype))
+            values = levels * self.multiplier
+            if self.divisor != 1:
+                values /= self.divisor
+            values += self.shift
+        return round_to_dtype(values, dtype)
+
+    def keys(self, levels: Levels, keying: Keying) -> Keys:
+        return keying.keys(self.values(levels, keying.dtype))
 
     def pack(self, runtime: Runtime) -> bytes:
         return bytes([_LATTICE]) + b"".join(
