@@ -1,7 +1,9 @@
 """Chooses where array work runs."""
 
+import ctypes
 import functools
-import importlib
+import importlib.util
+import sys
 from dataclasses import dataclass
 from typing import Any, Literal, TypeAlias
 
@@ -57,11 +59,21 @@ def select_backend(choice: DeviceChoice) -> Backend:
         return Backend("cpu", np, fallback_reason=str(error))
 
 
+def has_driver() -> bool:
+    try:
+        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
+    except OSError:
+        return False
+    return True
+
+
 def _working_cupy() -> Any:
+    if importlib.util.find_spec("cupy") is None:
+        raise DeviceError("CuPy is not installed (the extras cuda12 and cuda13 add it)")
+    if not has_driver():  # Asked first, since importing CuPy takes longer than a small job.
+        raise DeviceError("there is no NVIDIA driver")
     try:
         cupy = importlib.import_module("cupy")
-    except ModuleNotFoundError as error:
-        raise DeviceError("CuPy is not installed (the extras cuda12 and cuda13 add it)") from error
     except ImportError as error:
         raise DeviceError(f"CuPy does not load: {error}") from error
     # CuPy imports happily without a driver, so only a kernel that ran proves a device.

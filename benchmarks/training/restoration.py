@@ -28,7 +28,7 @@ from fracpress.methods.lifsw import restoration
 from fracpress.methods.lifsw.restoration import GATE_CONVOLUTIONS, LEVELS, PLANES
 from gpu.device import CPU
 from gpu.integer_lanes import LANES
-from gpu.lifting import Band, idwt
+from gpu.transforms.lifting import Band, idwt
 
 _FILTERS, _WIDTH = 64, 32
 _ROUNDS = 12
@@ -50,7 +50,7 @@ class _Patch(NamedTuple):
 
 
 class _Network:
-    """`gpu.gated` in real numbers. Each 3x3 gate layer adds to its input."""
+    """`gpu.networks.gated` in real numbers. Each 3x3 gate layer adds to its input."""
 
     def __init__(self) -> None:
         self._analysis = new_matrix(_FILTERS, 9 * PLANES * restoration.CHANNELS)

@@ -11,7 +11,7 @@ from fracpress.ifs.values import Floats, check_range, check_work
 from fracpress.transforms.fractal_haar import fractal_haar_stage
 from fracpress.transforms.refinement import subdivision_matrices
 from gpu.device import CPU
-from gpu.fractal_haar import haar
+from gpu.transforms.fractal_haar import haar
 
 _MAX_LEVELS = 11
 _MAX_GRAM_STEPS = 20_000

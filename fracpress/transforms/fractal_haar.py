@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.transforms.orthonormal import orthonormalise
-from gpu.cascade import Stage
-from gpu.fractal_haar import FractalHaarBasis
+from gpu.transforms.cascade import Stage
+from gpu.transforms.fractal_haar import FractalHaarBasis
 
 
 def fractal_haar_stage(lambda_: float, block: tuple[int, int]) -> Stage:

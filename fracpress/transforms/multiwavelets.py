@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from fracpress.transforms.orthonormal import orthonormalise
 from fracpress.transforms.refinement import subdivision_matrices
-from gpu.cascade import Axes, DenseBasis, Stage, analyse, block_of, fold, unfold
 from gpu.runtime import Runtime
+from gpu.transforms.cascade import Axes, DenseBasis, Stage, analyse, block_of, fold, unfold
 
 FIRST_SIDE = 4
 # Along each axis.

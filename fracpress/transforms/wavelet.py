@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gpu.lifting import Band, dwt, idwt
 from gpu.runtime import Runtime, spans
+from gpu.transforms.lifting import Band, dwt, idwt
 
 Size = tuple[int, int]
 Area = tuple[slice, slice]

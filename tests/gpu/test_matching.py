@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from gpu.collage.maps import sample_orders
-from gpu.matching import Domains, Fit, best_matches, plane_basis
+from gpu.matching.blocks import Domains, Fit, best_matches, plane_basis
 from gpu.runtime import Runtime
 
 

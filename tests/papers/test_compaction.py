@@ -10,9 +10,9 @@ from scipy.fft import dctn
 from fracpress.transforms import multiwavelets
 from fracpress.transforms.fractal_haar import fractal_haar_stage
 from fracpress.transforms.refinement import subdivision_matrices
-from gpu import cascade, periodic
 from gpu.device import CPU
 from gpu.runtime import Runtime
+from gpu.transforms import cascade, periodic
 
 CAMERA = pywt.data.camera().astype(np.float64)
 KEPT = 13107

@@ -4,8 +4,8 @@ import pywt
 
 from fracpress.transforms.wavelet import REACH, analyse_level, synthesise_level, windows
 from gpu.device import CPU
-from gpu.lifting import dwt, idwt
 from gpu.runtime import Runtime
+from gpu.transforms.lifting import dwt, idwt
 
 
 def noise(*shape):

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu.jit import inlined, kernel
-from gpu.lifting import Band
-from gpu.networks import Pairs, Places
+from gpu.networks.layers import Pairs, Places
+from gpu.transforms.lifting import Band
 
 _ONE = np.float32(1)
 _ONE_BITS = int(_ONE.view(np.int32))

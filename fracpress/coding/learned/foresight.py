@@ -12,7 +12,15 @@ from fracpress.coding.learned.walk import Stop
 from gpu.device import Backend
 from gpu.integer_lanes import LANES, Lanes, load, store, total
 from gpu.jit import inlined
-from gpu.networks import FRACTION_BITS, Layer, Pairs, Places, activate, apply_layer, weighted_sums
+from gpu.networks.layers import (
+    FRACTION_BITS,
+    Layer,
+    Pairs,
+    Places,
+    activate,
+    apply_layer,
+    weighted_sums,
+)
 
 # The table of chances covers logits from -LOGIT_LIMIT to LOGIT_LIMIT in steps of 2^-LOGIT_BITS.
 LOGIT_LIMIT = 8

@@ -10,7 +10,7 @@ from fracpress.coding.coefficients.alphabet import CLASSES
 from fracpress.coding.learned.clues import Channel
 from fracpress.models.store import load_model
 from gpu.integer_lanes import LANES
-from gpu.networks import FRACTION_BITS, LINEAR, RECTIFIED, Layer
+from gpu.networks.layers import FRACTION_BITS, LINEAR, RECTIFIED, Layer
 
 BANDS = 3
 # No tap reaches further than this.

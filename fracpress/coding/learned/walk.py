@@ -12,8 +12,8 @@ from fracpress.coding.learned.clues import Channel, Clues
 from fracpress.coding.learned.model import MARGIN, network_number, setting_of
 from gpu.device import CPU
 from gpu.jit import kernel
-from gpu.lifting import idwt
-from gpu.networks import Places
+from gpu.networks.layers import Places
+from gpu.transforms.lifting import idwt
 
 
 class Stop(NamedTuple):

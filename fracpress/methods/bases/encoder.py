@@ -18,8 +18,8 @@ from fracpress.methods.bases.stored import nearest_notch
 from fracpress.methods.bases.stream import Description
 from fracpress.source import Source
 from fracpress.transforms.planes import PlaneMap, Planes
-from gpu.cascade import analyse, block_of, pack
 from gpu.runtime import Runtime
+from gpu.transforms.cascade import analyse, block_of, pack
 
 # The factor is judged on this many strips along each axis; their width is by the number of axes.
 _STRIPS = 4

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from fracpress.frame import Frame
 from fracpress.methods.bases.plan import Plan
 from fracpress.methods.bases.stored import ALL_NOTCHES
-from gpu.cascade import Stage
+from gpu.transforms.cascade import Stage
 
 _FIRST_NOTCHES = range(-15, 16, 5)
 

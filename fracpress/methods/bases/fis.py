@@ -17,7 +17,7 @@ from fracpress.transforms.multiwavelets import (
     multiwavelet_bases,
     multiwavelet_stages,
 )
-from gpu.cascade import Axes, Stage, block_of
+from gpu.transforms.cascade import Axes, Stage, block_of
 
 # By the number of axes: blocks grow to 4,096 samples.
 _MAX_STAGES = {1: 11, 2: 5}

@@ -13,8 +13,8 @@ from fracpress.methods.bases.parameters import BasisParameters, Factor
 from fracpress.methods.bases.plan import MEANS, Level, Plan, axes_of, doublings, ring
 from fracpress.methods.bases.stored import stored_matrix
 from fracpress.transforms.fractal_haar import fractal_haar_stage
-from gpu.cascade import Axes, Stage, block_of
-from gpu.fractal_haar import FractalHaarBasis
+from gpu.transforms.cascade import Axes, Stage, block_of
+from gpu.transforms.fractal_haar import FractalHaarBasis
 
 # The codec transforms blocks of 8, and then their means in blocks of 4, again and again.
 _FIRST_SIDE, _LATER_SIDE = 8, 4

@@ -11,7 +11,7 @@ from fracpress.errors import InvalidDataError
 from fracpress.frame import Frame
 from fracpress.terms import Terms
 from fracpress.transforms.planes import PlaneMap
-from gpu.cascade import Layers, Stage, layer_shapes
+from gpu.transforms.cascade import Layers, Stage, layer_shapes
 
 Factor = Annotated[float, Field(gt=-1, lt=1)]
 

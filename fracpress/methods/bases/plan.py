@@ -17,7 +17,7 @@ from fracpress.coding.coefficients.layout import (
     Tile,
 )
 from fracpress.frame import Frame
-from gpu.cascade import Axes, Layers, Stage, fold, layer_shapes, unfold
+from gpu.transforms.cascade import Axes, Layers, Stage, fold, layer_shapes, unfold
 
 # Numbers of functions within a layer, set out in rows and columns.
 Chart = NDArray[np.intp]

@@ -14,8 +14,8 @@ from fracpress.methods.bases.family import Family
 from fracpress.methods.bases.plan import Plan
 from fracpress.methods.bases.stored import ALL_NOTCHES, TABLE_ID
 from fracpress.transforms.planes import PlaneMap
-from gpu.cascade import synthesise
 from gpu.runtime import Runtime
+from gpu.transforms.cascade import synthesise
 
 _COUNTING = 0
 _HEADER = "BBbe"

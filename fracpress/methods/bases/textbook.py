@@ -8,8 +8,8 @@ from fracpress.methods.bases.family import Family, cheapest_notch
 from fracpress.methods.bases.parameters import Layer, layers_of, listed
 from fracpress.methods.bases.stored import NOTCHES
 from fracpress.source import Source
-from gpu import cascade
 from gpu.runtime import Runtime
+from gpu.transforms import cascade
 
 # Every coefficient may become JSON, and the input is transformed in one piece.
 _MAX_SAMPLES = 2**22

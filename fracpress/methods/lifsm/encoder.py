@@ -16,8 +16,8 @@ from fracpress.methods.protocol import View
 from fracpress.options import Effort, EncodeOptions
 from fracpress.source import Source
 from fracpress.transforms.planes import PlaneMap
+from gpu.collage.seams import best_weights
 from gpu.runtime import Runtime, spans
-from gpu.seams import best_weights
 
 
 class _Tools(NamedTuple):

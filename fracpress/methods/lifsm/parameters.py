@@ -7,7 +7,7 @@ from pydantic import Field
 from fracpress.terms import Terms
 from fracpress.transforms.planes import PlaneMap
 from gpu.collage.maps import ISOMETRIES
-from gpu.seams import WEIGHTS
+from gpu.collage.seams import WEIGHTS
 
 # Every map becomes JSON.
 MAX_MAPS = 2**18

@@ -15,8 +15,8 @@ from fracpress.methods.lifsm.geometry import Block, child_of, has_domains, holds
 from fracpress.methods.lifsm.pools import Integers
 from fracpress.methods.lifsm.search import Candidates
 from fracpress.methods.lifsm.syntax import ALPHAS, TALLIED, Leaves, Model, settle, tally_place
+from gpu.collage.seams import Samples
 from gpu.jit import inlined, kernel
-from gpu.seams import Samples
 
 # The squared error that one bit is worth.
 _BIT = 0.08

@@ -9,9 +9,9 @@ from fracpress.methods.lifsm.geometry import Tile, sides_of
 from fracpress.methods.lifsm.pools import SHRINK, Integers, Pool
 from fracpress.methods.lifsm.syntax import ALPHAS
 from gpu.collage.maps import sample_orders
-from gpu.matching import Domains, Fit, best_matches, plane_basis
+from gpu.collage.seams import Samples
+from gpu.matching.blocks import Domains, Fit, best_matches, plane_basis
 from gpu.runtime import Runtime
-from gpu.seams import Samples
 
 # The share of a mismatch in slope that the search overlooks where a map's own slopes can mend it.
 _SLOPE_DISCOUNT = 0.7

@@ -23,8 +23,8 @@ from fracpress.methods.lifsm.syntax import (
 )
 from fracpress.transforms.planes import PlaneMap
 from gpu.collage.maps import MAP, Maps
+from gpu.collage.seams import WEIGHTS
 from gpu.runtime import spans
-from gpu.seams import WEIGHTS
 
 # The ids of the kinds of grey map.
 _PLAIN, _PLACE_DEPENDENT = range(2)

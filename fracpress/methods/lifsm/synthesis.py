@@ -10,8 +10,8 @@ from fracpress.methods.lifsm.parameters import Quantisation
 from fracpress.methods.protocol import View
 from gpu.collage.iteration import attractor
 from gpu.collage.maps import Maps
+from gpu.collage.seams import Samples, Seams, smooth
 from gpu.runtime import Runtime
-from gpu.seams import Samples, Seams, smooth
 
 ITERATIONS = 8
 # Centred maps are iterated in whole multiples of this part of a level.

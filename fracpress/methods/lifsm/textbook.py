@@ -18,7 +18,7 @@ from fracpress.options import EncodeOptions
 from fracpress.source import Source
 from gpu.collage.iteration import collage
 from gpu.collage.maps import ISOMETRIES, MAP, Maps, Plane, sample_orders
-from gpu.matching import Domains, Fit, best_matches, plane_basis
+from gpu.matching.blocks import Domains, Fit, best_matches, plane_basis
 from gpu.runtime import Runtime
 
 # Every range is compared with every domain, and sums of whole channels must stay finite.

@@ -8,8 +8,8 @@ from fracpress.methods.lifsw.geometry import layout_of, merged_size
 from fracpress.source import Source
 from fracpress.transforms.planes import PlaneMap
 from fracpress.transforms.wavelet import Area, analyse_level
-from gpu.lifting import Band
 from gpu.runtime import Runtime
+from gpu.transforms.lifting import Band
 
 
 def analyse(source: Source, plane_map: PlaneMap, runtime: Runtime) -> Pyramid:

@@ -11,9 +11,9 @@ from numpy.typing import NDArray
 from fracpress.coding.learned.clues import Channel, Clues
 from fracpress.models.store import load_model
 from gpu.device import Backend
-from gpu.gated import GatedFilter, run_gated
-from gpu.lifting import Band
-from gpu.networks import FRACTION_BITS
+from gpu.networks.gated import GatedFilter, run_gated
+from gpu.networks.layers import FRACTION_BITS
+from gpu.transforms.lifting import Band
 
 UNRESTORED, RESTORED = RESTORATIONS = (0, 1)
 MODEL = "restoration_1"

@@ -13,8 +13,8 @@ from fracpress.methods.lifsw.maps import (
     Subtrees,
     domain_bits,
 )
+from gpu.matching.subtrees import best_domains
 from gpu.runtime import Runtime, spans
-from gpu.subtrees import best_domains
 
 # A range is only a candidate if its best domain explains this share of its energy.
 _LEAST_FIT = 0.5

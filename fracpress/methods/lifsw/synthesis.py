@@ -15,8 +15,8 @@ from fracpress.methods.lifsw.maps import Collage, Prediction, Subtrees
 from fracpress.methods.lifsw.stream import Description
 from fracpress.transforms.wavelet import REACH, Area, synthesise_level, windows
 from gpu.device import Backend
-from gpu.lifting import Band
 from gpu.runtime import Runtime
+from gpu.transforms.lifting import Band
 
 
 def reconstruct(description: Description, frame: Frame, zoom: int, runtime: Runtime) -> Grid:

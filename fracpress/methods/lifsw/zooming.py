@@ -5,7 +5,7 @@ import numpy as np
 from fracpress.coding.coefficients.layout import BandShape, Layout, LevelShape, Orientation, Pyramid
 from fracpress.methods.lifsw.geometry import merged_size
 from fracpress.transforms.wavelet import band_sizes
-from gpu.lifting import Band
+from gpu.transforms.lifting import Band
 
 # How far `align` reaches, counted in coefficients.
 REACH = 4

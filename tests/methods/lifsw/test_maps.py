@@ -6,7 +6,7 @@ import pytest
 import fracpress
 from fracpress import errors
 from gpu.device import CPU
-from gpu.lifting import idwt
+from gpu.transforms.lifting import idwt
 
 
 def self_similar(shape):

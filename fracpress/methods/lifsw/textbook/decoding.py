@@ -10,8 +10,8 @@ from fracpress.frame import Frame, Grid, round_to_dtype
 from fracpress.methods.lifsw.parameters import LifswParameters, SubtreeMap
 from fracpress.methods.lifsw.spelling import number_on, pyramid_of
 from fracpress.methods.lifsw.textbook.tree import Tree
-from gpu import periodic
 from gpu.runtime import Runtime
+from gpu.transforms import periodic
 
 
 def synthesise(parameters: LifswParameters, frame: Frame, zoom: int, runtime: Runtime) -> Grid:

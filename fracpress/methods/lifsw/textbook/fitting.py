@@ -12,9 +12,9 @@ from fracpress.methods.lifsw.spelling import listed
 from fracpress.methods.lifsw.textbook.tree import Tree
 from fracpress.options import EncodeOptions, WaveletName
 from fracpress.source import Source
-from gpu import periodic
+from gpu.matching.subtrees import best_domains
 from gpu.runtime import Runtime
-from gpu.subtrees import best_domains
+from gpu.transforms import periodic
 
 # Every range is compared with every domain.
 _MAX_MAPS = 2**18

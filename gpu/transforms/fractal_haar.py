@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu.device import Backend, DeviceArray
-from gpu.ordered import ordered_product
+from gpu.transforms.ordered import ordered_product
 
 _ROOT_HALF = math.sqrt(0.5)
 

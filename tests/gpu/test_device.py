@@ -18,7 +18,8 @@ def driverless_cupy(monkeypatch):
     def arange(_count):
         raise RuntimeError("CUDA driver version is insufficient")
 
-    monkeypatch.setitem(sys.modules, "cupy", types.SimpleNamespace(arange=arange))
+    monkeypatch.setitem(sys.modules, "cupy", types.SimpleNamespace(arange=arange, __spec__=True))
+    monkeypatch.setattr("gpu.device.has_driver", lambda: True)
 
 
 def test_auto_falls_back_without_cupy_and_says_why(monkeypatch):

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from gpu.device import CPU
-from gpu.networks import FRACTION_BITS, LINEAR, MAX_ACTIVATION, RECTIFIED, Layer, convolve
+from gpu.networks.layers import FRACTION_BITS, LINEAR, MAX_ACTIVATION, RECTIFIED, Layer, convolve
 
 
 def random_layer(random, outputs, inputs):

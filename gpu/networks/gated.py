@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu.device import Backend
-from gpu.networks import FRACTION_BITS, LINEAR, RECTIFIED, Layer, convolve
+from gpu.networks.layers import FRACTION_BITS, LINEAR, RECTIFIED, Layer, convolve
 
 # A response times a gate just fits in an int16.
 _RESPONSE_BOUNDS = (-255, 255)

@@ -11,8 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from gpu.device import Backend, DeviceArray
-from gpu.ordered import ordered_product
 from gpu.runtime import Runtime
+from gpu.transforms.ordered import ordered_product
 
 # The last stage's coarse coefficients, then each stage's details from the last to the first.
 Layers: TypeAlias = list[NDArray[Any]]

@@ -1,0 +1,1 @@
+"""The encoders' searches. Rounding may decide a near tie otherwise on another backend."""

@@ -1,0 +1,1 @@
+"""Wavelets and block transforms. Each inverse gives the same bits on every backend."""
