@@ -15,6 +15,8 @@ from benchmarks.measure import Curve, Point, psnr, timed
 from fracpress.options import Effort
 
 Score = Callable[[Pixels, Pixels], float]
+# By codec, then by picture.
+Curves = dict[str, dict[str, Curve]]
 
 
 @dataclass(frozen=True)
@@ -43,9 +45,9 @@ class Codec:
 
 def side_by_side(
     codecs: Sequence[Codec], pictures: dict[str, Pixels], score: Score = psnr
-) -> dict[str, dict[str, Curve]]:
-    """Codec, picture: curve. Codecs take turns, so that a busy spell slows them all alike."""
-    curves: dict[str, dict[str, Curve]] = {codec.name: {} for codec in codecs}
+) -> Curves:
+    """Codecs take turns, so that a busy spell slows them all alike."""
+    curves: Curves = {codec.name: {} for codec in codecs}
     for codec in codecs:
         codec.warm_up(pictures)
     for name, pixels in pictures.items():

@@ -30,6 +30,11 @@ def pictures(folder: Path) -> dict[str, Pixels]:
     }
 
 
+def kodak_sample(corpus: Path) -> dict[str, Pixels]:
+    """Every third Kodak photo, for what is too slow to measure on all."""
+    return dict(list(pictures(corpus / "kodak").items())[::3])
+
+
 def recorded_curves(corpus: Path) -> dict[str, Any]:
     """Set, picture, codec: points of bits per pixel, PSNR, encode and decode seconds."""
     curves: dict[str, Any] = json.loads((corpus / "peer_curves.json").read_text())

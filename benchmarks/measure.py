@@ -5,6 +5,7 @@ import resource
 import sys
 import time
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
@@ -26,6 +27,7 @@ class Point(NamedTuple):
 
 Curve = Sequence[Point]
 Measure = Callable[[Point], float]
+ENCODING, DECODING = attrgetter("encode_seconds"), attrgetter("decode_seconds")
 
 
 def timed(work: Callable[[], Result], repeats: int = 1) -> tuple[Result, float]:

@@ -1,25 +1,21 @@
 """Kodak at each effort against the lossy peers: sizes at equal PSNR, times, and the plot."""
 
-from operator import attrgetter
 from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.codecs import AVIF, EFFORTS, JPEG_2000, PEERS, side_by_side
+from benchmarks.codecs import AVIF, EFFORTS, JPEG_2000, PEERS, Curves, side_by_side
 from benchmarks.corpus import pictures
-from benchmarks.measure import Curve, mean_bd_rate, time_ratio
+from benchmarks.measure import DECODING, ENCODING, mean_bd_rate, time_ratio
 from benchmarks.report import PICTURES, Table, save_json
 
-Curves = dict[str, dict[str, Curve]]
-
-_ENCODING, _DECODING = attrgetter("encode_seconds"), attrgetter("decode_seconds")
 _RATE_TICKS = (0.15, 0.25, 0.5, 1, 1.5, 2.5)
 _TIMES = (
-    ("Encode", JPEG_2000, _ENCODING),
-    ("Encode", AVIF, _ENCODING),
-    ("Decode", JPEG_2000, _DECODING),
-    ("Decode", AVIF, _DECODING),
+    ("Encode", JPEG_2000, ENCODING),
+    ("Encode", AVIF, ENCODING),
+    ("Decode", JPEG_2000, DECODING),
+    ("Decode", AVIF, DECODING),
 )
 
 

@@ -31,7 +31,7 @@ from gpu.integer_lanes import LANES
 from gpu.transforms.lifting import Band, idwt
 
 _FILTERS, _WIDTH = 64, 32
-_ROUNDS = 12
+_ROUNDS = 18
 _REMEMBERED_ROUNDS = 4
 _STEPS_A_ROUND = 700
 _RATE = 0.016

@@ -25,13 +25,15 @@ def turn_count(channels: int) -> int:
 
 def principal_turns(source: Source) -> list[int]:
     """The turns whose rotation puts the most varied mix of channels first."""
-    channels = source.frame.channels
-    if not turn_count(channels):
+    if not turn_count(source.frame.channels):
         return []
-    axes = np.linalg.eigh(_difference_covariance(source)).eigenvectors[:, ::-1].copy()
-    turns = []
-    # Givens QR: the rotations that reduce `axes` to the identity, up to signs.
-    for first, second in itertools.combinations(range(channels), 2):
+    return turns_onto(np.linalg.eigh(_difference_covariance(source)).eigenvectors[:, ::-1])
+
+
+def turns_onto(columns: NDArray[np.float64]) -> list[int]:
+    """Givens QR: the rotations that reduce orthogonal columns to the identity, up to scale."""
+    axes, turns = columns.copy(), []
+    for first, second in itertools.combinations(range(len(axes)), 2):
         along, across = axes[first, first], axes[second, first]
         angle = math.atan2(across * math.copysign(1, along), abs(along))
         turns.append(min(round(math.tan(angle / 2) * _TURN_UNIT), _TURN_UNIT - 1))

@@ -24,8 +24,8 @@ from gpu.device import Backend
 from gpu.integer_lanes import Lanes, load, store
 from gpu.jit import inlined, kernel
 
-# A head learns at a rate of 2^-(_LEARNING_SHIFT - 4).
-_LEARNING_SHIFT = 12
+# A head learns at a rate of 2^-(LEARNING_SHIFT - 4).
+LEARNING_SHIFT = 12
 
 
 class _Head(NamedTuple):
@@ -51,7 +51,7 @@ def code_details(
         for stop in walk.stops(level, flags[depth]):
             if not coder.decoding:
                 stop.values[:] = known[depth][stop.band][stop.plane]
-            head = _Head(heads[stop.network], model.chances, _LEARNING_SHIFT)
+            head = _Head(heads[stop.network], model.chances, LEARNING_SHIFT)
             _code_scene(coder, head, scene_at(stop, model, backend))
         pyramid.append(walk.bands)
     return pyramid
@@ -97,6 +97,6 @@ def _decide(coder: Coder, head: _Head, row: int, features: Lanes, bit: int) -> i
     """Code a bit, and take a step of gradient descent on what it cost."""
     chance = head.chances[np.uintp(odds(head.weights, row, features))]
     bit = code_bit(coder, chance, bit)
-    change = features * (bit * CERTAIN - chance) >> head.shift
+    change = features * (bit * CERTAIN - chance) + (1 << head.shift - 1) >> head.shift
     store(head.weights, row, load(head.weights, row) + change)
     return bit

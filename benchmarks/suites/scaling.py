@@ -1,0 +1,105 @@
+"""How the cost of a photo follows its size, the number of threads and the kind of target."""
+
+import functools
+import itertools
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, get_args
+
+import numpy as np
+
+import fracpress
+from benchmarks.corpus import Pixels, kodak_sample, pictures
+from benchmarks.measure import in_fresh_process, psnr, timed
+from benchmarks.report import Table
+from fracpress.options import Effort
+
+_EFFORTS = get_args(Effort)
+_SMALL, _MEDIUM, _LARGE = (1920, 2560), (3000, 4000), (6000, 8000)
+_THREAD_REPEATS = 3
+
+
+def run(corpus: Path) -> list[Table]:
+    return [_targets(list(kodak_sample(corpus).values())), _threads(corpus), _sizes(corpus)]
+
+
+def _mosaic(corpus: Path, height: int, width: int) -> Pixels:
+    """Kodak's landscape photos side by side, over and over."""
+    photos = [p for p in pictures(corpus / "kodak").values() if p.shape[1] > p.shape[0]]
+    rows, columns, channels = photos[0].shape
+    mosaic = np.empty((height, width, channels), np.uint8)
+    corners = itertools.product(range(0, height, rows), range(0, width, columns))
+    for (top, left), photo in zip(corners, itertools.cycle(photos)):
+        part = mosaic[top : top + rows, left : left + columns]
+        part[:] = photo[: part.shape[0], : part.shape[1]]
+    return mosaic
+
+
+def _targets(photos: list[Pixels]) -> Table:
+    """Each target is near what the `quality` encode gave, so that all three do like work."""
+    rows = []
+    for effort in _EFFORTS:
+        encode = functools.partial(fracpress.encode, effort=effort, threads=1)
+        encode(photos[0], psnr=30)
+        seconds, overshoots, shares = np.zeros(3), [], []
+        for photo, quality in itertools.product(photos, (30, 75)):
+            file, plain = timed(functools.partial(encode, photo, quality=quality))
+            goal, room = round(psnr(photo, fracpress.decode(file))), round(len(file), -3)
+            faithful, by_psnr = timed(functools.partial(encode, photo, psnr=goal))
+            fitting, by_size = timed(functools.partial(encode, photo, max_bytes=room))
+            seconds += plain, by_psnr, by_size
+            overshoots.append(psnr(photo, fracpress.decode(faithful)) - goal)
+            shares.append(len(fitting) / room)
+        rows.append(
+            [
+                f"`{effort}`",
+                f"{seconds[1] / seconds[0]:.2f}",
+                f"{min(overshoots):.2f} to {max(overshoots):.2f} dB",
+                f"{seconds[2] / seconds[0]:.2f}",
+                f"{min(shares):.1%} to {max(shares):.1%}",
+            ]
+        )
+    columns = ["Effort", "`psnr`: time", "Overshoot", "`max_bytes`: time", "Used"]
+    return Table("photo targets", columns, rows)
+
+
+def _threads(corpus: Path) -> Table:
+    photo, rows = _mosaic(corpus, *_MEDIUM), []
+    for effort in ("fast", "default"):
+        encode = functools.partial(fracpress.encode, photo, quality=75, effort=effort)
+        files, encoding = _speed_up(encode)
+        decoded, decoding = _speed_up(functools.partial(fracpress.decode, files[0]))
+        same = files[0] == files[1] and np.array_equal(*decoded)
+        rows.append([f"`{effort}`", f"{encoding:.2f}", f"{decoding:.2f}", "yes" if same else "no"])
+    return Table("photo threads", ["Effort", "Encode", "Decode", "Same bytes and pixels"], rows)
+
+
+def _speed_up(work: Callable[..., Any]) -> tuple[list[Any], float]:
+    """The results on one thread and on two, and the ratio of their least times on the clock."""
+    results, seconds = [None, None], np.full(2, np.inf)
+    for _, place in itertools.product(range(_THREAD_REPEATS), (0, 1)):
+        start = time.perf_counter()
+        results[place] = work(threads=place + 1)
+        seconds[place] = min(seconds[place], time.perf_counter() - start)
+    return results, float(seconds[0] / seconds[1])
+
+
+def _sizes(corpus: Path) -> Table:
+    rows = []
+    for effort in _EFFORTS:
+        (small, _), (large, peak) = (
+            in_fresh_process(_seconds_a_pixel, corpus, size, effort) for size in (_SMALL, _LARGE)
+        )
+        ratios = (f"{ratio:.2f}" for ratio in np.divide(large, small))
+        rows.append([f"`{effort}`", f"{peak / 1e9:.2f} GB", *ratios])
+    return Table("photo scaling", ["Effort", "Peak memory", "Encode", "Decode"], rows)
+
+
+def _seconds_a_pixel(corpus: Path, size: tuple[int, int], effort: Effort) -> tuple[float, float]:
+    photo = _mosaic(corpus, *size)
+    encode = functools.partial(fracpress.encode, quality=75, effort=effort, threads=2)
+    fracpress.decode(encode(photo[:512, :768]))  # Loads the kernels.
+    file, encoding = timed(lambda: encode(photo))
+    _, decoding = timed(lambda: fracpress.decode(file, threads=2))
+    return encoding / (size[0] * size[1]), decoding / (size[0] * size[1])
