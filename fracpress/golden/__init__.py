@@ -1,0 +1,44 @@
+"""Small files of every kind that format 1 has, which must decode to the same bits for ever.
+
+They are `*.frac` files and `*.json` parameter documents, and `hashes.json` holds the `digest` of
+what each decodes to. They ship with the package, so that `fracpress doctor` can check any machine.
+"""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from numpy.typing import NDArray
+
+from fracpress.limits import Limits
+from fracpress.options import DecodeOptions
+from fracpress.pipeline.decoding import decode_opened
+from fracpress.pipeline.documents import open_encoded
+from gpu.runtime import Runtime
+
+FOLDER = Path(__file__).parent
+HASHES = FOLDER / "hashes.json"
+
+
+def hashes() -> dict[str, str]:
+    """Each file's name, with the digest that it must decode to."""
+    listed: dict[str, str] = json.loads(HASHES.read_text())
+    return listed
+
+
+def decoded(name: str, runtime: Runtime) -> NDArray[Any]:
+    opened = open_encoded((FOLDER / name).read_bytes(), Limits())
+    return decode_opened(opened, DecodeOptions(), Limits(), runtime).samples
+
+
+def digest(samples: NDArray[Any]) -> str:
+    """SHA-256 of a line such as `uint8 96 128 3`, then the samples, little-endian in C order."""
+    line = " ".join([samples.dtype.name, *map(str, samples.shape)]) + "\n"
+    little_endian = samples.astype(samples.dtype.newbyteorder("<"), copy=False)
+    return hashlib.sha256(line.encode() + little_endian.tobytes()).hexdigest()
+
+
+def mismatches(runtime: Runtime) -> list[str]:
+    """The files that decode to other bits than they must."""
+    return [name for name, due in hashes().items() if digest(decoded(name, runtime)) != due]
