@@ -60,6 +60,7 @@ class Walk:
             _, rows, columns = multiples.shape
             for channel, other in references.items():
                 guess = slopes[other][:rows, :columns] * multiples[other].astype(np.float32)
+                clues.pairs[plane, channel] = 0  # The band before may have been the larger.
                 clues.show(plane, channel, guess)
             places = np.empty(rows * columns, np.int64)
             count = _list_places(flags[band][plane], rows, columns, clues.pitch, places)
