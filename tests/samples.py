@@ -26,3 +26,16 @@ def signal(length=4000, seed=0):
     time = np.arange(length)
     pulses = np.exp(-(((time % 211) - 60) ** 2) / 18)
     return pulses + 0.2 * np.sin(time / 97) + random.normal(0, 0.004, length)
+
+
+def screenshot(height=128, width=192, seed=0):
+    """Lines of soft-edged glyphs under a title bar, as uint8 RGB."""
+    random = np.random.default_rng(seed)
+    glyphs = np.clip(random.normal(-0.2, 0.9, (12, 12, 8)), 0, 1)
+    glyphs[:, 8:] = glyphs[:, :, 6:] = 0
+    text = glyphs[random.integers(len(glyphs), size=(height // 12 + 1, width // 8 + 1))]
+    ink = text.transpose(0, 2, 1, 3).reshape(12 * len(text), -1)[:height, :width, None]
+    picture = (250, 248, 243) - ink * (230, 220, 180)
+    picture[:12] = (40, 90, 170)
+    picture[-1] = (250, 248, 243)
+    return np.rint(picture).astype(np.uint8)

@@ -1,5 +1,6 @@
 """Codes a whole grid, by itself or over a base, in the layout that suits it."""
 
+import contextlib
 from collections.abc import Callable, Iterator
 from typing import Any, Literal, TypeVar
 
@@ -12,6 +13,8 @@ from fracpress.errors import DamagedInputError, InvalidDataError
 from fracpress.frame import Frame, Grid
 from fracpress.methods.causal import columns
 from fracpress.methods.causal.columns import Column, Table
+from fracpress.methods.causal.pictures.codec import decode_picture, encode_picture
+from fracpress.methods.causal.pictures.leveling import TooDeepError
 from fracpress.methods.causal.signals.tools import TOOLS
 from fracpress.methods.causal.values.choice import Goal
 from fracpress.options import Effort
@@ -28,7 +31,7 @@ _MANY_CHANNELS = 64
 
 
 class CausalParameters(Terms):
-    """Signals, and pictures too deep for `planes`, have `segments` of one column a channel."""
+    """Each segment has a column for each channel. A picture is spelled out row after row."""
 
     method: Literal["causal"] = "causal"
     segments: list[list[Column]] = Field(default_factory=list)
@@ -38,6 +41,41 @@ def encode_grid(
     source: Source, base: Grid | None, goals: list[Goal], effort: Effort, runtime: Runtime
 ) -> Coded:
     """There is a goal for each channel."""
+    frame = source.frame
+    if min(frame.height, frame.width) > 1 and not _is_chiefly_channels(frame.shape):
+        with contextlib.suppress(TooDeepError):
+            return encode_picture(source, base, min(goals), effort, runtime)
+    return _encode_columns(source, base, goals, effort, runtime)
+
+
+def decode_grid(segments: list[bytes], base: Grid | None, frame: Frame, runtime: Runtime) -> Grid:
+    if _is_in_tiles(segments, frame):
+        return decode_picture(segments, base, frame, runtime)
+    return _read_columns(segments, base, frame, runtime, lambda found: sum(1 for _ in found))[0]
+
+
+def describe_grid(segments: list[bytes], frame: Frame, runtime: Runtime) -> CausalParameters:
+    if _is_in_tiles(segments, frame):
+        # Tiles hold no maps to show, as their decoder finds the domains by itself.
+        source = Source.of(decode_picture(segments, None, frame, runtime), frame.kind)
+        goals = [Goal(0)] * frame.channels
+        segments = _encode_columns(source, None, goals, "default", runtime).segments
+    return CausalParameters(segments=_read_columns(segments, None, frame, runtime, list)[1])
+
+
+def replay_grid(parameters: CausalParameters, frame: Frame, runtime: Runtime) -> Grid:
+    decoded = np.empty(frame.shape, frame.dtype)
+    tables = _tables(decoded, None)
+    if len(parameters.segments) != len(tables):
+        raise InvalidDataError(f"segments must hold {len(tables)} segments for this shape.")
+    for number, (found, table) in enumerate(zip(parameters.segments, tables, strict=True)):
+        columns.replay_segment(found, table.decoded, f"segments[{number}]", runtime)
+    return decoded
+
+
+def _encode_columns(
+    source: Source, base: Grid | None, goals: list[Goal], effort: Effort, runtime: Runtime
+) -> Coded:
     frame, tools = source.frame, TOOLS[effort]
     if not frame.is_signal:
         tools = tools._replace(row=frame.width)
@@ -52,24 +90,6 @@ def encode_grid(
     jobs = zip(columns.segment_spans(len(values)), _tables(decoded, base), strict=True)
     segments = runtime.map(encode, jobs)
     return Coded(segments if frame.is_signal else [_IN_COLUMNS, *segments], decoded)
-
-
-def decode_grid(segments: list[bytes], base: Grid | None, frame: Frame, runtime: Runtime) -> Grid:
-    return _read_columns(segments, base, frame, runtime, lambda found: sum(1 for _ in found))[0]
-
-
-def describe_grid(segments: list[bytes], frame: Frame, runtime: Runtime) -> CausalParameters:
-    return CausalParameters(segments=_read_columns(segments, None, frame, runtime, list)[1])
-
-
-def replay_grid(parameters: CausalParameters, frame: Frame, runtime: Runtime) -> Grid:
-    decoded = np.empty(frame.shape, frame.dtype)
-    tables = _tables(decoded, None)
-    if len(parameters.segments) != len(tables):
-        raise InvalidDataError(f"segments must hold {len(tables)} segments for this shape.")
-    for number, (found, table) in enumerate(zip(parameters.segments, tables, strict=True)):
-        columns.replay_segment(found, table.decoded, f"segments[{number}]", runtime)
-    return decoded
 
 
 def _read_columns(
@@ -93,7 +113,12 @@ def _tables(decoded: Grid, base: Grid | None) -> list[Table]:
 
 
 def _tabled(grid: Grid) -> NDArray[Any]:
-    channels = grid.shape[2]
-    return grid.reshape(
-        -1, channels if channels <= max(_MANY_CHANNELS, grid.size // channels) else 1
-    )
+    return grid.reshape(-1, 1 if _is_chiefly_channels(grid.shape) else grid.shape[2])
+
+
+def _is_chiefly_channels(shape: tuple[int, ...]) -> bool:
+    return shape[2] > max(_MANY_CHANNELS, shape[0] * shape[1])
+
+
+def _is_in_tiles(segments: list[bytes], frame: Frame) -> bool:
+    return not frame.is_signal and segments[:1] != [_IN_COLUMNS]

@@ -1,6 +1,5 @@
-"""Exact and error-bounded coding of pictures, given as integer levels in [0, 2^24)."""
+"""Exact and error-bounded coding of pictures: graphics by matching, photos by regression.
 
-from fracpress.methods.causal.pictures.decoder import decode
-from fracpress.methods.causal.pictures.encoder import encode
-
-__all__ = ["decode", "encode"]
+`codec` cuts a picture into tiles, `leveling` turns a tile's values into integer levels,
+`planning` chooses how to code those, and `scan` walks over them in either direction.
+"""

@@ -15,7 +15,7 @@ from fracpress.methods.causal.pictures.regression import (
     new_regression,
     predict,
 )
-from gpu.jit import inlined, kernel
+from gpu.jit import fragment, subroutine
 from gpu.lanes import Vector, dot
 
 # The clues to the spread that are not errors.
@@ -42,10 +42,11 @@ class Forecaster(NamedTuple):
     error_taps: NDArray[np.int64]
     clues: Vector
     shares: NDArray[np.float32]
-    step: int
+    # What a photo's errors are rounded to multiples of. It is odd.
+    step: int = 1
 
 
-def new_forecaster(canvas: Canvas, terms: int, strip_bits: int, step: int) -> Forecaster:
+def new_forecaster(canvas: Canvas, terms: int, strip_bits: int) -> Forecaster:
     channels, clues = canvas.channels, min(terms, 32)
     taps = [_error_taps(canvas, channel, clues - _OTHER_CLUES) for channel in range(channels)]
     return Forecaster(
@@ -54,7 +55,6 @@ def new_forecaster(canvas: Canvas, terms: int, strip_bits: int, step: int) -> Fo
         np.array(taps, np.int64),
         np.zeros(clues, np.float32),
         np.full((2, channels, clues), 0.75 / clues, np.float32),
-        step,
     )
 
 
@@ -67,13 +67,13 @@ def _error_taps(canvas: Canvas, channel: int, count: int) -> list[int]:
     return [tap for _, tap in sorted(ranked)[:count]]
 
 
-@inlined
+@fragment
 def error_index(canvas: Canvas, column: int) -> int:
     """Where the errors of the current row's pixel start."""
     return (MARGIN * canvas.stride + MARGIN + column) * canvas.channels
 
 
-@inlined
+@fragment
 def foresee(model: Forecaster, canvas: Canvas, spot: Spot) -> Forecast:
     mean = predict(model.regression, canvas, spot)
     clues, taps = model.clues, model.error_taps[spot.channel]
@@ -90,7 +90,7 @@ def foresee(model: Forecaster, canvas: Canvas, spot: Spot) -> Forecast:
     return Forecast(mean, spread + _MIN_SPREAD * model.step)
 
 
-@inlined
+@fragment
 def observe(model: Forecaster, canvas: Canvas, spot: Spot, forecast: Forecast) -> None:
     """Learn from the sample that the canvas now holds at `spot`."""
     index = spot.place * canvas.channels + spot.channel
@@ -111,7 +111,7 @@ def observe(model: Forecaster, canvas: Canvas, spot: Spot, forecast: Forecast) -
     learn(model.regression, spot.column, spot.channel, rise, np.float32(1 / (doubt * doubt)))
 
 
-@kernel
+@subroutine
 def scroll_errors(errors: Vector) -> None:
     """Begin a new row, on which a pixel that is never foreseen has no error."""
     line = len(errors) // (MARGIN + 1)
@@ -122,7 +122,7 @@ def scroll_errors(errors: Vector) -> None:
         current[index] = 0
 
 
-@inlined
+@fragment
 def tail(distance: float) -> float:
     """The chance of lying over `distance` spreads above the mean, with 4 degrees of freedom."""
     sine = distance / math.sqrt(4 + distance * distance)

@@ -4,12 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracpress.fields import FieldReader, varint
+from fracpress.fields import FieldReader, signed_varint, varint
 from fracpress.methods.causal.pictures.canvas import Levels
 
-LEVEL_LIMIT = 1 << 24
+# Levels are smaller than this in magnitude, so that their differences fit 32 bits.
+LEVEL_LIMIT = 1 << 30
+BYTE_TOP = 255
 
-_LISTED = 0
 _MAX_LISTED = 1 << 16
 # Levels are listed only if each is used this often, and samples have this mean gap beside them.
 _SAMPLES_PER_RUNG = 32
@@ -17,28 +18,18 @@ _SPARSE_GAP = 1.25
 _SAMPLED_ROWS = 64
 
 
-class EvenLadder(NamedTuple):
-    """Each rung stands for `spacing` levels, but the first for `cut` fewer."""
-
+class FullLadder(NamedTuple):
     low: int
-    span: int
-    spacing: int = 1
-    cut: int = 0
-
-    @property
-    def top(self) -> int:
-        return (self.span + self.cut) // self.spacing
+    top: int
 
     def rungs_of(self, levels: Levels) -> Levels:
-        return (levels + (self.cut - self.low)) // self.spacing
+        return levels - self.low
 
     def levels_of(self, rungs: Levels) -> Levels:
-        middles = rungs * self.spacing + (self.spacing // 2 - self.cut)
-        return np.clip(middles, 0, self.span) + self.low
+        return rungs + self.low
 
     def pack(self) -> bytes:
-        fields = [self.spacing, self.low, self.span, *[self.cut] * (self.spacing > 1)]
-        return b"".join(map(varint, fields))
+        return signed_varint(self.low) + varint(0) + varint(self.top)
 
 
 class ListedLadder(NamedTuple):
@@ -57,52 +48,50 @@ class ListedLadder(NamedTuple):
         return self.levels[rungs]
 
     def pack(self) -> bytes:
-        """Runs of equal gaps, the first gap counted from -1."""
-        gaps = np.diff(self.levels, prepend=-1)
+        """The lowest level, then runs of equal gaps."""
+        gaps = np.diff(self.levels)
         starts = np.flatnonzero(np.diff(gaps, prepend=0))
         runs = np.column_stack([gaps[starts], np.diff(starts, append=len(gaps))])
-        return b"".join(map(varint, [_LISTED, len(runs), *runs.ravel().tolist()]))
+        fields = [len(runs), *runs.ravel().tolist()]
+        return signed_varint(int(self.levels[0])) + b"".join(map(varint, fields))
 
 
-Ladder = EvenLadder | ListedLadder
+Ladder = FullLadder | ListedLadder
 
 
 def read_ladder(reader: FieldReader) -> Ladder:
-    spacing = reader.varint()
-    if spacing == _LISTED:
-        runs = [(reader.varint(), reader.varint()) for _ in range(reader.varint())]
-        if not 0 < sum(count for _, count in runs) <= _MAX_LISTED or min(map(min, runs)) < 1:
-            raise reader.damaged("lists an impossible set of levels")
-        if sum(gap * count for gap, count in runs) > LEVEL_LIMIT:
-            raise reader.damaged("has levels out of range")
-        return ListedLadder(np.repeat(*np.transpose(runs)).cumsum(dtype=np.int32) - 1)
-    ladder = EvenLadder(
-        reader.varint(), reader.varint(), spacing, reader.varint() if spacing > 1 else 0
-    )
-    if ladder.low + ladder.span >= LEVEL_LIMIT or not ladder.cut < spacing <= 2 * LEVEL_LIMIT:
+    low = reader.signed_varint()
+    runs = [(reader.varint(), reader.varint()) for _ in range(reader.varint())]
+    span = sum(gap * count for gap, count in runs) if runs else reader.varint()
+    if not -LEVEL_LIMIT < low <= low + span < LEVEL_LIMIT:
         raise reader.damaged("has levels out of range")
-    return ladder
+    if not runs:
+        return FullLadder(low, span)
+    if min(map(min, runs)) < 1 or sum(count for _, count in runs) >= _MAX_LISTED:
+        raise reader.damaged("lists an impossible set of levels")
+    gaps, counts = np.transpose([(low, 1), *runs])
+    return ListedLadder(gaps.repeat(counts).cumsum(dtype=np.int32))
 
 
-def full_ladder(plane: Levels) -> EvenLadder:
-    low = int(plane.min())
-    return EvenLadder(low, int(plane.max()) - low)
+def full_ladders(levels: Levels) -> list[Ladder]:
+    # NumPy reduces whole rows many times faster than one channel.
+    lows, highs = levels.min(axis=0).min(axis=0), levels.max(axis=0).max(axis=0)
+    return list(map(FullLadder, lows.tolist(), (highs - lows).tolist()))
 
 
-def coarse_ladder(plane: Levels, full: EvenLadder, step: int) -> EvenLadder:
-    """Rungs `step` apart, one of them on the commonest level, so that a background stays exact."""
-    levels, counts = np.unique(plane[:: len(plane) // _SAMPLED_ROWS + 1], return_counts=True)
-    cut = (step // 2 + full.low - int(levels[counts.argmax()])) % step
-    return full._replace(spacing=step, cut=cut)
+def tight_ladders(levels: Levels, full: list[Ladder]) -> list[Ladder]:
+    """Each channel's ladder without its unused levels, if they are many."""
+    return list(map(_tightened, levels.transpose(2, 0, 1), full))
 
 
-def tight_ladder(plane: Levels, full: EvenLadder) -> Ladder:
-    """An exact ladder without the unused levels, if they are many."""
-    sample = plane[:: len(plane) // _SAMPLED_ROWS + 1]
-    levels, counts = np.unique(sample, return_counts=True)
-    if len(levels) < 2 or np.average(np.gradient(levels), weights=counts) < _SPARSE_GAP:
+def _tightened(plane: Levels, full: Ladder) -> Ladder:
+    used, counts = np.unique(plane[:: len(plane) // _SAMPLED_ROWS + 1], return_counts=True)
+    if len(used) < 2 or np.average(np.gradient(used), weights=counts) < _SPARSE_GAP:
         return full
-    levels = np.unique(plane)
-    if len(levels) > min(plane.size // _SAMPLES_PER_RUNG, _MAX_LISTED, full.span / _SPARSE_GAP):
+    used, _ = np.unique(plane, return_counts=True)  # With counts it sorts, which is faster.
+    stride = int(np.gcd.reduce(np.diff(used)))
+    if stride > 1 and full.top // stride <= BYTE_TOP:
+        return ListedLadder(np.arange(used[0], used[-1] + 1, stride, np.int32))
+    if len(used) > min(plane.size // _SAMPLES_PER_RUNG, _MAX_LISTED, full.top / _SPARSE_GAP):
         return full
-    return ListedLadder(levels)
+    return ListedLadder(used)

@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from fracpress.coding.container import unknown_id
 from fracpress.fields import FieldReader, varint
+from fracpress.methods.causal.pictures.canvas import MARGIN
 from fracpress.methods.causal.pictures.models import MODELS
 from gpu.runtime import spans
 
-Shape = tuple[int, int, int]
+Shape = tuple[int, ...]
 Tile = tuple[slice, slice, slice]
 
-# A tile has at most 2^this samples, counting no fewer than three a pixel.
+# A tile has at most 2^this samples, counting its margins and at least three a pixel.
 SMALL_TILES, LARGE_TILES = 22, 24
 
 _MAX_TILE_WIDTH = 8192
@@ -30,7 +31,8 @@ class Layout(NamedTuple):
         """Tiles are as equal as they can be, so that threads finish together."""
         height, width, channels = shape
         columns, depth = _share(width, _MAX_TILE_WIDTH), _share(channels, _MAX_TILE_CHANNELS)
-        return _share(height, (1 << self.tile_bits) // (columns * max(depth, 3))), columns, depth
+        row_size = (columns + 2 * MARGIN) * max(depth, 3)
+        return _share(height, (1 << self.tile_bits) // row_size), columns, depth
 
     def tiles(self, shape: Shape) -> list[Tile]:
         rows, columns, channels = map(spans, shape, self.tile_size(shape))
@@ -43,7 +45,7 @@ def read_layout(segments: list[bytes], shape: Shape) -> Layout:
     reader.finish()
     if layout.model not in MODELS:
         raise unknown_id("picture model", layout.model)
-    if not SMALL_TILES <= layout.tile_bits <= LARGE_TILES:
+    if layout.tile_bits not in (SMALL_TILES, LARGE_TILES):
         raise reader.damaged("has tiles of an impossible size")
     counts = (
         -(-length // size) for length, size in zip(shape, layout.tile_size(shape), strict=True)

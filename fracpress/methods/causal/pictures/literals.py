@@ -15,11 +15,11 @@ from fracpress.methods.causal.pictures.mixing import (
     new_mixer,
     size_class,
 )
-from gpu.jit import inlined, kernel
+from gpu.jit import fragment, subroutine
 
 # How many contexts count the values themselves, and how many their distance from a guess.
 _ABSOLUTE, _RELATIVE = 3, 4
-_BITS = 24
+_BITS = 31
 _SPREAD_CLASSES = 32
 # The rows of weights of each of the first three channels; later ones share the third's.
 _ROWS = _BITS + 2 * _SPREAD_CLASSES
@@ -40,7 +40,7 @@ def new_literal_mixer(counter_bits: int) -> Mixer:
     return mixer
 
 
-@kernel
+@subroutine
 def code_literal(
     coder: Coder, mixer: Mixer, model: Forecaster, canvas: Canvas, pixel: Spot, nearest: int
 ) -> None:
@@ -73,7 +73,7 @@ def code_literal(
         known, off_left, off_nearest = hashed(known, last), last - left, last - match
 
 
-@inlined
+@fragment
 def _code_value(
     coder: Coder,
     mixer: Mixer,
@@ -105,7 +105,7 @@ def _code_value(
     return low
 
 
-@inlined
+@fragment
 def _name_counters(mixer: Mixer, hints: _Hints, channel: int, bit: int, middle: int) -> None:
     # The seven decisions that three bits can take share a cache line.
     lowest = bit - bit % 3

@@ -45,7 +45,7 @@ from fracpress.methods.causal.pictures.shortcut import (
     sure_chance,
     tally,
 )
-from gpu.jit import inlined, kernel
+from gpu.jit import fragment, subroutine
 
 _MIN_TABLE_BITS, _MAX_TABLE_BITS = 12, 19
 # The match of a neighbourhood from this order up is firm.
@@ -80,7 +80,7 @@ def new_matcher(canvas: Canvas, model: Model) -> Matcher:
     )
 
 
-@kernel
+@subroutine
 def code_graphics(
     coder: Coder,
     matcher: Matcher,
@@ -114,17 +114,20 @@ def code_graphics(
         place += 1
 
 
-@kernel
+@subroutine
 def pass_over(matcher: Matcher, canvas: Canvas, place: int, columns: tuple[int, int]) -> None:
-    """Take note of pixels that were coded as photo."""
+    """Take note of pixels coded as photo. One is memorised, for a repeat to find its trail by."""
     for column in range(columns[0], columns[1]):
         matcher.colours[place] = colour = name_colour(matcher.palette, canvas, place)
+        if column == columns[0]:
+            recall(matcher.memory, column, GUESSING_ORDER)
+            memorise(slot_of(matcher.memory, GUESSING_ORDER), place, colour)
         push_colour(matcher.memory, column, colour)
         leave_trail(matcher.trails, column, Trail(0, 0, SPELLED, 0, 0, 0))
         place += 1
 
 
-@inlined
+@fragment
 def _code_doubtful(
     coder: Coder, matcher: Matcher, model: Forecaster, canvas: Canvas, scene: Scene, refused: int
 ) -> int:
@@ -152,7 +155,7 @@ def _code_doubtful(
     return colour
 
 
-@inlined
+@fragment
 def _code_offers(
     coder: Coder, matcher: Matcher, canvas: Canvas, scene: Scene, refused: int
 ) -> tuple[int, int]:

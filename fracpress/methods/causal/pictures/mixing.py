@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.coding.range_coder import CERTAIN, Coder, code_bit
-from gpu.jit import inlined, kernel
+from gpu.jit import fragment, subroutine
 from gpu.lanes import Vector, add_scaled, dot, whole_lanes
 
 _SCRAMBLER = np.uint64(0x2545F4914F6CDD1D)
@@ -69,14 +69,14 @@ def new_mixer(plan: MixerPlan, counter_bits: int) -> Mixer:
     )
 
 
-@inlined
+@fragment
 def hashed(context: int, value: int) -> int:
     """Fold `value` into a 64-bit hash. It is done unsigned, as signed overflow is undefined."""
     mixed = (np.uint64(context) + np.uint64(value) + _SCRAMBLER) * _SCRAMBLER
     return int(np.int64(mixed ^ mixed >> np.uint64(29)))
 
 
-@inlined
+@fragment
 def log2(value: float) -> float:
     """Close to the logarithm and, unlike a library's, the same everywhere."""
     bits = int(np.float32(value).view(np.int32))
@@ -84,20 +84,20 @@ def log2(value: float) -> float:
     return bits / _MANTISSA - _EXPONENT_BIAS + _BOW * fraction * (1 - fraction)
 
 
-@inlined
+@fragment
 def size_class(count: int) -> int:
     """The bit length of a count, up to 10."""
     return int(_BIT_LENGTHS[np.uint64(min(count, len(_BIT_LENGTHS) - 1))])
 
 
-@inlined
+@fragment
 def clamp(value: float, low: float, high: float) -> float:
     """NaN gives `low`."""
     value = value if value > low else low
     return value if value < high else high
 
 
-@inlined
+@fragment
 def _chance_of(logit: float) -> float:
     bits = int((_EXPONENT_BIAS - clamp(logit, -_MAX_LOGIT, _MAX_LOGIT)) * _MANTISSA)
     fraction = bits & _MANTISSA - 1
@@ -115,7 +115,7 @@ def _logit_table() -> Vector:
 _LOGITS = _logit_table()
 
 
-@kernel
+@subroutine
 def code_mixed(coder: Coder, mixer: Mixer, prior: float, bit: int) -> int:
     """Code a bit whose odds are 2^`prior` until the mixer has learned better."""
     _consult_counters(mixer)
@@ -135,7 +135,7 @@ def code_mixed(coder: Coder, mixer: Mixer, prior: float, bit: int) -> int:
     return bit
 
 
-@inlined
+@fragment
 def _consult_counters(mixer: Mixer) -> None:
     """Turn each context into its counter's index. A counter of another context starts afresh."""
     contexts, counters, inputs = mixer.contexts, mixer.counters, mixer.inputs
@@ -154,7 +154,7 @@ def _consult_counters(mixer: Mixer) -> None:
         inputs[np.uint64(first + 2 * number + 1)] = lean * _TRUST[counter & _MAX_COUNT]
 
 
-@inlined
+@fragment
 def _teach_counters(mixer: Mixer, bit: int) -> None:
     for context in mixer.contexts:
         index = np.uint64(context)

@@ -2,6 +2,8 @@
 
 from typing import NamedTuple
 
+from fracpress.options import Effort
+
 
 class Model(NamedTuple):
     # The regression's taps plus one, and the logarithm of the width of its strips.
@@ -20,3 +22,4 @@ MODELS = {
     1: Model(terms=24, strip_bits=4, thorough=True, shortcut_odds=64, offers=6),
     2: Model(terms=32, strip_bits=3, thorough=True, shortcut_odds=1024, offers=12),
 }
+MODEL_IDS: dict[Effort, int] = {"fast": 0, "default": 1, "max": 2}

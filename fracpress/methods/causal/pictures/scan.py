@@ -1,5 +1,8 @@
 """The walk over a tile, row by row, that encoder and decoder share."""
 
+import itertools
+from typing import NamedTuple
+
 from fracpress.coding.adaptive import Counters, code_adaptive, new_counters
 from fracpress.coding.range_coder import Coder
 from fracpress.methods.causal.pictures.canvas import BLOCK, MARGIN, Blocks, Canvas, extend_margin
@@ -13,29 +16,37 @@ from fracpress.methods.causal.pictures.matching import (
 from fracpress.methods.causal.pictures.mixing import Mixer
 from fracpress.methods.causal.pictures.models import Model
 from fracpress.methods.causal.pictures.tones import code_tones, new_tone_mixer
-from gpu.jit import inlined, kernel
-from gpu.runtime import Runtime, spans
+from gpu.jit import kernel
+from gpu.runtime import Runtime
 
 _SAMPLES_PER_CHECKPOINT = 1 << 17
 
 
+class Bound(NamedTuple):
+    """The largest error in a photo, in rungs. It is one more in the first `looser_rows`."""
+
+    error: int
+    looser_rows: int
+
+
+EXACT = Bound(0, 0)
+
+
 def code_canvas(
-    coder: Coder, canvas: Canvas, blocks: Blocks, step: int, model: Model, runtime: Runtime
+    coder: Coder, canvas: Canvas, blocks: Blocks, bound: Bound, model: Model, runtime: Runtime
 ) -> None:
     """A decoder's `blocks` and `canvas` start blank, and are filled."""
     _code_blocks(coder, new_counters(4), blocks)
-    forecaster = new_forecaster(canvas, model.terms, model.strip_bits, step)
     mixer = new_tone_mixer(canvas.channels, model.thorough)
-    matcher = new_matcher(canvas, model) if blocks.any() else None
-    for band in spans(
-        canvas.height, _SAMPLES_PER_CHECKPOINT // (canvas.width * canvas.channels) + 1
-    ):
+    forecaster = new_forecaster(canvas, model.terms, model.strip_bits)
+    matcher, matching = new_matcher(canvas, model), bool(blocks.any())
+    band = _SAMPLES_PER_CHECKPOINT // (canvas.width * canvas.channels) + 1
+    edges = sorted({*range(0, canvas.height, band), bound.looser_rows, canvas.height})
+    for rows in itertools.pairwise(edges):
         runtime.checkpoint()
-        rows = band.start, band.stop
-        if matcher is None:
-            _code_photo_rows(coder, canvas, (mixer, forecaster), rows)
-        else:
-            _code_mixed_rows(coder, canvas, (mixer, forecaster, matcher), blocks, rows)
+        error = bound.error + (rows[0] < bound.looser_rows)
+        models = mixer, forecaster._replace(step=2 * error + 1), matcher
+        _code_rows(coder, canvas, models, blocks, matching, rows)
 
 
 @kernel
@@ -49,24 +60,15 @@ def _code_blocks(coder: Coder, counters: Counters, blocks: Blocks) -> None:
 
 
 @kernel
-def _code_photo_rows(
-    coder: Coder, canvas: Canvas, models: tuple[Mixer, Forecaster], rows: tuple[int, int]
-) -> None:
-    mixer, forecaster = models
-    for row in range(rows[0], rows[1]):
-        place = (row + MARGIN) * canvas.stride + MARGIN
-        code_tones(coder, mixer, forecaster, canvas, place, (0, canvas.width))
-        _end_row(canvas, forecaster, row)
-
-
-@kernel
-def _code_mixed_rows(
+def _code_rows(
     coder: Coder,
     canvas: Canvas,
     models: tuple[Mixer, Forecaster, Matcher],
     blocks: Blocks,
+    matching: bool,
     rows: tuple[int, int],
 ) -> None:
+    """Without `matching` there are no graphics, and the matcher need not follow the photo."""
     mixer, forecaster, matcher = models
     for row in range(rows[0], rows[1]):
         for first in range(0, canvas.width, BLOCK):
@@ -76,12 +78,9 @@ def _code_mixed_rows(
                 code_graphics(coder, matcher, forecaster, canvas, place, columns)
             else:
                 code_tones(coder, mixer, forecaster, canvas, place, columns)
-                pass_over(matcher, canvas, place, columns)
-        _end_row(canvas, forecaster, row)
-        extend_margin(matcher.colours, canvas.stride, 1, row)
-
-
-@inlined
-def _end_row(canvas: Canvas, forecaster: Forecaster, row: int) -> None:
-    extend_margin(canvas.samples, canvas.stride, canvas.channels, row)
-    scroll_errors(forecaster.errors)
+                if matching:
+                    pass_over(matcher, canvas, place, columns)
+        extend_margin(canvas.samples, canvas.stride, canvas.channels, row)
+        if matching:
+            extend_margin(matcher.colours, canvas.stride, 1, row)
+        scroll_errors(forecaster.errors)

@@ -7,7 +7,7 @@ from fracpress.coding.range_coder import CERTAIN
 from fracpress.methods.causal.pictures.memory import Slot
 from fracpress.methods.causal.pictures.mixing import size_class
 from fracpress.methods.causal.pictures.scene import Scene
-from gpu.jit import inlined
+from gpu.jit import fragment
 
 # For each situation, how often its guess was right and how often wrong.
 Tallies = NDArray[np.int32]
@@ -25,7 +25,7 @@ def new_tallies() -> Tallies:
     return np.zeros((_SITUATIONS, 2), np.int32)
 
 
-@inlined
+@fragment
 def situation_of(scene: Scene, slot: Slot) -> int:
     guess = slot["latest"]
     situation = 2 * (size_class(slot["streak"]) + 1 >> 1) + int(slot["former"] != 0)
@@ -38,7 +38,7 @@ def situation_of(scene: Scene, slot: Slot) -> int:
     return 32 * situation + 1 + run + 5 * min(size_class(scene.fall >> 1), 5)
 
 
-@inlined
+@fragment
 def sure_chance(tallies: Tallies, situation: int, odds: int) -> int:
     """The chance that the guess is right, or 0 unless it is better than `odds` to 1."""
     hits, misses = _DOUBT * tallies[situation, 0], _DOUBT * tallies[situation, 1] + 1
@@ -47,7 +47,7 @@ def sure_chance(tallies: Tallies, situation: int, odds: int) -> int:
     return int(CERTAIN - max(misses * CERTAIN // (hits + misses), 1))
 
 
-@inlined
+@fragment
 def tally(tallies: Tallies, situation: int, missed: bool) -> None:
     tallies[situation, int(missed)] += 1
     if tallies[situation, 1] > _MAX_MISSES:

@@ -1,4 +1,4 @@
-"""A tile's segment: a short header, then one range-coded stream."""
+"""The stream of a tile's levels: a short header, then one range-coded run."""
 
 from typing import NamedTuple
 
@@ -6,6 +6,7 @@ import numpy as np
 
 from fracpress.coding.range_coder import finish_encoder, start_decoder, start_encoder
 from fracpress.fields import FieldReader, varint
+from fracpress.frame import Grid
 from fracpress.methods.causal.pictures.canvas import (
     BLOCK,
     Blocks,
@@ -16,58 +17,63 @@ from fracpress.methods.causal.pictures.canvas import (
 )
 from fracpress.methods.causal.pictures.ladders import LEVEL_LIMIT, Ladder, read_ladder
 from fracpress.methods.causal.pictures.models import Model
-from fracpress.methods.causal.pictures.scan import code_canvas
+from fracpress.methods.causal.pictures.scan import Bound, code_canvas
 from gpu.runtime import Runtime
 
-MAX_STEP = 2 * LEVEL_LIMIT - 1
-
-# Noise of 24 bits takes about 3; the rest is room for the worst forecasts.
+# Noise of 31 bits takes about 4; the rest is room for the worst forecasts.
 _MOST_BYTES_PER_SAMPLE = 16
 
 
 class Plan(NamedTuple):
-    """Graphics blocks keep their rungs exactly. Photo blocks keep them to within half of `step`."""
+    """Blocks of graphics keep their rungs exactly, and those of photo to within `bound`."""
 
+    levels: Levels
     ladders: list[Ladder]
-    step: int
+    bound: Bound
     blocks: Blocks
+    # What the levels are to be added to, if they are a residual.
+    beneath: Levels | None = None
 
 
 class CodedTile(NamedTuple):
-    segment: bytes
+    stream: bytes
     levels: Levels
 
 
-def load_canvas(levels: Levels, ladders: list[Ladder]) -> Canvas:
+def write_tile(plan: Plan, model: Model, runtime: Runtime) -> CodedTile:
+    levels, ladders, bound, blocks, beneath = plan
     canvas = blank_canvas(levels.shape[0], levels.shape[1], [ladder.top for ladder in ladders])
     for channel, ladder in enumerate(ladders):
         picture_on(canvas)[..., channel] = ladder.rungs_of(levels[..., channel])
-    return canvas
-
-
-def write_tile(levels: Levels, plan: Plan, model: Model, runtime: Runtime) -> CodedTile:
-    canvas = load_canvas(levels, plan.ladders)
     coder = start_encoder(_MOST_BYTES_PER_SAMPLE * (levels.size + BLOCK * BLOCK))
-    code_canvas(coder, canvas, plan.blocks, plan.step, model, runtime)
-    header = varint(plan.step) + b"".join(ladder.pack() for ladder in plan.ladders)
-    return CodedTile(header + finish_encoder(coder), _levels_on(canvas, plan.ladders))
+    code_canvas(coder, canvas, blocks, bound, model, runtime)
+    fields = 2 * bound.error + (beneath is not None), bound.looser_rows
+    header = b"".join([*map(varint, fields), *(ladder.pack() for ladder in ladders)])
+    return CodedTile(header + finish_encoder(coder), _levels_on(canvas, ladders, beneath))
 
 
-def read_tile(segment: bytes, shape: tuple[int, ...], model: Model, runtime: Runtime) -> Levels:
+def read_tile(
+    stream: bytes, shape: tuple[int, ...], beneath: Grid | None, model: Model, runtime: Runtime
+) -> Levels:
     height, width, channels = shape
-    reader = FieldReader(segment, "a tile of the picture")
-    step = reader.varint()
-    if not 1 <= step <= MAX_STEP:
-        raise reader.damaged("has an impossible step")
+    reader = FieldReader(stream, "a tile of the picture")
+    error, is_residual = divmod(reader.varint(), 2)
+    bound = Bound(error, reader.varint())
+    if error > LEVEL_LIMIT or bound.looser_rows > height:
+        raise reader.damaged("has an impossible bound")
+    if is_residual and beneath is None:
+        raise reader.damaged("is a residual over nothing")
     ladders = [read_ladder(reader) for _ in range(channels)]
     canvas = blank_canvas(height, width, [ladder.top for ladder in ladders])
     blocks = np.zeros((-(-height // BLOCK), -(-width // BLOCK)), np.uint8)
-    code_canvas(start_decoder(reader.rest()), canvas, blocks, step, model, runtime)
-    return _levels_on(canvas, ladders)
+    code_canvas(start_decoder(reader.rest()), canvas, blocks, bound, model, runtime)
+    return _levels_on(canvas, ladders, beneath if is_residual else None)
 
 
-def _levels_on(canvas: Canvas, ladders: list[Ladder]) -> Levels:
-    rungs = picture_on(canvas)
+def _levels_on(canvas: Canvas, ladders: list[Ladder], beneath: Grid | None) -> Levels:
+    levels = picture_on(canvas)
     for channel, ladder in enumerate(ladders):
-        rungs[..., channel] = ladder.levels_of(rungs[..., channel])
-    return rungs
+        levels[..., channel] = ladder.levels_of(levels[..., channel])
+    if beneath is not None:
+        levels += beneath
+    return levels

@@ -20,7 +20,7 @@ from fracpress.methods.causal.pictures.mixing import (
     log2,
     new_mixer,
 )
-from gpu.jit import inlined, kernel
+from gpu.jit import fragment, subroutine
 
 # Bins that share no weights with those further out; from the last on, each is twice as wide.
 _RINGS = 5
@@ -49,7 +49,7 @@ def new_tone_mixer(channels: int, thorough: bool) -> Mixer:
     return new_mixer(MixerPlan(given, 0, choices, channels * _ROWS, 0.0025, 8), 0)
 
 
-@kernel
+@subroutine
 def code_tones(
     coder: Coder,
     mixer: Mixer,
@@ -73,7 +73,7 @@ def code_tones(
             reach = centre, top - centre
             if step > 1:
                 steps = (steps + step // 2) // step
-                reach = (centre + (step - 1) // 2) // step, (top - centre + step // 2) // step
+                reach = (centre + step // 2) // step, (top - centre + step // 2) // step
             scaled = Forecast((forecast.mean - centre) / step, forecast.spread / step)
             steps = _code_steps(coder, mixer, rows, scaled, reach, steps)
             canvas.samples[index] = min(max(centre + steps * step, 0), top)
@@ -81,7 +81,7 @@ def code_tones(
         place += 1
 
 
-@inlined
+@fragment
 def _describe(
     mixer: Mixer, model: Forecaster, canvas: Canvas, spot: Spot, forecast: Forecast
 ) -> _Rows:
@@ -114,7 +114,7 @@ def _describe(
     )
 
 
-@inlined
+@fragment
 def _code_steps(
     coder: Coder,
     mixer: Mixer,
@@ -164,7 +164,7 @@ def _code_steps(
     return first_above + near if up else first_above - 1 - near
 
 
-@inlined
+@fragment
 def _code_decision(
     coder: Coder, mixer: Mixer, rows: _Rows, node: tuple[int, int], odds: float, bit: int
 ) -> int:
