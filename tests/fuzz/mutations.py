@@ -26,12 +26,13 @@ JSON_VALUES = (
     *(None, True, "", "a", [], {}, [[]]),
 )
 
+_SIDES = (1, 1, 2, 3, 4, 5, 17, 64, 65, 1025, 2**14)
 _SEGMENT_LISTS = (Section.SEGMENTS, Section.RESIDUAL)
 
 
 def mutate_bytes(data, random, tokens=BINARY_TOKENS):
     data = bytearray(data)
-    for _ in range(random.choice((1, 1, 1, 2, 4))):
+    for _ in range(random.choice((1, 1, 1, 2, 4, 12))):
         # Headers are at the front, and deserve half of the attention.
         at = random.randrange(random.choice((min(len(data), 24), len(data))) + 1)
         span, token = random.choice((1, 1, 2, 4, 16, 256)), random.choice(tokens)
@@ -60,7 +61,10 @@ def mutate_text(text, random):
 def mutate_json(text, random):
     if random.random() < 0.05:
         return mutate_text(text, random)
-    return json.dumps(_mutate_value(json.loads(text), random)).encode()
+    document = json.loads(text)
+    for _ in range(random.choice((1, 1, 2, 3))):
+        document = _mutate_value(document, random)
+    return json.dumps(document).encode()
 
 
 def mutate_container(file, random):
@@ -96,8 +100,11 @@ def mutate_attachment(file, random):
 
 
 def _mutate_header(header, random):
-    if random.random() < 0.4:
+    if random.random() < 0.3:
         return replace(header, dtype_name=random.choice(DTYPE_NAMES))
+    if random.random() < 0.2:
+        kind, dimensions = random.choice((("signal", 1), ("signal", 2), ("image", 2), ("image", 3)))
+        return replace(header, kind=kind, shape=tuple(random.choices(_SIDES, k=dimensions)))
     shape = list(header.shape)
     axis = random.randrange(len(shape))
     shape[axis] = max(1, random.choice((1, 2, shape[axis] - 1, shape[axis] + 1, 3 * shape[axis])))

@@ -1,11 +1,13 @@
 """The valid inputs that the fuzzer starts from."""
 
 import json
+from typing import get_args
 
 import numpy as np
 
 import fracpress
 from fracpress.methods.table import METHODS
+from fracpress.options import Effort
 from tests.media.files import (
     PHOTO,
     PILLOW_FORMATS,
@@ -20,38 +22,33 @@ from tests.media.files import (
 from tests.media.tables import TABLES, log
 from tests.samples import photo, signal
 
+EFFORTS = get_args(Effort)
+OWN_OPTIONS = (
+    {"place_dependent": True},
+    {"s": 0.4},
+    {"lambda": -0.3},
+    {"wavelet": "daub4", "threshold": 0.05},
+)
+
 
 def method_files(method):
-    """Between them they have every layout, effort and section, for photos, graphics and signals."""
-    gappy = np.round(signal(600), 3)
-    gappy[[5, 70]] = np.nan, np.inf
-    glyphs = np.tile(np.where(photo(8, 8) > 128, 255, 0).astype(np.uint8), (4, 6, 1))
-    channels = (1000 * np.stack([signal(500, seed) for seed in range(2)], 1)).astype(np.int16)
-    cases = [
-        (photo(40, 56), {"quality": 80, "effort": "fast"}),
-        (photo(48, 33), {"quality": 60, "effort": "max"}),
-        (saved(photo(32, 32, 4), "PNG"), {"quality": 70}),
-        (photo(24, 24), {"lossless": True}),
-        (glyphs, {"lossless": True}),
-        (photo(33, 20, 1).astype(np.uint16) * 200, {"max_error": 500}),
-        (photo(20, 20, 1) / np.float32(7), {"max_error": 0.5}),
-        (signal(900), {"psnr": 45}),
-        (gappy, {"lossless": True}),
-        (channels, {"kind": "signal", "max_error": 3, "effort": "fast"}),
-    ]
-    cases += _textbook_cases(method)
-    return [fracpress.encode(data, method=method.name, **options) for data, options in cases]
+    return [fracpress.encode(data, method=method.name, **how) for data, how in _cases(method)]
 
 
 def parameter_documents():
-    lossy = [(photo(16, 24), {"quality": 50}), (signal(128), {"max_error": 0.05})]
-    return [
-        json.dumps(
-            fracpress.encode(data, method=method.name, output="parameters", **options)
-        ).encode()
-        for method in METHODS
-        for data, options in lossy + _textbook_cases(method)
+    cases = [
+        (photo(16, 24), {"quality": 50}),
+        (_self_similar(32), {"quality": 50, "effort": "max"}),
+        (saved(photo(8, 8, 4), "PNG"), {"lossless": True}),
+        (signal(128), {"max_error": 0.05}),
+        (_repeating(2, 500), {"kind": "signal", "psnr": 30}),
     ]
+    documents = (
+        fracpress.encode(data, method=method.name, output="parameters", **how)
+        for method in METHODS
+        for data, how in cases + _own_cases(method)
+    )
+    return [json.dumps(document).encode() for document in documents]
 
 
 def containers():
@@ -89,7 +86,57 @@ def other_files():
     ]
 
 
-def _textbook_cases(method):
+def _cases(method):
+    """Between them they have every layout, effort, section and family of dtypes."""
+    gappy = np.round(signal(600), 3)
+    gappy[[5, 70]] = np.nan, np.inf
+    glyphs = np.tile(np.where(photo(8, 8) > 128, 255, 0).astype(np.uint8), (4, 6, 1))
+    at_each_effort = [
+        (photo(40, 56), {"quality": 80}),
+        (_self_similar(64), {"quality": 50}),
+        (glyphs, {"lossless": True}),
+        (_repeating(2, 1500), {"kind": "signal", "max_error": 3}),
+    ]
+    return [
+        *((data, how | {"effort": effort}) for data, how in at_each_effort for effort in EFFORTS),
+        (saved(photo(32, 32, 4), "PNG"), {"quality": 70}),
+        (photo(24, 24), {"lossless": True}),
+        (photo(5, 1030, 1), {"quality": 30}),
+        (photo(90, 1, 2), {"quality": 60}),
+        (photo(12, 12, 7).astype(np.int32) << 20, {"psnr": 30}),
+        (photo(33, 20, 1).astype(np.uint16) * 200, {"max_error": 500}),
+        (photo(20, 20, 1) / np.float32(7), {"max_error": 0.5}),
+        (photo(40, 40, 1) > 128, {"quality": 50}),
+        (signal(900), {"psnr": 45}),
+        (signal(300).astype(np.float16), {"lossless": True}),
+        ((1e15 * signal(300)).astype(np.int64).view(np.uint64) >> 1, {"max_error": 1e13}),
+        (gappy, {"lossless": True}),
+        *_own_cases(method),
+    ]
+
+
+def _own_cases(method):
+    """The options that only some methods have."""
+    picture, line = photo(16, 16, 1) / 255, signal(64)
     if method.textbook_options is None:
         return []
-    return [(data, {"quantize": False}) for data in (photo(16, 16, 1) / 255, signal(64))]
+    cases = [(picture, {"quantize": False}), (line, {"quantize": False})]
+    for how in OWN_OPTIONS:
+        if how.keys() <= set(method.options):
+            cases += [(photo(32, 40), how | {"quality": 50}), (signal(600), how | {"psnr": 30})]
+        if how.keys() <= set(method.textbook_options):
+            cases.append((picture, how | {"quantize": False}))
+    return cases
+
+
+def _self_similar(side):
+    """Edges that look the same at every scale, so that maps pay."""
+    y, x = np.mgrid[:side, :side]
+    return (40 + 90 * (x % 32 > 0.7 * (y % 32) + 3) + 70 * (y % 32 > 19)).astype(np.uint8)
+
+
+def _repeating(channels, length):
+    """One burst of noise, over and over, so that domains in the past pay."""
+    burst = np.random.default_rng(0).normal(0, 200, (150, channels))
+    pulses = np.stack([signal(length, seed) for seed in range(channels)], axis=1)
+    return (np.resize(burst, (length, channels)) + 1000 * pulses).astype(np.int16)
