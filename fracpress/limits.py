@@ -27,6 +27,9 @@ class Limits:
                 limits[limit.name] = int(text)
         return cls(**limits)
 
+    def checkpoint(self) -> None:
+        """Readers and writers call this as they go. The service's raises once a job is off."""
+
     def check_count(self, count: int, what: str = "samples") -> None:
         if count > self.max_samples:
             raise TooLargeError(

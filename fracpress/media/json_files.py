@@ -17,6 +17,7 @@ _START = re.compile(
 )
 _SNIFFED_CHARACTERS = 4096
 _SPACE = re.compile(r"\s*")
+_STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _INFINITY = re.compile("-?Infinity")
 _WRITTEN_AT_ONCE = 2**18
 
@@ -35,10 +36,13 @@ def parse_json(text: Text, limits: Limits) -> object:
         while (space := _SPACE.match(content, position)) and space.end() < len(content):
             value, position = decoder.raw_decode(content, space.end())
             values.append(value)
+            limits.checkpoint()
     except InvalidDataError:
         raise
     except (ValueError, RecursionError) as error:
         hint = "Comments, code fences and trailing commas are not JSON"
+        if _STRAY_BYTE.search(content):
+            hint = "It is in a legacy code page. Save it as UTF-8"
         raise damaged("JSON", f"{error}. {hint}") from None
     return values[0] if len(values) == 1 else values
 
@@ -50,12 +54,13 @@ def _finite(digits: str) -> float:
     return value
 
 
-def write_json(media: Media) -> bytes:
+def write_json(media: Media, limits: Limits) -> bytes:
     """Strict JSON: NaN is null, and the infinities are strings."""
     samples = media.samples
     step = max(1, _WRITTEN_AT_ONCE // samples[0].size)
     parts = []
     for start in range(0, len(samples), step):
+        limits.checkpoint()
         part = json.dumps(samples[start : start + step].tolist(), separators=(",", ":"))[1:-1]
         parts.append(_INFINITY.sub(r'"\g<0>"', part).replace("NaN", "null").encode())
     return b'{"data":[%b]}' % b",".join(parts)

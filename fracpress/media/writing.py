@@ -35,14 +35,15 @@ def write_file(
 ) -> File:
     """Write `media`, which was decoded at `scale`. No format means the lossless one that suits."""
     format = format or _suitable_format(media)
+    limits = limits or Limits.from_environment()
     if format == "npy":
         content = write_npy(media)
     elif format == "json":
-        content = write_json(media)
+        content = write_json(media, limits)
     elif format == "wav":
         content = write_wav(media, scale)
     elif format == "csv":
-        content = write_table(media, scale, limits or Limits.from_environment())
+        content = write_table(media, scale, limits)
     else:
         from fracpress.media.pictures.writing import write_picture
 

@@ -41,7 +41,8 @@ class Cluster:
     def run(self, job: Job, upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
         """Do what `job` would, elsewhere. `runtime` lends only its checkpoint."""
         # The memory is taken on the worker, which has its own budget.
-        task = partial(run_task, job, upload, replace(allowance, reserve=Allowance().reserve))
+        detached = replace(allowance, reserve=Allowance().reserve, runtime=None)
+        task = partial(run_task, job, upload, detached)
         try:
             outcome = _wait(self._connected().submit(task, key=f"job-{uuid.uuid4().hex}"), runtime)
         except KilledWorker as error:

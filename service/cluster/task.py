@@ -38,6 +38,6 @@ def run_task(job: Job, upload: Upload, allowance: Allowance) -> Outcome:
     runtime = replace(make_runtime(settings.device, threads), checkpoint=checkpoint)
     budget = MemoryBudget(settings.memory_budget)
     try:
-        return job(upload, replace(allowance, reserve=budget.check_fits), runtime)
+        return job(upload, replace(allowance, reserve=budget.check_fits, runtime=runtime), runtime)
     except (FracpressError, CalledOff) as error:
         return type(error)(*error.args)  # Without its traceback, which holds the arrays.

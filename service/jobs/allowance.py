@@ -12,6 +12,7 @@ from typing import Self
 from fracpress.errors import TooLargeError
 from fracpress.frame import Frame
 from fracpress.limits import Limits
+from gpu.runtime import Runtime
 
 # Estimates of peak memory; benchmarks/suites/reservations.py sets them beside the truth.
 _COPIES_OF_SAMPLES = 6
@@ -31,10 +32,15 @@ class Allowance(Limits):
     max_json_bytes: float = math.inf
     reserve: Callable[[int], None] = _unbudgeted
     extra_bytes_per_sample: int = 0
+    runtime: Runtime | None = None
 
     def with_extra(self, bytes_per_sample: int) -> Self:
         """The allowance of a job that holds more for each sample than coding does."""
         return replace(self, extra_bytes_per_sample=bytes_per_sample)
+
+    def checkpoint(self) -> None:
+        if self.runtime:
+            self.runtime.checkpoint()
 
     def check_count(self, count: int, what: str = "samples") -> None:
         super().check_count(count, what)

@@ -76,6 +76,6 @@ class Workers:
                 share.grow_to(needed)
 
             reserve(0)
-            reply = job(upload, replace(self._allowance, reserve=reserve), runtime)
+            reply = job(upload, replace(self._allowance, reserve=reserve, runtime=runtime), runtime)
         self._last_job_seconds = time.monotonic() - start
         return reply

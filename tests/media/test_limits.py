@@ -1,4 +1,5 @@
 import io
+import itertools
 import struct
 import subprocess
 import sys
@@ -11,6 +12,7 @@ from PIL import Image
 from fracpress.errors import TooLargeError
 from fracpress.limits import Limits
 from fracpress.media.pictures.chunks import chunk
+from fracpress.media.writing import write_file
 from tests.media.files import (
     PHOTO,
     PILLOW_FORMATS,
@@ -92,6 +94,37 @@ def test_every_kind_of_input_is_held_to_the_limit():
         assert read(data, Limits(max_samples=values.size)).samples.size >= values.size
         with pytest.raises(TooLargeError, match="960"):
             read(data, Limits(max_samples=values.size - 1))
+
+
+class CalledOffError(Exception):
+    pass
+
+
+def calling_off_after(count):
+    calls = itertools.count()
+
+    class Impatient(Limits):
+        def checkpoint(self):
+            if next(calls) == count:
+                raise CalledOffError
+
+    return Impatient()
+
+
+@pytest.mark.parametrize(
+    "file",
+    [b"a,b\n" * 99 + b"1,2\n", b"1,2\n" + b"a,b\n" * 99, b"1,2\n# c\n" * 99, b'{"a": 1}\n' * 99],
+    ids=["titles", "footers", "rows", "records"],
+)
+def test_reading_text_can_be_called_off(file):
+    with pytest.raises(CalledOffError):
+        read(file, calling_off_after(50))
+
+
+@pytest.mark.parametrize("format", ["csv", "json"])
+def test_writing_text_can_be_called_off(format):
+    with pytest.raises(CalledOffError):
+        write_file(read(np.zeros(2**18 + 1, bool)), format, limits=calling_off_after(1))
 
 
 def test_metadata_that_unpacks_without_end_is_refused():

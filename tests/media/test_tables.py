@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 import fracpress
 from fracpress.coding import container
 from fracpress.errors import (
+    DamagedInputError,
     InvalidDataError,
     InvalidOptionError,
     TooLargeError,
@@ -70,6 +71,11 @@ def test_what_the_csv_module_writes_comes_back(rows, spec, delimiter):
 def test_a_table_of_several_blocks_comes_back(monkeypatch):
     monkeypatch.setattr(layout, "_BLOCK_CELLS", 64)
     assert rewritten(log()) == log()
+
+
+def test_a_run_of_spaces_is_gone_through_once():
+    file = b"1 2\n3 4" + b" " * 500_000 + b"\n5 6\n"  # From each space anew, it takes minutes.
+    assert read(file).samples.tolist() == [[1, 2], [3, 4], [5, 6]]
 
 
 def test_a_column_that_starts_late_is_a_channel():
@@ -136,7 +142,11 @@ def test_another_scale_gives_the_numbers_alone():
         (b"", InvalidDataError, "empty"),
         (b"Hello, world", UnsupportedFormatError, "without a column of numbers"),
         (b"not a picture 123\n", UnsupportedFormatError, "without a column of numbers"),
-        ((b"1," * 20_000 + b"1\n") * 2, TooLargeError, "20,001 columns"),
+        ((b"1," * 20_000 + b"1\n") * 2, TooLargeError, "more than 16,384 columns"),
+        (b'[{"a": [' + b"1," * 20_000 + b"1]}]", TooLargeError, "more than 16,384 columns"),
+        (b'[{"%b": [1, 2]}]' % (b"k" * 300), InvalidDataError, "nested too deeply"),
+        (b'[{"a": {"b": 1}, "a.b": 2}]', InvalidDataError, "two values called 'a.b'"),
+        ('[{"表": 1}]'.encode("cp932"), DamagedInputError, "Save it as UTF-8"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )

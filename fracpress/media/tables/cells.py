@@ -10,6 +10,7 @@ SPREADSHEET_ERROR = r"#(?:N/A|[A-Z/0]++[!?])"
 # The surrogates are the euro, the pound and the no-break space of Windows' code pages.
 _CURRENCY = "$€£¥\udc80\udca3"
 _GROUP_MARKS = " '\u2019\xa0\u202f\u2009\udca0"
+_MAX_GROUPS = 101
 _MINUS = "-\u2212\u2013\uff0d"
 
 
@@ -20,8 +21,8 @@ def _number_pattern(marks: str, group_mark: str) -> re.Pattern[str]:
         (?P<sign>[{_MINUS}+]|(?P<bracket>\())?[{_CURRENCY}]?
         (?:(?P<special>nan|inf(?:inity)?)
           |(?=[{marks}]?\d)
-           (?P<whole>[1-9]\d?\d?(?P<group>[{group_mark}{_GROUP_MARKS}])\d{{3}}(?:(?P=group)\d{{3}})*
-             |\d*+)
+           (?P<whole>[1-9]\d?\d?(?P<group>[{group_mark}{_GROUP_MARKS}])\d{{3}}
+             (?:(?P=group)\d{{3}}){{0,{_MAX_GROUPS}}}|\d*+)
            (?P<point>[{marks}](?P<fraction>\d*+))?
            (?:(?P<letter>e|d(?=[-+]))(?P<exponent>[-+]?\d++))?)
         (?(bracket)\)|(?(sign)|(?P<trailing_minus>-)?))

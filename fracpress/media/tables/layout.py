@@ -2,6 +2,7 @@
 
 from typing import NamedTuple, Self
 
+from fracpress.errors import TooLargeError
 from fracpress.fields import FieldReader, sized
 from fracpress.media.tables.columns import NumberColumn, TextColumn, pack_integers, unpack_integers
 from fracpress.media.text import ENCODINGS, encode_text, from_utf8
@@ -10,6 +11,14 @@ from fracpress.media.text import ENCODINGS, encode_text, from_utf8
 MAX_COLUMNS = 2**14
 
 _BLOCK_CELLS = 2**18
+
+
+def check_width(width: int) -> None:
+    if width > MAX_COLUMNS:
+        raise TooLargeError(
+            f"The table has more than {MAX_COLUMNS:,} columns. Put each channel in a column and "
+            "each sample in a row, or save it as .npy."
+        )
 
 
 def rows_per_block(width: int) -> int:

@@ -16,6 +16,13 @@ HEADER_LINES = 8
 _LOOK_AHEAD = 32
 _YEAR = re.compile(r"(?:19|20)[0-9]{2}")
 
+# The labels of rows that a spreadsheet adds under the data, and how many such rows there may be.
+_SUMMARY = re.compile(
+    r'(?i)[\s",;|]*+(?:(?:grand )?totals?|totale|totaal|sum|summe|gesamt|somme|suma|mean|average'
+    r'|итого|合計|合计|总计):?["\s,;|]'
+)
+_SUMMARY_ROWS = 3
+
 # A line under the header, or a row of units where there are none.
 _RULE = re.compile(r'[\s"]*-[-\s"]*')
 
@@ -94,19 +101,24 @@ def first_row(text: str, start: int, dialect: Dialect, shape: RowShape) -> int |
 
 
 def last_row(text: str, start: int, dialect: Dialect, shape: RowShape) -> int:
-    """Return an offset within the last row of data."""
-    for offset, line in _lines_backwards(text, start):
-        if any(shape.is_plausible(dialect.split(record)) for _, record in dialect.records(line)):
-            return offset
-    return start
+    """Return an offset within the last row of data. Totals under it are a footer."""
+    plausible = (
+        offset
+        for offset, line in _lines_backwards(text, start)
+        if any(shape.is_plausible(dialect.split(record)) for _, record in dialect.records(line))
+    )
+    last = next(plausible, start)
+    candidates = itertools.chain([last], itertools.islice(plausible, _SUMMARY_ROWS))
+    return next((offset for offset in candidates if not _SUMMARY.match(text, offset)), last)
 
 
 def _lines_backwards(text: str, start: int) -> Iterator[tuple[int, str]]:
-    ending, end = "\n" if "\n" in text else "\r", len(text)
+    newline = end = len(text)
     while end > start:
-        offset = max(start, text.rfind(ending, start, end) + 1)
-        records = list(re.finditer(r"[^\r]+", text[offset:end]))
-        yield from ((offset + record.start(), record[0]) for record in reversed(records))
+        if newline >= end:  # Where lines end in CR, looking for it anew would be quadratic.
+            newline = text.rfind("\n", start, end)
+        offset = max(start, newline + 1, text.rfind("\r", max(start, newline), end) + 1)
+        yield offset, text[offset:end]
         end = offset - 1
 
 

@@ -33,6 +33,7 @@ class _Column:
     contents: Counter[Content] = field(default_factory=Counter)
     only: dict[str, str] = field(default_factory=dict)
     either: dict[str, str] = field(default_factory=dict)
+    has_plain_integers: bool = False
     is_whole: bool = True
     fits_int64: bool = True
     fits_float: bool = True
@@ -46,6 +47,7 @@ class _Column:
             self.contents[Content.NUMBER if readings else content_of(examples[shape])] += count
             wholes = [text for text in readings.values() if text.lstrip("-").isdecimal()]
             self.is_whole &= bool(readings) and len(wholes) == len(readings)
+            self.has_plain_integers |= len(wholes) == len(MARKS)
             has_long_integers |= any(len(text) > _SAFE_DIGITS for text in wholes)
             if len(readings) == 1:
                 self.only.setdefault(next(iter(readings)), bare(examples[shape]))
@@ -62,6 +64,11 @@ class _Column:
             elif text.lstrip("-").isdecimal():
                 self.fits_int64 &= -(2**63) <= int(text) < 2**63
                 self.fits_float &= is_exact_as_float(int(text))
+
+    @property
+    def groups_by_points(self) -> bool:
+        """Whether it looks like 987, 1.234: a point is there only from a thousand on."""
+        return "." in self.either and self.has_plain_integers
 
     @property
     def holds_numbers(self) -> bool:
@@ -82,6 +89,8 @@ def survey(table: Table) -> Survey:
     if not numeric:
         raise InvalidDataError("The table has no column of numbers that int64 or float64 holds.")
     certain = {mark for column in numeric.values() for mark in column.only}
+    if table.dialect.delimiter == ";" and any(column.groups_by_points for column in columns):
+        certain = certain or {","}
     marks = {
         place: _mark(place, column, certain, table.dialect.delimiter)
         for place, column in numeric.items()

@@ -27,15 +27,16 @@ def write_table(media: Media, scale: float, limits: Limits) -> bytes:
     if samples.dtype == np.bool_:
         samples = samples.view(np.uint8)
     if scale != 1 or Attachment.TABLE_LAYOUT not in media.attachments:
-        return b"".join(map(_plain_lines, _blocks(samples, samples.shape[1])))
+        return b"".join(map(_plain_lines, _blocks(samples, samples.shape[1], limits)))
 
     reader = FieldReader(media.attachments[Attachment.TABLE_LAYOUT], "the table's layout")
     head = Head.unpack(reader)
-    if sum(head.is_channel) != samples.shape[1]:
-        raise reader.damaged("does not fit the shape")
+    if sum(head.is_channel) != samples.shape[1] or samples.dtype not in (np.int64, np.float64):
+        raise reader.damaged("does not fit the samples")
+    limits.check_count(len(samples) * len(head.is_channel), "cells")
     allowance = limits.max_unpacked_bytes + _FREE_CHARACTERS * samples.size
     parts = [encode_text(head.preamble, head.encoding)]
-    for block in _blocks(samples, len(head.is_channel)):
+    for block in _blocks(samples, len(head.is_channel), limits):
         layout = BlockLayout.unpack(reader, head, len(block))
         channels = block.T.tolist()
         allowance -= _extra_length(layout, channels)
@@ -49,9 +50,11 @@ def write_table(media: Media, scale: float, limits: Limits) -> bytes:
     return b"".join(parts)
 
 
-def _blocks(samples: NDArray[Any], width: int) -> Iterator[NDArray[Any]]:
+def _blocks(samples: NDArray[Any], width: int, limits: Limits) -> Iterator[NDArray[Any]]:
     rows = max(1, rows_per_block(width))
-    return (samples[top : top + rows] for top in range(0, len(samples), rows))
+    for top in range(0, len(samples), rows):
+        limits.checkpoint()
+        yield samples[top : top + rows]
 
 
 def _plain_lines(block: NDArray[Any]) -> bytes:
