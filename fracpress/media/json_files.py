@@ -8,6 +8,7 @@ from fracpress.errors import InvalidDataError
 from fracpress.limits import Limits
 from fracpress.media.failures import damaged
 from fracpress.media.model import Media
+from fracpress.media.signatures import SNIFFED_LENGTH
 from fracpress.media.text import Text
 
 # A comment or a code fence in front is JSON still, and a table's heading [s],[V] or [1/s] is not.
@@ -15,7 +16,6 @@ _START = re.compile(
     r"(?:\s*+(?://|```).*+)*\s*+"
     r"""(?:\{\s*+["'}]|\[[\s\[]*+(?:[\]{"]|null|true|false|NaN|-?Inf|-?\d[\d.eE+-]*+[\s,\]]))"""
 )
-_SNIFFED_CHARACTERS = 4096
 _SPACE = re.compile(r"\s*")
 _STRAY_BYTE = re.compile("[\udc80-\udcff]")
 _INFINITY = re.compile("-?Infinity")
@@ -23,7 +23,7 @@ _WRITTEN_AT_ONCE = 2**18
 
 
 def is_json(text: Text) -> bool:
-    return bool(_START.match(text.content, text.start, _SNIFFED_CHARACTERS))
+    return bool(_START.match(text.content, text.start, SNIFFED_LENGTH))
 
 
 def parse_json(text: Text, limits: Limits) -> object:

@@ -8,7 +8,9 @@ READABLE = (
     "PNG, JPEG, WebP, TIFF, GIF, BMP, PNM, AVIF, HEIC, WAV, FLAC, .npy, JSON or a table of numbers"
 )
 
-_SNIFFED_BYTES = 4096
+# How much of a file, or of a line, is looked at to tell what it is.
+SNIFFED_LENGTH = 4096
+
 _PNM_GAP = rb"(?:\s|#[^\r\n]*+)++"
 
 # A signature of plain letters goes on far enough to leave out a table headed "BMI" or "P1".
@@ -42,7 +44,7 @@ _REFUSED = {
 
 def file_type_of(data: bytes) -> str | None:
     """None means that no signature matches, which leaves text."""
-    start = data[:_SNIFFED_BYTES]
+    start = data[:SNIFFED_LENGTH]
     for description, signature in _REFUSED.items():
         if re.match(signature, start):
             raise UnsupportedFormatError(f"The file is {description}.")

@@ -9,13 +9,12 @@ import re
 from typing import NamedTuple
 
 from fracpress.errors import UnsupportedFormatError
-from fracpress.media.signatures import READABLE
+from fracpress.media.signatures import READABLE, SNIFFED_LENGTH
 
 # An encoding's place here is its id in a file.
 ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 BYTE_ORDER_MARK = "\ufeff"
 
-_SNIFFED_CHARACTERS = 4096
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19\x1c-\x1f]")
 
 # Random bytes have twice this share of control characters; a stray NUL is tolerated.
@@ -37,7 +36,7 @@ def decode_text(data: bytes) -> Text:
     encoding = json.detect_encoding(data).removesuffix("-sig")
     if encoding not in ENCODINGS:
         encoding += "-le" if data.startswith(b"\xff\xfe") else "-be"
-    start = data[:_SNIFFED_CHARACTERS].decode(encoding, "replace")
+    start = data[:SNIFFED_LENGTH].decode(encoding, "replace")
     if len(_CONTROL.findall(start)) > _MAX_CONTROL_SHARE * len(start):
         raise unknown_type()
     try:

@@ -20,8 +20,8 @@ def shrink(grid: Grid, factor: int, runtime: Runtime) -> Grid:
     height, width, channels = grid.shape
 
     def average(rows: slice) -> Grid:
-        means = grid[rows].astype(np.float64)
         with np.errstate(invalid="ignore", over="ignore"):  # Infinities average to NaN.
+            means = grid[rows].astype(np.float64)
             for axis in (0, 1):
                 starts = np.arange(0, means.shape[axis], factor)
                 shares = np.diff(starts, append=means.shape[axis]) / factor

@@ -60,6 +60,9 @@ class PlaneMap(Terms):
                     *needed
                 )
             )
+        largest = max(map(abs, self.centres + self.level_sizes))
+        if has_fixed_scale(frame) and largest > float(np.finfo(np.float32).max):
+            raise InvalidDataError("For 8-bit pictures, centres and level_sizes must fit float32.")
 
     def to_planes(self, grid: Grid, frame: Frame, runtime: Runtime) -> Planes:
         planes = np.empty((frame.channels, frame.height, frame.width), np.float32)

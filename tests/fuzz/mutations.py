@@ -62,8 +62,11 @@ def mutate_json(text, random):
     if random.random() < 0.05:
         return mutate_text(text, random)
     document = json.loads(text)
-    for _ in range(random.choice((1, 1, 2, 3))):
-        document = _mutate_value(document, random)
+    # The figures beside the parameters are soon exhausted, and a bad one ends the parse.
+    if "parameters" in document and random.random() < 0.9:
+        document["parameters"] = _mutate_values(document["parameters"], random)
+    else:
+        document = _mutate_values(document, random)
     return json.dumps(document).encode()
 
 
@@ -120,15 +123,21 @@ def _mutate_list(items, random, mutate_item):
     return items
 
 
+def _mutate_values(value, random):
+    for _ in range(random.choice((1, 1, 1, 2, 3))):
+        value = _mutate_value(value, random)
+    return value
+
+
 def _mutate_value(value, random):
-    if random.random() < 0.04:
+    if random.random() < 0.02:
         return copy.deepcopy(random.choice(JSON_VALUES))
     if isinstance(value, list):
         return _mutate_list(value, random, _mutate_value)
     if isinstance(value, dict) and value:
         nested = [name for name in value if isinstance(value[name], list | dict)]
-        name = random.choice([*value, *nested * len(value)])
+        name = random.choice([*value, *nested * 3])
         return value | {name: _mutate_value(value[name], random)}
-    if isinstance(value, int | float) and random.random() < 0.5:
+    if isinstance(value, int | float) and random.random() < 0.7:
         return random.choice((value + 1, value - 1, 2 * value, -value))
     return random.choice(JSON_VALUES)

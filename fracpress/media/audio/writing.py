@@ -13,7 +13,7 @@ from fracpress.media.failures import cannot_hold, damaged
 from fracpress.media.model import Attachment, Media
 
 # For a signal that did not come from a recording.
-DEFAULT_RATE = 44_100
+_DEFAULT_RATE = 44_100
 
 _EXTENSION_BYTES = 22
 _CODING_GUID_TAIL = bytes.fromhex("00001000800000aa00389b71")
@@ -25,14 +25,12 @@ def write_wav(media: Media, scale: float) -> bytes:
     """The rate follows `scale`, so that the recording keeps its length and pitch."""
     if not media.frame.is_signal:
         raise cannot_hold("wav", "a picture", "png, tiff or npy")
+    samples = media.samples
     if Attachment.AUDIO_FORMAT in media.attachments:
-        samples, format = (
-            media.samples,
-            AudioFormat.unpack(media.attachments[Attachment.AUDIO_FORMAT]),
-        )
+        format = AudioFormat.unpack(media.attachments[Attachment.AUDIO_FORMAT])
     else:
-        samples = _playable(media.samples)
-        format = AudioFormat(DEFAULT_RATE, samples.itemsize, 8 * samples.itemsize)
+        samples = _playable(samples)
+        format = AudioFormat(_DEFAULT_RATE, samples.itemsize, 8 * samples.itemsize)
     format = format._replace(rate=max(1, round(format.rate * scale)))
     block = media.frame.channels * format.width
     if block > _MAX_BLOCK_BYTES or len(samples) * block > _MAX_BYTES or format.rate >= 2**32:

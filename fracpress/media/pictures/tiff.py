@@ -5,22 +5,22 @@ import math
 from typing import Any
 
 import numpy as np
-import tifffile
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, TiffImagePlugin
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
 
 from fracpress.errors import TooLargeError, UnsupportedFormatError
 from fracpress.media.failures import damaged
-from fracpress.media.model import Attachment, Media
+from fracpress.media.model import Attachment
 from fracpress.media.pictures.orientation import ORIENTATION_TAG
 from fracpress.media.pictures.picture import Picture, Request, stretched
 from fracpress.media.pictures.pillow import current_picture
 
-_XMP_TAG = 700
+XMP_TAG = 700
+STRAIGHT_ALPHA = (EXTRASAMPLE.UNASSALPHA,)
+
 _MAX_PAGES = 10_000
 _GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
-_STRAIGHT_ALPHA = (EXTRASAMPLE.UNASSALPHA,)
 _BYTE_AS_16_BITS = 257
 
 # The tags of a page that describe the picture, and not how it is stored.
@@ -46,32 +46,9 @@ def read_tiff(data: bytes, request: Request) -> Picture:
         pixels = _pixels(page)
         colours = 1 if page.photometric in _GREY else 3
         extras = (*page.extrasamples, *[EXTRASAMPLE.UNSPECIFIED] * pixels.shape[2])
-        if (extras := extras[: pixels.shape[2] - colours]) not in ((), _STRAIGHT_ALPHA):
+        if (extras := extras[: pixels.shape[2] - colours]) not in ((), STRAIGHT_ALPHA):
             attachments[Attachment.TIFF_CHANNELS] = bytes(extras)
         return Picture(pixels, attachments, page.tags.valueof(ORIENTATION_TAG, 1))
-
-
-def write_tiff(media: Media, profile: bytes | None) -> bytes:
-    channels = media.frame.channels
-    usual = {1: (), 2: _STRAIGHT_ALPHA, 3: (), 4: _STRAIGHT_ALPHA}
-    extras = tuple(media.attachments.get(Attachment.TIFF_CHANNELS, b""))
-    extras = extras or usual.get(channels, (EXTRASAMPLE.UNSPECIFIED,) * (channels - 1))
-    if channels - len(extras) not in (1, 3):
-        raise damaged(".frac", "its list of TIFF channels does not fit the shape")
-    xmp = media.attachments.get(Attachment.XMP)
-    file = io.BytesIO()
-    tifffile.imwrite(
-        file,
-        media.samples if channels > 1 else media.samples.reshape(media.frame.shape[:2]),
-        photometric="rgb" if channels - len(extras) == 3 else "minisblack",
-        planarconfig="contig" if channels > 1 else None,
-        extrasamples=extras or None,
-        iccprofile=profile,
-        extratags=[(_XMP_TAG, "B", len(xmp), xmp, True)] if xmp else None,
-        metadata=None,
-        software=False,
-    )
-    return file.getvalue()
 
 
 def _full_pages(file: TiffFile, data: bytes) -> list[TiffPage]:
@@ -143,7 +120,7 @@ def _in_rgb(page: TiffPage, data: bytes, attachments: dict[Attachment, bytes]) -
 
 
 def _attachments(page: TiffPage) -> dict[Attachment, bytes]:
-    xmp = page.tags.valueof(_XMP_TAG, b"")
+    xmp = page.tags.valueof(XMP_TAG, b"")
     return {
         Attachment.ICC_PROFILE: page.iccprofile or b"",
         Attachment.XMP: xmp.encode() if isinstance(xmp, str) else bytes(xmp),

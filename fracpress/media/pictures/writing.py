@@ -13,7 +13,7 @@ from fracpress.media.model import Attachment, Media
 from fracpress.media.pictures.orientation import EXIF_PREFIX
 from fracpress.media.pictures.png import write_png
 from fracpress.media.pictures.profiles import profile_for
-from fracpress.media.pictures.tiff import write_tiff
+from fracpress.media.pictures.tiff_writing import write_tiff
 
 _MAX_SIDES = {"png": 1_000_000, "jpeg": 65_500, "webp": 16_383}
 _MAX_JPEG_METADATA_BYTES = 65_500

@@ -2,17 +2,19 @@
 
 import itertools
 import math
-import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple, Self
 
 from fracpress.fields import FieldReader, sized, varint
+from fracpress.media.tables.integers import (
+    MAX_DIGITS,
+    pack_choices,
+    pack_integers,
+    unpack_choices,
+    unpack_integers,
+)
 from fracpress.media.tables.spelling import Spelling
 from fracpress.media.text import encode_text, from_utf8
-
-MAX_COUNTED_DIGITS = 40
-
-_INTEGER = re.compile(rb"-?\d{1,%d}" % MAX_COUNTED_DIGITS)
 
 
 class NumberColumn(NamedTuple):
@@ -48,14 +50,14 @@ class NumberColumn(NamedTuple):
     def pack(self) -> bytes:
         spellings = varint(len(self.spellings)) + b"".join(map(Spelling.pack, self.spellings))
         literals = varint(len(self.literals)) + _pack_texts(*itertools.chain(*self.literals))
-        return _pack_texts(self.missing) + spellings + literals + _pack_choices(self.choices)
+        return _pack_texts(self.missing) + spellings + literals + pack_choices(self.choices)
 
     @classmethod
     def unpack(cls, reader: FieldReader, rows: int) -> Self:
         missing = _text(reader)
         spellings = [Spelling.unpack(reader) for _ in range(_count(reader, 1, rows))]
         literals = [(_text(reader), _text(reader)) for _ in range(_count(reader, 0, rows))]
-        choices = _unpack_choices(reader, rows, len(spellings) + len(literals))
+        choices = unpack_choices(reader, rows, len(spellings) + len(literals))
         return cls(missing, spellings, literals, choices)
 
 
@@ -83,52 +85,17 @@ class TextColumn(NamedTuple):
     def pack(self) -> bytes:
         forms = varint(len(self.forms)) + _pack_texts(*self.forms)
         steps = b"\0" if self.steps is None else b"\1" + pack_integers(self.steps)
-        return forms + _pack_choices(self.choices) + steps
+        return forms + pack_choices(self.choices) + steps
 
     @classmethod
     def unpack(cls, reader: FieldReader, rows: int) -> Self:
         forms = [_text(reader) for _ in range(_count(reader, 1, rows))]
-        choices = _unpack_choices(reader, rows, len(forms))
+        choices = unpack_choices(reader, rows, len(forms))
         if not _count(reader, 0, 1):
             return cls(forms, choices)
-        if any(form.count("0") > MAX_COUNTED_DIGITS for form in forms):
+        if any(form.count("0") > MAX_DIGITS for form in forms):
             raise reader.damaged("holds a counter that is too long")
         return cls(forms, choices, unpack_integers(reader, rows))
-
-
-def pack_integers(integers: Sequence[int]) -> bytes:
-    """In decimal, which has no widths to choose; the container's LZMA does the rest."""
-    return sized([",".join(map(str, integers)).encode() if any(integers) else b""])
-
-
-def unpack_integers(reader: FieldReader, count: int) -> list[int]:
-    if not (packed := reader.sized()):
-        return [0] * count
-    texts = packed.split(b",", count)
-    if len(texts) != count or not all(map(_INTEGER.fullmatch, set(texts))):
-        raise reader.damaged("does not have one whole number for each row")
-    return list(map(int, texts))
-
-
-def _pack_choices(choices: list[int]) -> bytes:
-    """The form after the highest so far is -1, so that ever new forms cost nothing to choose."""
-    if not any(choices):
-        return pack_integers([])
-    highest = itertools.accumulate(choices, max, initial=0)
-    return pack_integers(
-        [-1 if c == top + 1 else c for c, top in zip(choices, highest, strict=False)]
-    )
-
-
-def _unpack_choices(reader: FieldReader, rows: int, forms: int) -> list[int]:
-    choices, highest = unpack_integers(reader, rows), 0
-    for row, choice in enumerate(choices):
-        if choice:
-            choices[row] = choice = highest + 1 if choice == -1 else choice
-            highest = max(highest, choice)
-    if min(choices) < 0 or highest >= forms:
-        raise reader.damaged("chooses a form that it does not hold")
-    return choices
 
 
 def _filler(form: str) -> Callable[[int], str]:

@@ -7,7 +7,8 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from fracpress.media.tables.cells import NUMBERS
-from fracpress.media.tables.columns import MAX_COUNTED_DIGITS, NumberColumn, TextColumn
+from fracpress.media.tables.columns import NumberColumn, TextColumn
+from fracpress.media.tables.integers import MAX_DIGITS
 from fracpress.media.tables.spelling import MAX_COUNT, Spelling
 
 _MAX_ROUNDS = 24
@@ -25,7 +26,7 @@ def describe_text(cells: Sequence[str]) -> TextColumn:
     distinct = list(dict.fromkeys(cells))
     forms = {cell: cell.translate(_TO_ZEROS) for cell in distinct}
     places = _numbered(list(forms.values()))
-    too_long = any(form.count("0") > MAX_COUNTED_DIGITS for form in places)
+    too_long = any(form.count("0") > MAX_DIGITS for form in places)
     if too_long or len(places) * _CELLS_PER_FORM > len(distinct):
         return TextColumn(distinct, list(map(_numbered(distinct).__getitem__, cells)))
     counts = {cell: int(_NOT_DIGITS.sub("", cell) or 0) for cell in distinct}

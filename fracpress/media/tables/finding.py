@@ -8,6 +8,7 @@ from dataclasses import replace
 
 from fracpress.errors import FracpressError, InvalidDataError
 from fracpress.limits import Limits
+from fracpress.media.signatures import SNIFFED_LENGTH
 from fracpress.media.tables.body import Body
 from fracpress.media.tables.cells import Content, content_of, is_value
 from fracpress.media.tables.dialect import SPACES, Dialect
@@ -17,7 +18,6 @@ from fracpress.media.tables.outline import HEADER_LINES, RowShape, first_row, la
 from fracpress.media.tables.table import Rows, Table
 from fracpress.media.text import Text, unknown_type
 
-_SNIFFED_CHARACTERS = 4096
 _PROSE = "text without a column of numbers"
 
 
@@ -35,7 +35,7 @@ def find_table(text: Text, limits: Limits) -> Table:
 
 def _find_body(text: str, start: int, limits: Limits) -> Body:
     head, tail = sample_lines(text, start)
-    dialect = _watched(guess_dialect(head, [line[:_SNIFFED_CHARACTERS] for line in tail]), limits)
+    dialect = _watched(guess_dialect(head, [line[:SNIFFED_LENGTH] for line in tail]), limits)
     rows = [row for row in map(dialect.split, tail) if any(map(is_value, row))]
     if not rows:
         raise _no_numbers(text)
@@ -58,7 +58,7 @@ def _find_body(text: str, start: int, limits: Limits) -> Body:
 
 def _single_line(text: str, offset: int, line: str, limits: Limits) -> Table | None:
     """A signal that is written along one line is read as one column."""
-    start = line[:_SNIFFED_CHARACTERS]
+    start = line[:SNIFFED_LENGTH]
     dialect = guess_dialect([], [start])
     contents = set(map(content_of, dialect.split(start)[: None if start == line else -1]))
     if Content.WORD in contents or Content.NUMBER not in contents:

@@ -4,13 +4,15 @@ from typing import NamedTuple, Self
 
 from fracpress.errors import TooLargeError
 from fracpress.fields import FieldReader, sized
-from fracpress.media.tables.columns import NumberColumn, TextColumn, pack_integers, unpack_integers
+from fracpress.media.tables.columns import NumberColumn, TextColumn
+from fracpress.media.tables.integers import pack_integers, unpack_integers
 from fracpress.media.text import ENCODINGS, encode_text, from_utf8
 
 # As many as a spreadsheet has.
 MAX_COLUMNS = 2**14
 
 _BLOCK_CELLS = 2**18
+_DELIMITERS = (b"", b",", b";", b"\t", b"|")
 
 
 def check_width(width: int) -> None:
@@ -41,7 +43,7 @@ class Head(NamedTuple):
     def unpack(cls, reader: FieldReader) -> Self:
         encoding, delimiter, preamble = reader.byte(), reader.sized(), reader.sized()
         kinds = reader.sized()
-        is_valid = encoding < len(ENCODINGS) and len(delimiter) <= 1
+        is_valid = encoding < len(ENCODINGS) and delimiter in _DELIMITERS
         if not (is_valid and 0 < len(kinds) <= MAX_COLUMNS and max(kinds) == 1):
             raise reader.damaged("does not begin as one")
         texts = from_utf8(delimiter), from_utf8(preamble)

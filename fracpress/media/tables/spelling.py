@@ -9,7 +9,12 @@ from fracpress.media.text import encode_text, from_utf8
 
 MAX_COUNT = 255
 
-_NOTATIONS = ("f", "e", "g")
+_KNOWN = {
+    "notation": ("f", "e", "g"),
+    "mark": (".", ","),
+    "plus": ("", "+"),
+    "exponent": ("e", "E", "d", "D", "e+", "E+", "d+", "D+"),
+}
 _TEXT_FIELDS = 7
 _FIXED_BELOW = 1e22
 _PARTS = re.compile(r"(-?)(\d+)(?:\.(\d+))?(?:e([-+])0*(\d+))?")
@@ -79,7 +84,7 @@ class Spelling(NamedTuple):
     def unpack(cls, reader: FieldReader) -> Self:
         texts = [from_utf8(reader.sized()) for _ in range(_TEXT_FIELDS)]
         spelling = cls._make([*texts, *reader.take(len(cls._fields) - _TEXT_FIELDS)])
-        marks = (spelling.mark, spelling.group, spelling.plus, spelling.exponent[1:])
-        if spelling.notation not in _NOTATIONS or not spelling.exponent or max(map(len, marks)) > 1:
+        known = all(getattr(spelling, name) in values for name, values in _KNOWN.items())
+        if not known or len(spelling.group) > 1:
             raise reader.damaged("holds an unknown spelling")
         return spelling
