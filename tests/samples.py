@@ -2,6 +2,9 @@
 
 import numpy as np
 
+from gpu.device import CPU
+from gpu.transforms.lifting import idwt
+
 
 def photo(height=96, width=128, channels=3, seed=0):
     """Shading, edged discs, texture and a little noise, as uint8."""
@@ -39,3 +42,17 @@ def screenshot(height=128, width=192, seed=0):
     picture[:12] = (40, 90, 170)
     picture[-1] = (250, 248, 243)
     return np.rint(picture).astype(np.uint8)
+
+
+def self_similar(shape):
+    """Noise in which each fine band repeats the one before it, tiled and scaled."""
+    random = np.random.default_rng(0)
+    rows, columns = shape
+    size = 1, max(rows >> 4, 1), columns >> 4
+    bands = [random.normal(0, 80, size) for _ in range(4)]
+    if rows == 1:
+        bands[2:] = [band[:, :0] for band in bands[2:]]
+    for _ in range(4):
+        low = idwt([band.astype(np.float32) for band in bands], CPU)
+        bands = [low, *(0.75 * np.tile(band, (1, min(rows, 2), 2)) for band in bands[1:])]
+    return low[0, 0] if rows == 1 else low[0]

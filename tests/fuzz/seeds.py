@@ -6,6 +6,7 @@ from typing import get_args
 import numpy as np
 
 import fracpress
+from fracpress.methods.causal.method import CAUSAL
 from fracpress.methods.table import METHODS
 from fracpress.options import Effort
 from tests.media.files import (
@@ -20,7 +21,7 @@ from tests.media.files import (
     tiff,
 )
 from tests.media.tables import TABLES, log
-from tests.samples import photo, signal
+from tests.samples import photo, screenshot, self_similar, signal
 
 EFFORTS = get_args(Effort)
 OWN_OPTIONS = (
@@ -38,7 +39,8 @@ def method_files(method):
 def parameter_documents():
     cases = [
         (photo(16, 24), {"quality": 50}),
-        (_self_similar(32), {"quality": 50, "effort": "max"}),
+        (self_similar((64, 64)), {"psnr": 35, "effort": "max"}),
+        (self_similar((1, 512)), {"psnr": 35}),
         (saved(photo(8, 8, 4), "PNG"), {"lossless": True}),
         (signal(128), {"max_error": 0.05}),
         (_repeating(2, 500), {"kind": "signal", "psnr": 30}),
@@ -90,11 +92,11 @@ def _cases(method):
     """Between them they have every layout, effort, section and family of dtypes."""
     gappy = np.round(signal(600), 3)
     gappy[[5, 70]] = np.nan, np.inf
-    glyphs = np.tile(np.where(photo(8, 8) > 128, 255, 0).astype(np.uint8), (4, 6, 1))
     at_each_effort = [
         (photo(40, 56), {"quality": 80}),
-        (_self_similar(64), {"quality": 50}),
-        (glyphs, {"lossless": True}),
+        (self_similar((64, 64)), {"psnr": 35}),
+        (self_similar((1, 1024)), {"psnr": 35}),
+        (screenshot(48, 64), {"lossless": True}),
         (_repeating(2, 1500), {"kind": "signal", "max_error": 3}),
     ]
     return [
@@ -116,10 +118,10 @@ def _cases(method):
 
 
 def _own_cases(method):
-    """The options that only some methods have."""
+    """What only some methods have."""
+    if method is CAUSAL:
+        return _causal_cases()
     picture, line = photo(16, 16, 1) / 255, signal(64)
-    if method.textbook_options is None:
-        return []
     cases = [(picture, {"quantize": False}), (line, {"quantize": False})]
     for how in OWN_OPTIONS:
         if how.keys() <= set(method.options):
@@ -129,10 +131,21 @@ def _own_cases(method):
     return cases
 
 
-def _self_similar(side):
-    """Edges that look the same at every scale, so that maps pay."""
-    y, x = np.mgrid[:side, :side]
-    return (40 + 90 * (x % 32 > 0.7 * (y % 32) + 3) + 70 * (y % 32 > 19)).astype(np.uint8)
+def _causal_cases():
+    """Knots, and each way of mapping values to levels."""
+    line, random = signal(400), np.random.default_rng(0)
+    with_outlier = np.append(np.round(line, 2), 1e30)
+    exact = [
+        line.astype(np.float32),
+        with_outlier,
+        random.normal(size=9)[random.integers(9, size=400)],
+        np.cumsum(np.full(400, 0.1)),
+        np.rint(300 * line).astype(np.float32) * np.float32(0.0123) + np.float32(0.7),
+    ]
+    return [
+        (np.sin(np.arange(5000) / 40) + 0.02 * random.normal(size=5000), {"max_error": 0.1}),
+        *((values, {"lossless": True}) for values in exact),
+    ]
 
 
 def _repeating(channels, length):

@@ -10,10 +10,11 @@ import scipy.io.wavfile
 import soundfile
 from PIL import Image, ImageOps
 
-from fracpress.errors import DamagedInputError, InvalidDataError
+from fracpress.errors import InvalidDataError
 from fracpress.media.model import Attachment
 from fracpress.media.writing import write_file
 from tests.media.files import assert_same, opened, read, round_trip
+from tests.service.serving import detail_of
 
 
 @pytest.fixture(scope="module")
@@ -39,16 +40,16 @@ def seen_by_pypng(file):
     return pixels * (65535 // white), [chunks.get(name) for name in (b"gAMA", b"cHRM", b"sRGB")]
 
 
-def test_valid_pngsuite_files_come_back_exact(files):
+def test_valid_pngsuite_files_come_back_exact(files, client):
     for name, file in files("pngsuite/**/[!x]*.png", 162).items():
-        back = round_trip(file, "png", lossless=True)
+        encoded = client.post("/encode?lossless=true", content=file)
+        back = client.post("/decode", content=encoded.content).content
         np.testing.assert_equal(seen_by_pypng(back), seen_by_pypng(file), name)
 
 
-def test_corrupt_pngsuite_files_and_malformed_recordings_are_refused(files):
+def test_corrupt_pngsuite_files_and_malformed_recordings_are_refused(files, client):
     for file in (files("pngsuite/corrupt/*.png", 14) | files("wav/malformed/*", 4)).values():
-        with pytest.raises(DamagedInputError):
-            read(file)
+        assert "damaged" in detail_of(client.post("/encode", content=file), 400)
 
 
 def test_every_orientation_gives_the_same_landscape(files):

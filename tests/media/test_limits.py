@@ -1,5 +1,6 @@
 import io
 import itertools
+import json
 import struct
 import subprocess
 import sys
@@ -9,6 +10,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from fracpress.coding import container
+from fracpress.coding.container import Header
 from fracpress.errors import TooLargeError
 from fracpress.limits import Limits
 from fracpress.media.pictures.chunks import chunk
@@ -28,7 +31,7 @@ from tests.media.files import (
 SIDE = 30_000
 MEMORY_CAP = 2**30
 
-# Prints what reading each file raises, in a process that cannot take more than the cap.
+# Prints what opening each file raises, in a process that cannot take more than the cap.
 CAPPED_READER = f"""
 import pathlib, resource, sys
 import fracpress.media.pictures.reading
@@ -36,7 +39,7 @@ from tests.media.files import read
 resource.setrlimit(resource.RLIMIT_AS, ({MEMORY_CAP}, {MEMORY_CAP}))
 for path in sorted(pathlib.Path(sys.argv[1]).iterdir()):
     try:
-        read(path.read_bytes())
+        fracpress.decode(path, scale=8) if path.suffix == ".frac" else read(path.read_bytes())
     except ValueError as error:
         print(path.name, type(error).__name__, error)
 """
@@ -71,6 +74,12 @@ def boastful_files():
         "heic": patched(heic(np.zeros((64, 64, 3), np.uint8)), b"ispe", 8, sides),
         "flac": patched(recording("FLAC"), b"fLaC", 22, b"\xff" * 4),
         "csv": b"a," * 16_000 + b"\n" + b"1,2\n" * 20_000,
+        "json": json.dumps([{key: 1} for key in range(12_000)]).encode(),
+        "header.frac": container.seal(Header(1, (SIDE, SIDE), "uint8", "image", 0), b""),
+        "zoom.frac": container.seal(Header(1, (SIDE // 8,) * 2, "uint8", "image", 0), b""),
+        "parameters.frac": json.dumps(
+            {"shape": [SIDE**2], "dtype": "uint8", "parameters": {"method": "lifsm", "maps": []}}
+        ).encode(),
     }
 
 

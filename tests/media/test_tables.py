@@ -155,6 +155,16 @@ def test_what_is_ambiguous_or_no_table_is_refused_with_the_cause(file, error, me
         read(file)
 
 
+@pytest.mark.parametrize(
+    ("valid", "invalid"), [(b"\0\1;", b"\0\1:"), (b"\1f\1,", b"\1f\1x"), (b"\2e+", b"\2x+")]
+)
+def test_a_layout_that_no_encoder_writes_is_damaged(valid, invalid):
+    media = read(GERMAN.encode())
+    layouts = {tag: content.replace(valid, invalid) for tag, content in media.attachments.items()}
+    with pytest.raises(DamagedInputError, match="layout"):
+        write_file(replace(media, attachments=layouts), "csv")
+
+
 def test_a_small_layout_cannot_unfold_past_the_limit():
     media = read((b"x" * 500 + b",1\n") * 500)
     with pytest.raises(TooLargeError, match="FRACPRESS_MAX_UNPACKED_BYTES"):

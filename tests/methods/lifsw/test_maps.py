@@ -5,23 +5,7 @@ import pytest
 
 import fracpress
 from fracpress import errors
-from gpu.device import CPU
-from gpu.transforms.lifting import idwt
-
-
-def self_similar(shape):
-    """Noise in which each fine band repeats the one before it, tiled and scaled."""
-    random = np.random.default_rng(0)
-    rows, columns = shape
-    size = 1, max(rows >> 4, 1), columns >> 4
-    bands = [random.normal(0, 80, size) for _ in range(4)]
-    if rows == 1:
-        bands[2:] = [band[:, :0] for band in bands[2:]]
-    for _ in range(4):
-        low = idwt([band.astype(np.float32) for band in bands], CPU)
-        bands = [low, *(0.75 * np.tile(band, (1, min(rows, 2), 2)) for band in bands[1:])]
-    return low[0, 0] if rows == 1 else low[0]
-
+from tests.samples import self_similar
 
 PICTURE = self_similar((256, 256))
 
