@@ -5,6 +5,7 @@ import struct
 import subprocess
 import sys
 import zlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -134,6 +135,11 @@ def test_reading_text_can_be_called_off(file):
 def test_writing_text_can_be_called_off(format):
     with pytest.raises(CalledOffError):
         write_file(read(np.zeros(2**18 + 1, bool)), format, limits=calling_off_after(1))
+
+
+def test_one_long_line_is_refused_before_it_is_gone_through():
+    with pytest.raises(TooLargeError, match="9,001 samples"):
+        read(b"1," * 9000 + b"1", replace(calling_off_after(0), max_samples=9000))
 
 
 def test_metadata_that_unpacks_without_end_is_refused():

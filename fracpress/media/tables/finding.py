@@ -18,11 +18,14 @@ from fracpress.media.tables.outline import HEADER_LINES, RowShape, first_row, la
 from fracpress.media.tables.table import Rows, Table
 from fracpress.media.text import Text, unknown_type
 
+_LONG_LINE = re.compile(rf"[^\r\n]{{{SNIFFED_LENGTH}}}")
 _PROSE = "text without a column of numbers"
 
 
 def find_table(text: Text, limits: Limits) -> Table:
     content = text.content
+    if _LONG_LINE.match(start := content[:SNIFFED_LENGTH]):  # Before it is copied.
+        limits.check_count(guess_dialect([], [start]).fewest_cells(content))
     lines = list(itertools.islice(_watched(SPACES, limits).records(content, text.start), 2))
     if len(lines) == 1 and (table := _single_line(content, *lines[0], limits)):
         return table
