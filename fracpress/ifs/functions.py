@@ -91,10 +91,11 @@ class IFSM(MapSystem):
         self,
         size: int | None = None,
         iterations: int = DEFAULT_ITERATIONS,
+        *,
         runtime: Runtime | None = None,
     ) -> Floats:
         self._check_contracts()
-        return super().attractor(size, iterations, runtime)
+        return super().attractor(size, iterations, runtime=runtime)
 
     def values_at(self, points: ArrayLike, depth: int = 50) -> Floats:
         """The attractor at numbers or [x, y] pairs, each traced back through `depth` maps."""

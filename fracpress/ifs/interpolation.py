@@ -50,6 +50,7 @@ class InterpolationFunction(Terms):
         self,
         size: int | None = None,
         iterations: int = DEFAULT_ITERATIONS,
+        *,
         runtime: Runtime | None = None,
     ) -> Floats:
         nodes, factors = np.array(self.y), _factors(self.s, (len(self.y) - 1,))
@@ -86,6 +87,7 @@ class InterpolationSurface(Terms):
         self,
         size: int | None = None,
         iterations: int = DEFAULT_ITERATIONS,
+        *,
         runtime: Runtime | None = None,
     ) -> Floats:
         size = _SURFACE_SAMPLES if size is None else size

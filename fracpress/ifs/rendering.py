@@ -17,10 +17,8 @@ from fracpress.ifs.values import Floats
 from fracpress.limits import Limits
 from fracpress.media.model import Media, Origin
 from fracpress.media.writing import MEDIA_TYPES, File, write_file
-from fracpress.render_options import (
-    RenderOptions,
-)
-from fracpress.terms import Terms
+from fracpress.render_options import RenderOptions
+from fracpress.terms import Terms, explain
 from gpu.runtime import Runtime
 
 System: TypeAlias = IFS | IFZS | IFSM | IFSP | IFSD | InterpolationFunction | InterpolationSurface
@@ -55,16 +53,18 @@ class Rendering(Terms):
     contractivity: float
 
 
-def render(
-    request: Mapping[str, Any], limits: Limits | None = None, runtime: Runtime | None = None
-) -> File:
+def render(request: Mapping[str, Any]) -> File:
     """Answer a request of POST /render with a file's `content`, `media_type` and `extension`."""
+    return render_within(request, Limits.from_environment(), make_runtime())
+
+
+def render_within(request: Mapping[str, Any], limits: Limits, runtime: Runtime) -> File:
     fields = dict(request)
     given = {name: fields.pop(name) for name in RenderOptions.model_fields if name in fields}
     options, system = RenderOptions.parse(given), _parse_system(fields)
     work = system.work(options.size, options.iterations) + (options.points or 0)
-    (limits or Limits.from_environment()).check_count(work, "working values")
-    values = _values(system, options, runtime or make_runtime())
+    limits.check_count(work, "working values")
+    values = _values(system, options, runtime)
 
     if options.format == "png":
         picture = draw(values, options.y_axis, isinstance(system, IFSP | IFSD))
@@ -87,19 +87,14 @@ def _parse_system(fields: dict[str, Any]) -> System:
             {field: value for field, value in fields.items() if field not in _FIT_FIGURES}
         )
     except ValidationError as error:
-        # Of a union's complaints, the deepest is about the form that was meant.
-        problem = max(error.errors(include_input=False), key=lambda each: len(each["loc"]))
-        first, *rest = problem["loc"] or ["The system"]
-        steps = (f"[{step}]" if isinstance(step, int) else f".{step}" for step in rest)
-        path = "".join(step for step in steps if step[0] == "[" or step[1:].isidentifier())
-        raise InvalidDataError(f"{first}{path} is invalid: {problem['msg']}.") from None
+        raise InvalidDataError(explain(error, "The system")) from None
 
 
 def _values(system: System, options: RenderOptions, runtime: Runtime) -> Floats:
     if options.points is None:
         if "seed" in options.given():
             raise InvalidOptionError("Option 'seed' belongs to the chaos game. Add `points`.")
-        return system.attractor(options.size, options.iterations, runtime)
+        return system.attractor(options.size, options.iterations, runtime=runtime)
     if not isinstance(system, IFSP) or "iterations" in options.given():
         raise InvalidOptionError("Option 'points' needs probabilities, and takes no `iterations`.")
     return system.canvas(options.size).histogram(system.chaos_game(options.points, options.seed))

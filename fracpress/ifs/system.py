@@ -59,7 +59,7 @@ class MapSystem(Terms):
         return self.canvas(size).cells * (len(self.maps) + 1)
 
     def transform(
-        self, values: ArrayLike, iterations: int = 1, runtime: Runtime | None = None
+        self, values: ArrayLike, iterations: int = 1, *, runtime: Runtime | None = None
     ) -> Floats:
         """Apply the system's operator to `values`."""
         start = real_array(values, "values")
@@ -72,6 +72,7 @@ class MapSystem(Terms):
         self,
         size: int | None = None,
         iterations: int = DEFAULT_ITERATIONS,
+        *,
         runtime: Runtime | None = None,
     ) -> Floats:
         """Iterate until nothing changes, or `iterations` times if that comes first."""

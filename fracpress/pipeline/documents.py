@@ -18,7 +18,7 @@ from fracpress.media.model import Origin
 from fracpress.methods.table import METHODS, method_named, method_with_id
 from fracpress.pipeline.decoding import Opened, open_file
 from fracpress.pipeline.encoding import Encoded
-from fracpress.terms import Terms
+from fracpress.terms import Terms, explain
 
 if TYPE_CHECKING:
     AnyParameters = Any
@@ -129,7 +129,8 @@ def read_encoded(encoded: bytes | Mapping[str, Any]) -> bytes | ParametersDocume
             return ParametersDocument.model_validate(dict(encoded))
         return _from_base64(PayloadDocument.model_validate(dict(encoded)).payload, "payload")
     except ValidationError as error:
-        raise InvalidDataError(_explain(error)) from None
+        tags = [method.name for method in METHODS]
+        raise InvalidDataError(explain(error, "The document", tags)) from None
 
 
 def _from_base64(text: str, name: str) -> bytes:
@@ -137,12 +138,3 @@ def _from_base64(text: str, name: str) -> bytes:
         return base64.b64decode("".join(text.split()), validate=True)
     except ValueError:
         raise DamagedInputError(f"The {name} is damaged: it is not base64.") from None
-
-
-def _explain(error: ValidationError) -> str:
-    """Name the first bad value by its path, such as parameters.maps[3].alpha."""
-    problem = error.errors(include_input=False)[0]
-    method_names = {method.name for method in METHODS}
-    steps = (step for step in problem["loc"] if step not in method_names)
-    path = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in steps)
-    return f"{path.lstrip('.')} is invalid: {problem['msg'].removeprefix('Value error, ')}."

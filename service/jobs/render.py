@@ -1,7 +1,7 @@
 """The job of /render."""
 
 from fracpress.errors import UnsupportedFormatError
-from fracpress.ifs.rendering import render
+from fracpress.ifs.rendering import render_within
 from fracpress.render_options import RenderOptions
 from gpu.runtime import Runtime
 from service.jobs.allowance import Allowance
@@ -17,5 +17,6 @@ def render_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Rep
         raise UnsupportedFormatError("The system to render must be a JSON object.")
     beside = {name: request[name] for name in RenderOptions.model_fields if name in request}
     options = submission.options(RenderOptions, beside)
-    file = render(request | dict(options), allowance.with_extra(_BYTES_PER_WORKING_VALUE), runtime)
+    limits = allowance.with_extra(_BYTES_PER_WORKING_VALUE)
+    file = render_within(request | dict(options), limits, runtime)
     return Reply(file.content, file.media_type, file.extension, submission.file_name or "attractor")

@@ -108,7 +108,9 @@ def test_the_chaos_game_follows_its_seed_and_stays_in_the_window():
 def test_the_device_path_gives_the_same_values(rule):
     device = Backend("cuda", SimpleNamespace(**vars(np), asnumpy=np.array))
     system = ifs.IFSM(maps=OVERLAPPING, grey_maps=greys((0.25, 0.25), (0.2, 0.6)), rule=rule)
-    np.testing.assert_array_equal(system.attractor(64, 9, Runtime(device)), system.attractor(64, 9))
+    np.testing.assert_array_equal(
+        system.attractor(64, 9, runtime=Runtime(device)), system.attractor(64, 9)
+    )
 
 
 def test_what_the_library_alone_can_be_asked_is_checked():

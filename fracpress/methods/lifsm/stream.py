@@ -96,10 +96,7 @@ def read_plane(segments: list[bytes], syntax: Syntax, frame: Frame) -> Iterator[
 
 def _maps_of(leaves: Leaves, tile: Tile, step: float) -> Maps:
     maps = np.zeros(len(leaves), MAP)
-    maps["top"], maps["left"] = (
-        leaves["top"] + tile.top,
-        leaves["left"] + tile.left,
-    )
+    maps["top"], maps["left"] = leaves["top"] + tile.top, leaves["left"] + tile.left
     maps["width"] = 1 << leaves["level"]
     maps["height"] = 1 if tile.line else maps["width"]
     for name in ("beta", "gamma_down", "gamma_across"):
