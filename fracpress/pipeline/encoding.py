@@ -65,23 +65,24 @@ def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
     if options.quantize and len(spared.channels_to_spare(media, target)) == media.frame.channels:
         target = LOSSLESS
     gauge, side_sections = _set_aside(media, target, options, runtime)
-    if options.method == AUTO:
-        method, target = selection.choose(gauge, target, options)
-    else:
-        method = method_named(options.method)
-
-    header = Header(
-        method.id, media.samples.shape, media.samples.dtype.name, media.kind, media.origin
-    )
     metadata = container.pack({}, {int(tag): data for tag, data in media.attachments.items()})
     side = container.pack(side_sections, {}) + metadata
 
-    def file(sections: Sections) -> bytes:
-        return container.seal(header, side + container.pack(sections, {}))
+    def header_of(method: Method[Any]) -> Header:
+        samples = media.samples
+        return Header(method.id, samples.shape, samples.dtype.name, media.kind, media.origin)
 
-    job = Job(method, gauge, options, lambda sections: len(file(sections)))
-    outcome = job.meet(target) if options.quantize else job.textbook()
-    encoded = Encoded(file(outcome.sections), header, outcome.fidelity, runtime.backend.name)
+    def file(method: Method[Any], sections: Sections) -> bytes:
+        return container.seal(header_of(method), side + container.pack(sections, {}))
+
+    method = selection.FIRST_GUESS if options.method == AUTO else method_named(options.method)
+    job = Job(method, gauge, options, lambda sections: len(file(method, sections)))
+    if options.method == AUTO:
+        job, outcome = selection.meet_with_best(job, target)
+    else:
+        outcome = job.meet(target) if options.quantize else job.textbook()
+    payload = file(job.method, outcome.sections)
+    encoded = Encoded(payload, header_of(job.method), outcome.fidelity, runtime.backend.name)
     if options.output == "parameters":
         encoded = _with_parameters(encoded, job, outcome, side)
     elif options.quantize:
@@ -89,7 +90,7 @@ def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
     if target.name == "max_bytes" and len(encoded.payload) > target.value:
         raise UnreachableTargetError(
             f"max_bytes={int(target.value)} cannot be met: the smallest file that method "
-            f"{method.name!r} makes of this input is {len(encoded.payload)} bytes."
+            f"{job.method.name!r} makes of this input is {len(encoded.payload)} bytes."
         )
     return encoded
 

@@ -18,8 +18,10 @@ from fracpress.pipeline.targets import Target, step_for_quality
 
 # Integers come back exact from about this step down, in their own units.
 _EXACT_INTEGER_STEP = 0.2
-# Under a residual layer, a finer step than this many levels only codes the same noise twice.
-_FINEST_BASE_STEP = 16.0
+# Under a residual layer, a step of so many bounds leaves few samples to correct. Below a bound of
+# TIGHT_BOUND levels that codes the same noise twice, and a coarse base does better.
+_BASE_STEP_PER_BOUND = 2.3
+TIGHT_BOUND, _COARSE_BASE_STEP = 2, 16.0
 
 Sections = dict[Section, bytes]
 
@@ -81,8 +83,9 @@ class Job:
         source, runtime, effort = self.gauge.source, self.gauge.runtime, self.options.effort
         if self.method is CAUSAL:
             return self._outcome(encode_bounded(source, max_error, effort, runtime), max_error == 0)
-        step = min(max(2 * max_error / self._level_size, _FINEST_BASE_STEP), MAX_STEP)
-        base = self._encoder().at(step)
+        bound = max_error / self._level_size
+        step = _BASE_STEP_PER_BOUND * bound if bound >= TIGHT_BOUND else _COARSE_BASE_STEP
+        base = self._encoder().at(min(step, MAX_STEP))
         residual = encode_residual(source, base.reconstruction, max_error, effort, runtime)
         return Outcome(
             {Section.SEGMENTS: sized(base.segments), Section.RESIDUAL: sized(residual.segments)},

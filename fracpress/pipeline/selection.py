@@ -1,14 +1,56 @@
-"""What `method=auto` decides."""
+"""What `method=auto` decides: at a glance where the answer is plain, and else by a contest."""
 
-from typing import Any
+from dataclasses import replace
 
-from fracpress.methods.protocol import Method
-from fracpress.methods.table import method_named
-from fracpress.options import EncodeOptions
-from fracpress.pipeline.fidelity import Gauge
-from fracpress.pipeline.targets import Target
+from fracpress.methods.causal.method import CAUSAL
+from fracpress.methods.lifsw.method import LIFSW
+from fracpress.pipeline.contest import Entry, fits_exactly, hold_contest
+from fracpress.pipeline.glance import glance
+from fracpress.pipeline.meeting import TIGHT_BOUND, Job, Outcome
+from fracpress.pipeline.targets import LOSSLESS, Target, step_for_quality
+
+FIRST_GUESS = LIFSW
+
+# In levels: under these bounds, a base of `lifsw` costs more than it saves.
+_TIGHT_PICTURE_BOUND, _TIGHT_SIGNAL_BOUND = TIGHT_BOUND, 4
+# Photos are left to `lifsw` from this step or error in levels up, and up to this share of the
+# bits that they would take to within a level.
+_ORDINARY_STEP, _ORDINARY_RMSE, _ORDINARY_SHARE = 3, 0.9, 0.6
+# A picture of so few samples is too small to judge at a glance.
+_ICON = 1 << 13
 
 
-def choose(gauge: Gauge, target: Target, options: EncodeOptions) -> tuple[Method[Any], Target]:
-    """Return the method for `gauge.source`, and `target` or else LOSSLESS if that is smaller."""
-    return method_named("causal" if target.name == "max_error" else "lifsw"), target
+def meet_with_best(job: Job, target: Target) -> tuple[Job, Outcome]:
+    """Meet `target`, or do better than it with a lossless file that is no larger."""
+    entries = _entries(job, target)
+    if len(entries) > 1 and target.name == "max_bytes" and (exact := fits_exactly(job, target)):
+        return replace(job, method=CAUSAL), exact
+    winner, outcome = hold_contest(job, entries) if len(entries) > 1 else (entries[0], None)
+    job = replace(job, method=winner.method)
+    return job, outcome or job.meet(winner.target)
+
+
+def _entries(job: Job, target: Target) -> list[Entry]:
+    """`lifsm`, `fis` and `fractal_haar` are never entered, as they seldom win and never by much."""
+    source = job.gauge.source
+    lifsw, causal = Entry(LIFSW, target), Entry(CAUSAL, target)
+    if target.name == "max_error":
+        tight = _TIGHT_SIGNAL_BOUND if source.frame.is_signal else _TIGHT_PICTURE_BOUND
+        is_tight = target.value / float(source.level_sizes.max()) < tight
+        return [causal] if is_tight else [causal, lifsw]
+    if _is_ordinary_photo(job, target):
+        return [lifsw]
+    return [lifsw, causal, *[Entry(CAUSAL, LOSSLESS)] * (target.name != "max_bytes")]
+
+
+def _is_ordinary_photo(job: Job, target: Target) -> bool:
+    source = job.gauge.source
+    seen = glance(source)
+    if not seen.is_photo or source.frame.size <= _ICON:
+        return False
+    if target.name == "quality":
+        return step_for_quality(target.value) >= _ORDINARY_STEP
+    if target.name == "max_bytes":
+        return 8 * target.value / source.frame.size <= _ORDINARY_SHARE * seen.fine_bits
+    rmse = job.gauge.rmse_for(target.value) if target.name == "psnr" else target.value
+    return rmse >= _ORDINARY_RMSE * float(source.level_sizes.max())

@@ -20,6 +20,6 @@ class Model(NamedTuple):
 MODELS = {
     0: Model(terms=8, strip_bits=5, thorough=False, shortcut_odds=8, offers=3),
     1: Model(terms=24, strip_bits=4, thorough=True, shortcut_odds=64, offers=6),
-    2: Model(terms=32, strip_bits=3, thorough=True, shortcut_odds=1024, offers=12),
 }
-MODEL_IDS: dict[Effort, int] = {"fast": 0, "default": 1, "max": 2}
+# More terms, offers or mixing save under 0.2%, so `max` has no model of its own.
+MODEL_IDS: dict[Effort, int] = {"fast": 0, "default": 1, "max": 1}

@@ -16,8 +16,9 @@ from fracpress.methods.causal.pictures.tiles import CodedTile, Plan, write_tile
 from gpu.runtime import Runtime
 
 # Shares of graphics. Under the first, matching is not worth its time. From the second on, a
-# picture may be a screenshot. Past the third, it is not worth trying as a photo.
-_TRACE, _MUCH, _MOST = 0.03, 0.25, 0.75
+# picture may be a screenshot. Past the third, it is not worth trying as a photo, and past the last
+# what is left is taken for graphics that have yet to repeat.
+_TRACE, _MUCH, _MOST, _NEARLY_ALL = 0.03, 0.25, 0.75, 0.97
 # A tile of up to so many samples is tried in every way.
 _SMALL_TILE = 1 << 14
 # With fewer residuals than this past the bound, prediction only stirs up those within it.
@@ -67,6 +68,9 @@ def _plans(levels: Levels, leeway: Leeway) -> Iterator[Plan]:
         return
     blocks, ladders = graphic_blocks(levels), full_ladders(levels)
     share, bound = blocks.mean(), _bound_for(leeway.photo, len(levels))
+    if share > _NEARLY_ALL and not leeway.strict:
+        yield from _exact_plans(rounded(levels, leeway.graphics))
+        return
     thorough = leeway.strict and levels.size <= _SMALL_TILE
     # Where it could be smaller, the exact picture is tried too, so that a bound never costs.
     if leeway.strict and (share >= _MUCH or thorough or _has_gaps(levels, ladders)):

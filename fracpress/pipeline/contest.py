@@ -1,0 +1,104 @@
+"""Compares ways to meet a target on excerpts of the source."""
+
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+from fracpress.methods.causal.method import CAUSAL
+from fracpress.methods.protocol import Method
+from fracpress.pipeline.excerpts import excerpt
+from fracpress.pipeline.fidelity import Gauge
+from fracpress.pipeline.meeting import Job, Outcome, Sections
+from fracpress.pipeline.targets import LOSSLESS, Target
+
+# The first round takes this share of the samples, within these limits.
+_SHARE, _FEWEST, _MOST = 1 / 16, 1 << 15, 1 << 19
+# Those that come this close to the leader meet it again on an excerpt so many times larger.
+# Graphics repeat more in the whole than in a part, so pictures are given more room.
+_CLOSE_SIGNALS, _CLOSE_PICTURES, _GROWTH = 1.15, 1.5, 4
+# Headers and models that have yet to learn blur an excerpt's size by about so many bytes.
+_BLUR = 64
+# An exact file is worth this much more room.
+_EXACT_BONUS = 1.01
+# An exact file may fit although its excerpt overruns by this factor.
+_HOPEFUL = 1.3
+
+
+class Entry(NamedTuple):
+    method: Method[Any]
+    target: Target
+
+
+class _Result(NamedTuple):
+    # Bytes; under `max_bytes`, the bytes too many and then the error.
+    overrun: int
+    cost: float
+    size: int
+    entry: Entry
+    outcome: Outcome
+
+
+def hold_contest(job: Job, entries: list[Entry]) -> tuple[Entry, Outcome | None]:
+    """Return the winner, with its outcome if the source was so small as to be coded whole."""
+    close = _CLOSE_SIGNALS if job.gauge.source.frame.is_signal else _CLOSE_PICTURES
+    samples = _first_samples(job)
+    for _ in range(1 if job.options.effort == "fast" else 2):
+        part = _excerpt_job(job, samples)
+        results = [_run(entry, job, part) for entry in entries]
+        best = min(results, key=lambda result: (result.overrun, result.cost))
+        if part is job:
+            return best.entry, best.outcome
+        reach = best.cost * (close + _BLUR / best.size)
+        entries = [result.entry for result in results if result.cost <= reach or best.overrun]
+        if len({entry.method.id for entry in entries}) == 1:
+            break
+        samples *= _GROWTH
+    return best.entry, None
+
+
+def fits_exactly(job: Job, target: Target) -> Outcome | None:
+    """The lossless outcome, if it is within a `max_bytes` target."""
+    job = replace(job, method=CAUSAL)
+    part = _excerpt_job(job, _first_samples(job))
+    if part is not job:
+        room = _HOPEFUL * _scaled(target, job, part).value + _BLUR
+        if part.file_size(part.meet(LOSSLESS).sections) > room:
+            return None
+    outcome = job.meet(LOSSLESS)
+    return outcome if job.file_size(outcome.sections) <= target.value else None
+
+
+def _run(entry: Entry, job: Job, part: Job) -> _Result:
+    target = _scaled(entry.target, job, part)
+    outcome = replace(part, method=entry.method).meet(target)
+    size = part.file_size(outcome.sections)
+    if target.name == "max_bytes":
+        return _Result(
+            max(size - int(target.value), 0), outcome.fidelity.rmse, size, entry, outcome
+        )
+    return _Result(0, size / _EXACT_BONUS if target == LOSSLESS else size, size, entry, outcome)
+
+
+def _first_samples(job: Job) -> int:
+    return min(max(int(job.gauge.source.frame.size * _SHARE), _FEWEST), _MOST)
+
+
+def _excerpt_job(job: Job, samples: int) -> Job:
+    def size(sections: Sections) -> int:
+        return sum(map(len, sections.values()))
+
+    whole = job.gauge.source
+    part = excerpt(whole, samples)
+    if part is whole:
+        return job
+    count = max(job.gauge.count * part.frame.size // whole.frame.size, 1)
+    return replace(job, gauge=Gauge(part, None, count, job.gauge.runtime), file_size=size)
+
+
+def _scaled(target: Target, job: Job, part: Job) -> Target:
+    """What `target` asks of an excerpt, which has its own range and fewer samples."""
+    if part is not job and target.name == "psnr":
+        return Target("rmse", job.gauge.rmse_for(target.value))
+    if part is not job and target.name == "max_bytes":
+        share = part.gauge.source.frame.size / job.gauge.source.frame.size
+        return Target("max_bytes", max(int((target.value - job.file_size({})) * share), _BLUR))
+    return target

@@ -1,0 +1,35 @@
+"""A part of a source that stands for the whole."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.source import Source
+
+# The length of an excerpt's runs: a few glyphs or wavelet trees, or a few heartbeats.
+_PICTURE_RUN, _SIGNAL_RUN = 64, 4096
+
+
+def excerpt(source: Source, samples: int) -> Source:
+    """About `samples` of `source`, in runs from all over it; or itself, if not twice as large."""
+    frame = source.frame
+    if frame.size <= 2 * samples:
+        return source
+    pixels = max(1, samples // frame.channels)
+    rows = _runs(frame.height, max(math.isqrt(pixels), pixels // frame.width), _PICTURE_RUN)
+    run = _SIGNAL_RUN if frame.is_signal else _PICTURE_RUN
+    columns = _runs(frame.width, max(1, pixels // len(rows)), run)
+    grid = np.ascontiguousarray(source.grid[np.ix_(rows, columns)])
+    return replace(source, grid=grid, frame=frame.with_size(len(rows), len(columns)))
+
+
+def _runs(length: int, wanted: int, run: int) -> NDArray[np.intp]:
+    """About `wanted` of the indices below `length`, in runs at the middles of equal parts."""
+    if wanted >= length:
+        return np.arange(length)
+    run = min(run, wanted)
+    count = wanted // run
+    starts = (2 * np.arange(count) + 1) * length // (2 * count) - run // 2
+    return (starts[:, None] + np.arange(run)).ravel()
