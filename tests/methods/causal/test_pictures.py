@@ -8,8 +8,10 @@ import pytest
 from PIL import Image
 
 import fracpress
+from fracpress.coding import container
 from fracpress.errors import DamagedInputError, FracpressError, UnsupportedFormatError
 from fracpress.frame import Frame
+from fracpress.limits import Limits
 from fracpress.methods.causal.grids import decode_grid
 from fracpress.methods.causal.method import encode_bounded
 from fracpress.source import Source
@@ -134,8 +136,8 @@ def test_what_is_too_deep_for_tiles_is_kept_in_columns():
 def test_a_residual_layer_keeps_the_bound_at_a_fair_price(pixels, bound):
     file = fracpress.encode(pixels, method="lifsw", max_error=bound, effort="fast")
     assert np.abs(fracpress.decode(file) - pixels.astype(float)).max() <= bound
-    base = fracpress.encode(pixels, method="lifsw", quality=70, effort="fast")
-    assert len(file) < len(base) + 1.15 * coded_size(pixels, bound, "fast")
+    residual = container.read(file, Limits()).sections[container.Section.RESIDUAL]
+    assert len(residual) < 1.15 * coded_size(pixels, bound, "fast")
 
 
 def test_parameters_give_what_the_file_does():
