@@ -10,7 +10,7 @@ from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 from service.logs import log
-from service.routes import attractors, coding, metrics, status
+from service.routes import attractors, coding, metrics, playground, status
 from service.settings import Settings
 from service.web.auth import key_checks
 from service.web.headers import FIGURE_HEADERS
@@ -19,7 +19,7 @@ from service.web.openapi import complete_openapi
 from service.web.problems import handle_errors
 from service.web.state import Service
 
-_GUARDED_ROUTERS = (coding.router, attractors.router, metrics.router)
+_GUARDED_ROUTERS = (coding.router, attractors.router, metrics.router, playground.router)
 _EXPOSED_HEADERS = [
     *FIGURE_HEADERS.values(),
     *("Content-Disposition", "Retry-After", REQUEST_ID_HEADER),
@@ -35,14 +35,16 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         summary="Fractal and fractal-wavelet compression of images and signals.",
         version=_version(),
         lifespan=_lifespan,
+        docs_url=None,
         redoc_url=None,
+        static_url="/swagger",
         generate_unique_id_function=lambda route: route.name,
-        swagger_ui_parameters={"defaultModelsExpandDepth": 0, "displayRequestDuration": True},
     )
     app.state.service = service
     for router in _GUARDED_ROUTERS:
         app.include_router(router, dependencies=key_checks(settings.api_key))
     app.include_router(status.router)
+    app.include_router(playground.page_router)
     complete_openapi(app)
 
     handle_errors(app)

@@ -25,3 +25,12 @@ def client():
 
     with serving() as client:
         yield client
+
+
+@pytest.fixture(scope="session")
+def port():
+    """The service on loopback, for curl and a browser."""
+    from tests.service.serving import app_with, listening
+
+    with listening(app_with()) as port:
+        yield port

@@ -4,10 +4,10 @@ from typing import Any
 
 from fracpress.errors import InvalidDataError
 from fracpress.ifs.comparison import CompareOptions, compare
-from fracpress.media.reading import read_array, read_file
 from fracpress.options import EncodeOptions
 from gpu.runtime import Runtime
 from service.jobs.allowance import Allowance
+from service.jobs.encode import read_input
 from service.jobs.forms import is_form, read_form
 from service.jobs.model import Reply, Upload
 from service.jobs.submissions import Submission, unpack
@@ -21,10 +21,7 @@ _BYTES_PER_SAMPLE, _BYTES_PER_PIXEL = 64, 200
 def compare_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
     inputs, options = _inputs_and_options(upload, allowance, runtime)
     reading = EncodeOptions(kind=options.kind)
-    original, other = (
-        (read_file if isinstance(each, bytes) else read_array)(each, reading, allowance)
-        for each in inputs
-    )
+    original, other = (read_input(each, reading, allowance) for each in inputs)
     frame = original.frame
     allowance.reserve(
         _BYTES_PER_SAMPLE * frame.size + _BYTES_PER_PIXEL * frame.height * frame.width

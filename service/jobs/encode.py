@@ -5,6 +5,7 @@ from typing import Any
 
 from fracpress.coding.container import MEDIA_TYPE
 from fracpress.errors import InvalidDataError, TooLargeError
+from fracpress.media.model import Media
 from fracpress.media.reading import read_array, read_file
 from fracpress.options import EncodeOptions
 from fracpress.pipeline.documents import document_of, figures_of
@@ -15,21 +16,17 @@ from service.jobs.model import Reply, Upload
 from service.jobs.submissions import Submission, unpack
 
 # Parameters are Python objects, which take far more room than the bits that they stand for.
-_PARAMETER_BYTES_PER_SAMPLE = 200
+PARAMETER_BYTES_PER_SAMPLE = 200
 
 
 def encode_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
     submission = unpack(upload, allowance, runtime)
-    data, beside = _split(submission, upload)
+    data, beside = split_input(submission, upload)
     options = submission.options(EncodeOptions, beside)
     check_options(options)
     if options.output == "parameters" or not options.quantize:
-        allowance = allowance.with_extra(_PARAMETER_BYTES_PER_SAMPLE)
-    if isinstance(data, bytes):
-        media = read_file(data, options, allowance)
-    else:
-        media = read_array(data, options, allowance)
-    encoded = encode_media(media, options, runtime)
+        allowance = allowance.with_extra(PARAMETER_BYTES_PER_SAMPLE)
+    encoded = encode_media(read_input(data, options, allowance), options, runtime)
 
     figures = dict(figures_of(encoded, submission.size))
     if (options.output or ("json" if upload.is_json else "binary")) == "binary":
@@ -43,7 +40,13 @@ def encode_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Rep
     return replace(reply, figures=figures)
 
 
-def _split(submission: Submission, upload: Upload) -> tuple[object, dict[str, Any]]:
+def read_input(data: object, options: EncodeOptions, allowance: Allowance) -> Media:
+    if isinstance(data, bytes):
+        return read_file(data, options, allowance)
+    return read_array(data, options, allowance)
+
+
+def split_input(submission: Submission, upload: Upload) -> tuple[object, dict[str, Any]]:
     """Return the input, and the options that stand beside it."""
     content = submission.content
     if isinstance(content, dict) and "data" in content:

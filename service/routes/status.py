@@ -1,9 +1,10 @@
-"""The routes that need no key: probes, the list of methods and the way in."""
+"""The routes that need no key: probes, the list of methods and Swagger UI."""
 
 import asyncio
+from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Request
-from fastapi.responses import RedirectResponse
+from fastapi.responses import FileResponse
 
 from fracpress.methods.table import METHODS
 from fracpress.options import CommonOptions
@@ -14,9 +15,9 @@ from service.web.state import service_of
 router = APIRouter(tags=["Service"])
 
 
-@router.get("/", include_in_schema=False)
-async def home() -> RedirectResponse:
-    return RedirectResponse("docs")
+@router.get("/docs", include_in_schema=False)
+async def swagger_ui() -> FileResponse:
+    return FileResponse(Path(__file__).with_name("swagger.html"))
 
 
 @router.get("/methods")

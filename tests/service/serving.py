@@ -1,9 +1,11 @@
 """Ways to start the service for a test, and a job that runs for as long as the test likes."""
 
+import socket
 import threading
 import time
 from contextlib import contextmanager
 
+import uvicorn
 from fastapi import Request
 from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
@@ -17,11 +19,29 @@ from service.web.exchange import answer
 PATIENCE_SECONDS = 120
 
 
+def app_with(**settings):
+    return create_app(Settings(**{"warm_up": False, "api_key": None, "device": "cpu"} | settings))
+
+
 @contextmanager
 def serving(**settings):
-    defaults = {"warm_up": False, "api_key": None, "device": "cpu"}
-    with TestClient(create_app(Settings(**defaults | settings))) as client:
+    with TestClient(app_with(**settings)) as client:
         yield client
+
+
+@contextmanager
+def listening(app):
+    """Yield the app's port on loopback. It runs in this process, where kernels are loaded once."""
+    server = uvicorn.Server(uvicorn.Config(app, log_config=None, access_log=False))
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        thread = threading.Thread(target=server.run, args=[[listener]], daemon=True)
+        thread.start()
+        try:
+            wait_until(lambda: server.started)
+            yield listener.getsockname()[1]
+        finally:
+            server.should_exit = True
+            thread.join()
 
 
 def add_job(router, path, job):

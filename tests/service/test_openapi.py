@@ -55,13 +55,12 @@ def test_no_request_gets_a_500_or_a_reply_outside_the_schema(described):
 
 
 def test_swagger_ui_needs_no_other_host(client):
-    page = client.get("/")
-    assert page.url.path == "/docs"
+    page = client.get("/docs")
     links = re.findall(r"""(?:src=|href=|url: )["']([^"']+)""", page.text)
     assert len(links) >= 4
     for link in links:
-        assert re.match(r"/\w", link)
-        assert client.get(link).status_code == 200
+        assert re.match(r"\w[^:]*$", link)
+        assert client.get(f"/{link}").status_code == 200
 
 
 @pytest.mark.parametrize("path", ["/encode", "/decode", "/inspect"])

@@ -1,0 +1,74 @@
+// The tab that sets the result against the original, or against another format.
+
+import { byId, element } from "./dom.js";
+import { drawDecoded, drawPicture } from "./drawing.js";
+import { whole } from "./format.js";
+import { redraw } from "./stage.js";
+
+const ORIGINAL = "Original";
+
+const rivals = new Map();
+// It outlasts a result, so that a chosen format comes back once it is encoded again.
+let wanted = ORIGINAL;
+let result = null;
+
+export const compare = {
+  reset(newResult) {
+    const { original, figures } = newResult;
+    if (original.isSignal && original !== result?.original) listChannels(original);
+    result = newResult;
+    rivals.clear();
+    byId("rivals").replaceChildren();
+    addRival(ORIGINAL, original);
+    byId("rivals").hidden = original.isSignal;
+    byId("channel-choice").hidden = !original.isSignal || original.channels === 1;
+    const isCut = original.isSignal && original.width < figures.shape[0];
+    byId("compare-caption").textContent = (isCut ? `The first ${whole(original.width)} samples. ` : "")
+      + "Double-click or pinch to zoom, and drag to move.";
+  },
+
+  open() {
+    byId("wipe").hidden = result.original.isSignal;
+  },
+
+  draw(context, viewport) {
+    drawDecoded(context, viewport, result.decoded, byId("channel").value);
+    if (result.original.isSignal) return;
+    const split = (viewport.width * byId("divider").value) / 100;
+    context.save();
+    context.rect(0, 0, split, viewport.height);
+    context.clip();
+    context.clearRect(0, 0, split, viewport.height);
+    drawPicture(context, viewport, rivals.get(byId("before").textContent));
+    context.restore();
+    context.fillStyle = "#0005";
+    context.fillRect(split - 2, 0, 4, viewport.height);
+    context.fillStyle = "#fff";
+    context.fillRect(split - 1, 0, 2, viewport.height);
+  },
+};
+
+export function addRival(name, view) {
+  const isListed = rivals.has(name);
+  rivals.set(name, view);
+  if (isListed) return;
+  const radio = element("input", { type: "radio", name: "rival", className: "unseen" });
+  const select = () => {
+    radio.checked = true;
+    byId("before").textContent = name;
+    redraw();
+  };
+  radio.onclick = () => {
+    wanted = name;
+    select();
+  };
+  byId("rivals").append(element("label", {}, radio, name));
+  if (name === ORIGINAL || name === wanted) select();
+}
+
+function listChannels({ series, firstLossy }) {
+  byId("channel").replaceChildren(...series.map((_, value) => element("option", { value }, value + 1)));
+  byId("channel").value = firstLossy;
+}
+
+byId("divider").oninput = byId("channel").onchange = redraw;

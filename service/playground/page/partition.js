@@ -1,0 +1,77 @@
+// The tab of the maps: each range, and the domain that it is a copy of.
+
+import { postForJson } from "./api.js";
+import { byId, element } from "./dom.js";
+import { drawDecoded } from "./drawing.js";
+import { rounded, whole } from "./format.js";
+import { drawMap, drawRanges } from "./outlines.js";
+import { redraw } from "./stage.js";
+
+// By the bits of the isometry: 4 transposes, then 2 flips and 1 mirrors.
+const TURNS = [
+  "", "mirrored", "flipped", "turned half way round",
+  "transposed", "turned right", "turned left", "transposed the other way",
+];
+
+const slider = byId("map");
+let result = null;
+let maps = null;
+
+export const partition = {
+  reset(newResult) {
+    [result, maps] = [newResult, null];
+    byId("map-caption").textContent = "";
+  },
+
+  async open(signal, say) {
+    if (!maps) {
+      say("Reading the maps");
+      maps = result.method.zooms ? (await postForJson("playground/partition", {}, result.frac, signal)).maps : [];
+      slider.max = maps.length - 1;
+      select(mostStriking());
+    }
+    if (maps.length) return null;
+    return result.method.zooms
+      ? `${result.method.name} uses a map only where it saves bits, and this file has none.`
+      : `${result.method.name} has no partition to show.`;
+  },
+
+  draw(context, viewport) {
+    drawDecoded(context, viewport, result.decoded);
+    if (!maps?.length) return;
+    drawRanges(context, viewport, maps);
+    drawMap(context, viewport, maps[slider.value]);
+  },
+
+  point({ x, y }) {
+    const holds = ({ range: { left, top, width, height } }) =>
+      x >= left && x < left + width && y >= top && y < top + height;
+    const place = maps?.findIndex(holds) ?? -1;
+    if (place >= 0) select(place);
+  },
+};
+
+/** A large range with a strong copy is the one to show first. */
+function mostStriking() {
+  const scores = maps.map(({ range, alpha }) => range.width * Math.abs(alpha));
+  return scores.reduce((best, score, place) => (score > scores[best] ? place : best), 0);
+}
+
+function select(place) {
+  slider.value = place;
+  if (maps[place]) byId("map-caption").replaceChildren(...describe(maps[place], place));
+  redraw();
+}
+
+function describe({ range, domain, alpha, isometry }, place) {
+  const named = (className, { left, top, width, height }) => element("b", { className },
+    result.original.isSignal
+      ? `${className} of ${width} samples at ${whole(left)}`
+      : `${width}×${height} ${className} at (${left}, ${top})`);
+  const start = [`Map ${whole(place + 1)} of ${whole(maps.length)}: the `, named("range", range)];
+  if (!domain) return [...start, " is flat. The tinted ones have a domain."];
+  const changes = ["shrunk", TURNS[isometry]].filter(Boolean).join(", ");
+  return [...start, " is the ", named("domain", domain), `, ${changes} and scaled by ${rounded(alpha, 2)}.`];
+}
+
+slider.oninput = () => maps && select(Number(slider.value));

@@ -1,0 +1,123 @@
+"""The same picture as a JPEG, WebP or AVIF file of the same size."""
+
+import bisect
+import functools
+import io
+from dataclasses import replace
+from typing import Any, Literal
+
+import numpy as np
+from PIL import Image
+from pydantic import PositiveInt
+
+from fracpress.errors import InvalidDataError
+from fracpress.frame import Grid
+from fracpress.media.model import Media
+from fracpress.options import Options
+from fracpress.pipeline.fidelity import Gauge
+from fracpress.source import Source
+from fracpress.terms import Terms
+from gpu.runtime import Runtime
+from service.jobs.allowance import Allowance
+from service.jobs.model import Reply, Upload
+from service.jobs.submissions import unpack
+from service.playground.views import View, image_of, read_original, view_of
+
+Codec = Literal["jpeg", "webp", "avif"]
+
+# Those of the benchmarks, and for JPEG full chroma too. The best result counts.
+_SETTINGS: dict[Codec, list[dict[str, Any]]] = {
+    "jpeg": [
+        {"format": "JPEG", "optimize": True},
+        {"format": "JPEG", "optimize": True, "subsampling": "4:4:4"},
+    ],
+    "webp": [{"format": "WEBP", "method": 4}],
+    "avif": [
+        {
+            "format": "AVIF",
+            "speed": 6,
+            "subsampling": "4:4:4",
+            "max_threads": 1,
+            "advanced": {"tune": "psnr"},
+        }
+    ],
+}
+_LOSSLESS_WEBP = {"format": "WEBP", "lossless": True, "quality": 100, "method": 5}
+_QUALITIES = range(101)
+# With so few, lossless WebP may well be the smaller.
+_COLOURS_OF_GRAPHICS = 2**14
+_MAX_SIDE = 16_383
+_BYTES_PER_SAMPLE = 80
+
+
+class PeerOptions(Options):
+    codec: Codec
+    size: PositiveInt
+    exact: bool = False
+    """Whether the file to match is lossless, and so WebP is to be."""
+
+
+class Peer(Terms):
+    bytes: int
+    psnr: float | None
+    view: View
+
+
+def peer_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
+    submission = unpack(upload, allowance, runtime)
+    options = submission.options(PeerOptions)
+    media = read_original(submission, upload, allowance.with_extra(_BYTES_PER_SAMPLE))
+    grid = media.samples.reshape(media.frame.shape)
+    image = _opaque_image(media, grid)
+    files = _candidates(image, options, runtime)
+
+    gauge = Gauge(Source.of(grid, "image"), None, grid.size, runtime)
+    # A setting that cannot get down to the size does not win by being larger.
+    room = 1.05 * max(options.size, min(map(len, files)))
+    results = [(file, _decoded(file, image.mode, grid)) for file in files if len(file) <= room]
+    file, decoded = min(results, key=lambda result: gauge.measure(result[1]).rmse)
+    view = view_of(replace(media, samples=decoded))
+    return Reply.of(Peer(bytes=len(file), psnr=gauge.measure(decoded).psnr, view=view))
+
+
+def _opaque_image(media: Media, grid: Grid) -> Image.Image:
+    colours = 3 if grid.shape[2] >= 3 else 1
+    if media.frame.is_signal or grid.dtype != np.uint8 or (grid[..., colours:] < 255).any():
+        raise InvalidDataError("Only opaque 8-bit pictures are compared, since JPEG has no others.")
+    if max(grid.shape) > _MAX_SIDE:
+        raise InvalidDataError(f"WebP cannot hold a side of more than {_MAX_SIDE:,} pixels.")
+    return image_of(grid[..., :colours])
+
+
+def _candidates(image: Image.Image, options: PeerOptions, runtime: Runtime) -> list[bytes]:
+    if options.codec == "webp" and options.exact:
+        return [_saved(image, _LOSSLESS_WEBP)]
+    files = [_nearest(image, options.size, each, runtime) for each in _SETTINGS[options.codec]]
+    if options.codec == "webp" and image.getcolors(_COLOURS_OF_GRAPHICS):
+        files.append(_saved(image, _LOSSLESS_WEBP))
+    return files
+
+
+def _nearest(image: Image.Image, size: int, settings: dict[str, Any], runtime: Runtime) -> bytes:
+    """The file of the quality that comes closest to `size`."""
+
+    @functools.cache
+    def at(quality: int) -> bytes:
+        runtime.checkpoint()
+        return _saved(image, settings | {"quality": quality})
+
+    above = bisect.bisect_left(_QUALITIES, size, key=lambda quality: len(at(quality)))
+    around = _QUALITIES[max(0, above - 1) : above + 1]
+    return min(map(at, around), key=lambda file: abs(len(file) - size))
+
+
+def _saved(image: Image.Image, settings: dict[str, Any]) -> bytes:
+    file = io.BytesIO()
+    image.save(file, **settings)
+    return file.getvalue()
+
+
+def _decoded(file: bytes, mode: str, original: Grid) -> Grid:
+    """With the original's alpha, which counts in fracpress's PSNR too."""
+    colours = np.atleast_3d(np.asarray(Image.open(io.BytesIO(file)).convert(mode)))
+    return np.dstack([colours, original[..., colours.shape[2] :]])
