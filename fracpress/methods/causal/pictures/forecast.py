@@ -47,7 +47,7 @@ class Forecaster(NamedTuple):
 
 
 def new_forecaster(canvas: Canvas, terms: int, strip_bits: int) -> Forecaster:
-    channels, clues = canvas.channels, min(terms, 32)
+    channels, clues = canvas.channels, terms
     taps = [_error_taps(canvas, channel, clues - _OTHER_CLUES) for channel in range(channels)]
     return Forecaster(
         new_regression(canvas, terms, strip_bits),
