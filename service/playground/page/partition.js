@@ -26,14 +26,11 @@ export const partition = {
   async open(signal, say) {
     if (!maps) {
       say("Reading the maps");
-      maps = result.method.zooms ? (await postForJson("playground/partition", {}, result.frac, signal)).maps : [];
+      ({ maps } = await postForJson("playground/partition", {}, result.frac, signal));
       slider.max = maps.length - 1;
       select(mostStriking());
     }
-    if (maps.length) return null;
-    return result.method.zooms
-      ? `${result.method.name} uses a map only where it saves bits, and this file has none.`
-      : `${result.method.name} has no partition to show.`;
+    return maps.length ? null : `This ${result.method.name} file holds no maps.`;
   },
 
   draw(context, viewport) {
@@ -70,6 +67,7 @@ function describe({ range, domain, alpha, isometry }, place) {
       : `${width}×${height} ${className} at (${left}, ${top})`);
   const start = [`Map ${whole(place + 1)} of ${whole(maps.length)}: the `, named("range", range)];
   if (!domain) return [...start, " is flat. The tinted ones have a domain."];
+  if (domain.width === range.width) return [...start, " is predicted from the ", named("domain", domain), "."];
   const changes = ["shrunk", TURNS[isometry]].filter(Boolean).join(", ");
   return [...start, " is the ", named("domain", domain), `, ${changes} and scaled by ${rounded(alpha, 2)}.`];
 }

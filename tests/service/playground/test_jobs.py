@@ -96,3 +96,21 @@ def test_the_partition_is_that_of_the_parameters(client):
     assert maps == [
         {name: each[name] for name in maps[0]} for each in listed if not each["channel"]
     ]
+
+
+def test_a_subtrees_domain_covers_the_same_place_in_the_pattern(client):
+    # Each level is the last one tiled twice, so a place repeats what is at twice its distance.
+    file = fracpress.encode(samples.self_similar((1, 4096)), method="lifsw", psnr=45, effort="max")
+    maps = answer(client, "partition", file)["maps"]
+    assert len(maps) > 40
+    for each in maps:
+        assert (each["range"]["width"], each["domain"]["width"]) == (64, 128)
+        assert each["domain"]["left"] == 2 * each["range"]["left"] % 4096
+
+
+def test_a_pulses_domain_is_an_earlier_pulse(client):
+    file = fracpress.encode(samples.signal(), method="causal", max_error=0.01)
+    maps = answer(client, "partition", file)["maps"]
+    assert sum(each["range"]["width"] for each in maps) > 3000
+    for each in maps:
+        assert (each["range"]["left"] - each["domain"]["left"]) % 211 in (210, 0, 1)
