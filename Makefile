@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench train replay
+.PHONY: run test lint bench train replay try-install snapshots
 
 run: $(VENV)/.has-service
 	$(BIN)/fracpress serve $(ARGS)
@@ -26,6 +26,12 @@ train: $(VENV)/.has-train
 
 replay: $(VENV)/.has-test
 	$(BIN)/python -m docker.replay $(ARGS)
+
+try-install: $(VENV)/.has-test
+	$(BIN)/python -m tests.installation
+
+snapshots: $(VENV)/.has-test
+	$(BIN)/python -m tests.contract
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fracpress needs Python 3.11 or later: make PYTHON=python3.11")'

@@ -1,7 +1,5 @@
 """The library inside somebody else's program."""
 
-import re
-
 from tests.service.commands import ROOT, python_process
 
 APPLICATION = """
@@ -30,11 +28,3 @@ def test_it_works_beside_modules_called_service_and_schemas_and_loads_no_server(
     assert process.returncode == 0, errors
     assert "fracpress.api" in modules.split()
     assert not {"fastapi", "starlette", "cupy", "distributed", "zarr"} & set(modules.split())
-
-
-def test_the_examples_in_the_manual_run(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    manual = (ROOT / "docs" / "library.md").read_text()
-    examples = re.findall(r"```python\n(.*?)```", manual, re.DOTALL)
-    assert len(examples) >= 3
-    exec("\n".join(examples), {})

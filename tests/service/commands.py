@@ -1,7 +1,6 @@
 """Runs the `fracpress` command: in this process where that shows enough, else in its own."""
 
 import os
-import re
 import subprocess
 import sys
 from contextlib import contextmanager
@@ -18,11 +17,6 @@ def fracpress_command(*arguments, status=0, input=None):
     ended = CliRunner().invoke(app, list(map(str, arguments)), input, catch_exceptions=False)
     assert ended.exit_code == status, ended.stderr
     return ended
-
-
-def shell_examples(page):
-    blocks = re.findall(r"```sh\n(.*?)```", (ROOT / "docs" / page).read_text(), re.DOTALL)
-    return "".join(blocks).splitlines()
 
 
 @contextmanager

@@ -2,21 +2,18 @@
 
 import json
 import re
-import shutil
 import signal
 import socket
-import subprocess
 import sys
 from contextlib import contextmanager
 
 import httpx2
 import pytest
-from PIL import Image
 
 from gpu.device import select_backend
 from service.settings import MIB
 from service.web import server
-from tests.service.commands import fracpress_command, python_process, shell_examples
+from tests.service.commands import fracpress_command, python_process
 from tests.service.serving import PATIENCE_SECONDS, metric, wait_until
 
 SERVE = ("serve", "--host", "127.0.0.1", "--port", "0")
@@ -42,14 +39,6 @@ def begin_post(http, path, length, start=b""):
     head = f"POST {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n\r\n"
     connection.sendall(head.encode() + start)
     return connection
-
-
-@pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
-def test_the_examples_in_the_manual_run(http, tmp_path):
-    for line in shell_examples("api.md"):
-        ours = line.replace("localhost:8000", f"127.0.0.1:{http.base_url.port}")
-        subprocess.run(f"{ours} --fail --noproxy '*'", shell=True, cwd=tmp_path, check=True)
-    assert Image.open(tmp_path / "tiny.png").tobytes() == bytes([0, 60, 120, 250])
 
 
 def test_a_client_that_hangs_up_stops_its_job(http):

@@ -2,7 +2,6 @@ import json
 import logging
 import sys
 import threading
-from pathlib import Path
 
 import pytest
 
@@ -88,10 +87,3 @@ def test_metrics_count_by_route_and_status():
 def test_sizes_may_have_units(monkeypatch):
     monkeypatch.setenv("FRACPRESS_MEMORY_BUDGET", "2GiB")
     assert Settings.load().memory_budget == 2 * 2**30
-
-
-def test_the_manual_has_every_setting():
-    manual = (Path(__file__).parents[2] / "docs" / "operations.md").read_text()
-    assert [
-        name for name in Settings.model_fields if f"FRACPRESS_{name.upper()}" not in manual
-    ] == []

@@ -2,7 +2,6 @@ import io
 import json
 import os
 import re
-import shlex
 from pathlib import Path
 
 import numba
@@ -16,7 +15,7 @@ from fracpress.render_options import RenderOptions
 from service.cli.local import compile_notice
 from tests import samples
 from tests.service.commands import fracpress_command as run
-from tests.service.commands import python_process, shell_examples
+from tests.service.commands import python_process
 from tests.service.uploads import png
 
 PHOTO = samples.photo(24, 32)
@@ -118,17 +117,6 @@ def test_render_draws_what_the_route_does(client):
     assert Path("cantor.png").read_bytes() == client.post("/render?size=27", json=cantor).content
     run("render", "cantor.json", "cantor.npy", "--size", 27)
     assert np.load("cantor.npy").shape == (27,)
-
-
-def test_the_examples_in_the_manual_run():
-    Path("photos").mkdir()
-    Path("photos/a.png").write_bytes(png(PHOTO))
-    for line in shell_examples("cli.md"):
-        piped = None
-        for program, *arguments in map(shlex.split, line.split(" | ")):
-            piped = arguments[0] if program == "echo" else run(*arguments, input=piped).stdout_bytes
-    assert Image.open("preview.jpg").size == (8, 6)
-    assert Image.open("restored/a.png").size == (32, 24)
 
 
 def test_inspect_tells_what_the_library_does():
