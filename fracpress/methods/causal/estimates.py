@@ -9,6 +9,7 @@ from fracpress.methods.causal.integers import Integers
 
 _RUNS = 16
 _RUN = 256
+_MEDIAN_OF = 320
 
 
 class Differences(NamedTuple):
@@ -30,8 +31,9 @@ def excerpt(samples: NDArray[Any], runs: int = _RUNS, run: int = _RUN) -> NDArra
 
 
 def median(numbers: Integers) -> int:
-    """One of the numbers, so that none is rounded."""
-    return int(np.partition(numbers, numbers.size // 2, axis=None)[numbers.size // 2])
+    """That of a few hundred of the numbers, and itself one of them, so that none is rounded."""
+    some = np.sort(numbers.ravel()[:: 1 + numbers.size // _MEDIAN_OF])
+    return int(some[len(some) // 2])
 
 
 def differences_by_order(rows: Integers, step: int, highest: int) -> list[Differences]:

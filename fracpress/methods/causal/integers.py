@@ -7,6 +7,8 @@ from numpy.typing import NDArray
 from pydantic import Field, GetPydanticSchema
 from pydantic_core import core_schema
 
+from gpu.jit import fragment
+
 LOWEST, HIGHEST = -(2**63), 2**63 - 1
 
 Integers = NDArray[np.int64]
@@ -18,6 +20,17 @@ NONE: Integers = np.zeros(0, np.int64)
 def wrapped(number: int) -> int:
     """The 64-bit integer that equals `number` modulo 2^64."""
     return (number - LOWEST) % 2**64 + LOWEST
+
+
+@fragment
+def plus(first: int, second: int) -> int:
+    """Signed overflow is undefined in compiled code, and unsigned wraps."""
+    return int(np.int64(np.uint64(first) + np.uint64(second)))
+
+
+@fragment
+def minus(first: int, second: int) -> int:
+    return int(np.int64(np.uint64(first) - np.uint64(second)))
 
 
 def distinct(numbers: NDArray[Any]) -> NDArray[Any]:

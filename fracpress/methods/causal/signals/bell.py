@@ -9,11 +9,12 @@ from fracpress.coding.range_coder import Coder
 from fracpress.methods.causal.integers import HIGHEST
 from fracpress.methods.causal.signals.magnitudes import (
     CLASS_ENDS,
-    Distributions,
+    MAX_SHIFT,
+    Histograms,
     code_magnitude,
-    new_distributions,
+    new_histograms,
 )
-from fracpress.methods.causal.signals.odds import Odds, decide, new_odds
+from fracpress.methods.causal.signals.odds import SIGN, ZERO, Odds, decide, new_odds
 from gpu.jit import fragment
 
 _TABLE_BITS = 12
@@ -24,10 +25,26 @@ _NARROWEST, _WIDEST = -9, 6
 _THIRDS = (1.125, 1.40625, 1.78125)
 
 
+class Aim(NamedTuple):
+    """Where the bell lies and how wide it is, in levels. An index counts steps from there."""
+
+    prediction: float
+    spread: float
+    step: float
+
+
+class Streak(NamedTuple):
+    """The last three signs, the last that was not zero, and how many zeros have come since."""
+
+    signs: int
+    last_sign: int
+    zeros: int
+
+
 class Bells(NamedTuple):
     odds: Odds
     # By spread and by sign.
-    magnitudes: Distributions
+    magnitudes: Histograms
 
 
 def new_bells() -> Bells:
@@ -35,7 +52,7 @@ def new_bells() -> Bells:
 
 
 @functools.cache
-def _first_magnitudes() -> Distributions:
+def _first_magnitudes() -> Histograms:
     spreads = [_THIRDS[thirds % 3] * 2.0 ** (thirds // 3) for thirds in range(_NARROWEST, _WIDEST)]
     edges = [(spread, 0.5) for spread in spreads] + [(spread, 0.0) for spread in spreads[-3:]]
     shares = [
@@ -45,7 +62,7 @@ def _first_magnitudes() -> Distributions:
         ]
         for spread, edge in edges
     ]
-    return new_distributions(shares).repeat(2, axis=0)
+    return new_histograms(shares).repeat(2, axis=0)
 
 
 def _plain_tail(distance: float) -> float:
@@ -56,29 +73,52 @@ def _plain_tail(distance: float) -> float:
     return 1 / (1 + min(power, 1024 * distance + 1))
 
 
-tail = fragment(_plain_tail)
+_tail = fragment(_plain_tail)
 
 
 @fragment
-def thirds_of_octaves(value: float) -> int:
+def sides_of(aim: Aim) -> tuple[float, float]:
+    """The bell's masses above and below the index zero."""
+    centre, sharpness = aim.prediction - np.rint(aim.prediction), 1 / aim.spread
+    return _tail((aim.step / 2 - centre) * sharpness), _tail((aim.step / 2 + centre) * sharpness)
+
+
+@fragment
+def code_index(
+    coder: Coder, bells: Bells, aim: Aim, sides: tuple[float, float], streak: Streak, index: int
+) -> int:
+    thirds = _thirds_of_octaves(aim.spread / aim.step)
+    shift = min(max(thirds + 3 - _WIDEST, 0) // 3, MAX_SHIFT)
+    width = _WIDEST + thirds % 3 if shift else thirds
+    heading = 3 * _sign(np.rint(8 * aim.prediction / aim.step)) + streak.last_sign
+    # The low three bits keep the contexts, and the two decisions in each, apart.
+    bells.odds.contexts[0] = 8 * width
+    bells.odds.contexts[1] = 8 * (2 * streak.signs + (aim.spread > 1.5 * aim.step)) + 2
+    bells.odds.contexts[2] = 8 * (9 * (_thirds_of_octaves(streak.zeros + 1.0) >> 1) + heading) + 4
+
+    beyond = sides[0] + sides[1]
+    zero = max(1 - beyond, _LEAST_MASS)
+    if not decide(coder, bells.odds, ZERO, max(beyond, _LEAST_MASS), zero, index != 0):
+        return 0
+    positive = decide(coder, bells.odds, SIGN, sides[0], sides[1], index > 0)
+    row = bells.magnitudes[2 * max(width - _NARROWEST, 0) + positive]
+    excess = code_magnitude(coder, row, shift, index - 1 if index > 0 else ~index) & HIGHEST
+    return min(excess, HIGHEST - 1) + 1 if positive else ~excess
+
+
+@fragment
+def extended(streak: Streak, index: int) -> Streak:
+    sign = _sign(float(index))
+    signs = (streak.signs << 2 | sign) & 63
+    return Streak(signs, sign, 0) if sign else Streak(signs, streak.last_sign, streak.zeros + 1)
+
+
+@fragment
+def _thirds_of_octaves(value: float) -> int:
     """floor(3 log2(value)), from the exponent of the cube."""
     return int(np.float64(value * value * value).view(np.int64) >> 52) - 1023
 
 
 @fragment
-def code_index(
-    coder: Coder, bells: Bells, sides: tuple[float, float], spread: float, index: int
-) -> int:
-    """`sides` are the bell's masses above and below zero. Contexts 1 and 2 are the caller's."""
-    thirds = thirds_of_octaves(spread)
-    shift = min(max(thirds + 3 - _WIDEST, 0) // 3, 55)
-    width = _WIDEST + thirds % 3 if shift else thirds
-    bells.odds.contexts[0] = 8 * width
-    beyond = sides[0] + sides[1]
-    zero = max(1 - beyond, _LEAST_MASS)
-    if not decide(coder, bells.odds, 0, max(beyond, _LEAST_MASS), zero, index != 0):
-        return 0
-    positive = decide(coder, bells.odds, 1, sides[0], sides[1], index > 0)
-    row = bells.magnitudes[2 * max(width - _NARROWEST, 0) + positive]
-    excess = code_magnitude(coder, row, shift, index - 1 if index > 0 else ~index) & HIGHEST
-    return min(excess, HIGHEST - 1) + 1 if positive else ~excess
+def _sign(value: float) -> int:
+    return (value != 0) + (value < 0)

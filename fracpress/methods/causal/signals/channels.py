@@ -11,7 +11,8 @@ from fracpress.fields import FieldReader
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.filtered import Guides
 from fracpress.methods.causal.signals.interpolation import curve_through, knot_count
-from fracpress.methods.causal.signals.layers import Layer, read_layer, replay_layer
+from fracpress.methods.causal.signals.layers import read_layer, replay_layer
+from fracpress.methods.causal.signals.settings import Layer
 from fracpress.terms import Terms
 
 MAX_HALVINGS = 15
@@ -38,16 +39,15 @@ NextLayer = Callable[[int, Guides, Integers | None], Integers]
 
 
 def assemble(
-    outline: Outline, length: int, earlier: Sequence[Integers], next_layer: NextLayer
+    halvings: int, length: int, rows: tuple[Integers, ...], next_layer: NextLayer
 ) -> Integers:
-    """Walk a channel's layers, be it to encode, decode or replay them."""
-    rows = tuple(earlier[-back] for back in outline.guides)
-    if not outline.halvings:
+    """Walk a channel's layers, be it to encode, decode or replay them. `rows` are its guides."""
+    if not halvings:
         return next_layer(length, Guides(rows), None)
-    count = knot_count(length, outline.halvings)
-    places = np.minimum(np.arange(count) << outline.halvings, length - 1)
+    count = knot_count(length, halvings)
+    places = np.minimum(np.arange(count) << halvings, length - 1)
     knots = next_layer(count, Guides(tuple(row[places] for row in rows)), None)
-    curve = curve_through(knots, outline.halvings, length)
+    curve = curve_through(knots, halvings, length)
     return curve + next_layer(length, Guides((curve, *rows), least_order=2), curve)
 
 
@@ -65,7 +65,7 @@ def read_channel(
         layers.append(layer)
         return levels
 
-    levels = assemble(Outline(halvings=halvings, guides=guides), length, earlier, next_layer)
+    levels = assemble(halvings, length, tuple(earlier[-back] for back in guides), next_layer)
     return Channel(halvings=halvings, guides=guides, layers=layers), levels
 
 
@@ -74,9 +74,12 @@ def replay_channel(channel: Channel, length: int, earlier: Sequence[Integers]) -
         raise InvalidDataError(f"guides {channel.guides} must count back to earlier channels.")
     if len(channel.layers) != 1 + bool(channel.halvings):
         raise InvalidDataError("layers must hold two layers with halvings, and one without.")
-    layers = iter(channel.layers)
+    layers, rows = iter(channel.layers), tuple(earlier[-back] for back in channel.guides)
     return assemble(
-        channel, length, earlier, lambda size, guides, _: replay_layer(next(layers), size, guides)
+        channel.halvings,
+        length,
+        rows,
+        lambda size, guides, _: replay_layer(next(layers), size, guides),
     )
 
 

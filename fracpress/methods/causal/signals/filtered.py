@@ -9,13 +9,16 @@ from fracpress.coding.range_coder import Coder
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals import domains, regression
 from fracpress.methods.causal.signals.bell import (
+    Aim,
     Bells,
+    Streak,
     code_index,
+    extended,
     new_bells,
-    tail,
-    thirds_of_octaves,
+    sides_of,
 )
 from fracpress.methods.causal.signals.domains import LOOKAHEAD, Lags, Legacies
+from fracpress.methods.causal.signals.echo import Echo, absorb, listen, new_echo
 from fracpress.methods.causal.signals.models import ModelName, stages_of
 from fracpress.methods.causal.signals.regression import Regressions
 from fracpress.methods.causal.signals.samples import Samples, expect, index_at, settle
@@ -24,6 +27,7 @@ from fracpress.methods.causal.signals.tracks import (
     AHEAD,
     BLOCK,
     DIFFERENCE,
+    ECHO,
     GUIDES,
     PREDICTIONS,
     SPAN,
@@ -39,6 +43,12 @@ _DOUBTFUL = 8
 _OUTLYING = 64
 
 
+class Design(NamedTuple):
+    model: ModelName
+    pivot: int
+    echo: int
+
+
 class Guides(NamedTuple):
     """Runs of samples that the decoder has already. Their differences join the prediction."""
 
@@ -51,30 +61,35 @@ class _Model(NamedTuple):
     guides: NDArray[np.float32]
     lags: Lags
     legacies: Legacies
-    has_maps: bool
     regressions: Regressions
+    # The stages that every sample goes through. Any further one is for those with a domain.
+    plain_stages: int
     # The weights of the current block's samples: all of them, and those with a domain.
     weights: Floats
+    echo: Echo
     spread: Spread
     bells: Bells
 
 
 def code_filtered(
-    coder: Coder, samples: Samples, pivot: int, lags: Lags, name: ModelName, guides: Guides
+    coder: Coder, samples: Samples, design: Design, lags: Lags, guides: Guides
 ) -> None:
-    length, typical, has_maps = len(samples.levels), float(samples.step << pivot), bool(lags.any())
+    length, has_maps = len(samples.levels), bool(lags.any())
+    typical = float(samples.step << design.pivot)
     order = max(len(samples.differences), guides.least_order)
     guide_rows = np.zeros((len(guides.rows), length + SPAN + AHEAD), np.float32)
     for row, guide in zip(guide_rows, guides.rows, strict=True):
         row[order:length] = _standardised(guide, order) * typical
+    stages = stages_of(design.model, len(guides.rows), has_maps)
     model = _Model(
         new_tracks(),
         guide_rows,
         lags,
         domains.new_legacies(length if has_maps else 0),
-        has_maps,
-        regression.new_regressions(stages_of(name, len(guides.rows), has_maps)),
+        regression.new_regressions(stages),
+        len(stages) - has_maps,
         np.zeros((2, BLOCK)),
+        new_echo(design.echo, length, typical, samples.step),
         new_spread(typical, samples.step),
         new_bells(),
     )
@@ -92,9 +107,7 @@ def _standardised(guide: Integers, order: int) -> Floats:
 
 @kernel
 def _code(coder: Coder, samples: Samples, model: _Model) -> None:
-    step, contexts = float(samples.step), model.bells.odds.contexts
-    plain_stages = len(model.regressions.settings) - model.has_maps
-    signs = last_sign = quiet = any_mapped = 0
+    step, streak = float(samples.step), Streak(0, 0, 0)
     for place in range(len(samples.levels)):
         if place % SPAN == 0:
             _advance(model.tracks, model.guides, place)
@@ -102,38 +115,32 @@ def _code(coder: Coder, samples: Samples, model: _Model) -> None:
         ahead = place + LOOKAHEAD
         if model.lags[ahead]:
             domains.inherit(now, model.legacies, ahead, model.lags[ahead])
+        now[ECHO] = listen(model.echo, place)
         prediction = 0.0
-        for stage in range(plain_stages + mapped):
+        for stage in range(model.plain_stages + mapped):
             prediction = now[PREDICTIONS[stage]] = regression.predict(model.regressions, stage, now)
         size, nearest = forecast(model.spread, now, prediction, mapped), np.rint(prediction)
 
-        # The low three bits keep the contexts, and the two decisions in each, apart.
-        heading = 3 * _sign(np.rint(8 * prediction / step)) + last_sign
-        contexts[1] = 8 * (2 * signs + (size > 1.5 * step)) + 2
-        contexts[2] = 8 * (9 * (thirds_of_octaves(quiet + 1.0) >> 1) + heading) + 4
-        centre, sharpness = prediction - nearest, 1 / size
-        sides = tail((step / 2 - centre) * sharpness), tail((step / 2 + centre) * sharpness)
+        aim = Aim(prediction, size, step)
+        sides = sides_of(aim)
         index = index_at(samples, place, expect(samples, int(nearest)))
-        index = code_index(coder, model.bells, sides, size / step, index)
+        index = code_index(coder, model.bells, aim, sides, streak, index)
         settle(samples, place, int(nearest), index)
+        streak = extended(streak, index)
 
-        sign = _sign(float(index))
-        signs = (signs << 2 | sign) & 63
-        last_sign, quiet = (sign, 0) if sign else (last_sign, quiet + 1)
-        observe(model.spread, size, sides[0] + sides[1], abs(index * step), place, mapped)
         difference = nearest + index * step
+        innovation = difference - now[PREDICTIONS[0]]
+        observe(model.spread, size, sides[0] + sides[1], abs(index * step), place, mapped)
+        absorb(model.echo, place, innovation)
         weight = _record(now, difference, prediction, size + step / 16)
         model.weights[0, place % BLOCK], model.weights[1, place % BLOCK] = weight, weight * mapped
-        if model.has_maps:
-            innovation, error = difference - now[PREDICTIONS[0]], abs(difference - prediction)
-            domains.bequeath(now, model.legacies, place, innovation, error, mapped)
-        any_mapped |= mapped
+        if len(model.regressions.settings) > model.plain_stages:
+            domains.bequeath(
+                now, model.legacies, place, innovation, abs(difference - prediction), mapped
+            )
         if place % BLOCK == BLOCK - 1:
             block = model.tracks[place % SPAN + 1 - BLOCK :]
-            for stage in range(plain_stages + any_mapped):
-                weights = model.weights[int(stage == plain_stages)]
-                regression.learn(model.regressions, stage, block, weights)
-            any_mapped = 0
+            regression.learn(model.regressions, model.plain_stages, block, model.weights)
 
 
 @subroutine
@@ -150,12 +157,9 @@ def _record(now: Floats, difference: float, prediction: float, size: float) -> f
     """Enter a sample in the tracks, and return its weight in the fits."""
     limit = _OUTLYING * size
     now[DIFFERENCE] = difference
-    now[TRIMMED] = min(max(difference, prediction - limit), prediction + limit)
+    trimmed = min(max(difference, prediction - limit), prediction + limit)
+    # Trimming must never enlarge, or an unstable filter would feed on its own predictions.
+    now[TRIMMED] = trimmed if abs(trimmed) < abs(difference) else difference
     # The last term keeps a very predictable signal within what a block can sum exactly.
     swing = abs(now[TRIMMED]) + abs(now[TRIMMED - 1])
     return float(1 / max(size, abs(difference - prediction) / _DOUBTFUL, swing * 2.0**-14))
-
-
-@fragment
-def _sign(value: float) -> int:
-    return (value != 0) + (value < 0)

@@ -1,7 +1,7 @@
-"""Unsigned integers as one of 16 classes, under a distribution that adapts, and plain bits."""
+"""Unsigned integers as one of 32 classes, under a histogram that adapts, and plain bits."""
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from fracpress.coding.range_coder import (
     CERTAIN,
@@ -12,58 +12,70 @@ from fracpress.coding.range_coder import (
 )
 from gpu.jit import fragment, subroutine
 
-# A row holds the mass above each class, and then how much evidence that rests on.
-Distributions = NDArray[np.float32]
+# A row holds where each class starts in the coder's range, each class's count, and a countdown.
+Histograms = NDArray[np.int32]
 
-_CLASS_BITS = np.array([0, 0, 0, 0, 0, 0, 0, 0, 1, 1, 2, 3, 4, 5, 6])
+_CLASS_BITS = np.repeat([0, 1, 2, 3, 4, 5, 7], [16, 4, 4, 3, 2, 1, 1])
+CLASS_ENDS = np.cumsum(1 << _CLASS_BITS)
 _ESCAPE = len(_CLASS_BITS)
 _CLASSES = _ESCAPE + 1
-CLASS_ENDS = np.cumsum(1 << _CLASS_BITS)
-_CLASS_OF = np.repeat(np.arange(_ESCAPE), 1 << _CLASS_BITS)
+_CLASS_OF = np.repeat(np.arange(_CLASSES), [*1 << _CLASS_BITS, 1]).astype(np.uint8)
+_COUNTS, _COUNTDOWN = _CLASSES + 1, 2 * _CLASSES + 1
 
-# Short of CERTAIN by a unit for each class, and by more than rounding can ever add.
-_MASS = CERTAIN - 3 * _CLASSES
-# What each class pulls a row towards; never quite zero, to stay clear of subnormals.
-_GOALS = np.where(np.tri(_CLASSES, k=-1), _MASS, 2.0**-10).astype(np.float32)
-_FIRST_EVIDENCE, _MOST_EVIDENCE = 24, 2048
+MAX_SHIFT = 54
+_PLACE_BITS = np.int64(6)
+
+# What one integer counts for, how many the first guess is worth, and how many are remembered.
+_UNIT = 256
+_FIRST_EVIDENCE, _MOST_EVIDENCE = 64, 4096
+# Starts follow the counts each time that these have grown by this share.
+_GROWTH = 16
 
 
-def new_distributions(shares_above: list[list[float]]) -> Distributions:
+def new_histograms(shares_above: ArrayLike) -> Histograms:
     """Rows that start from the given share of integers at or past each of CLASS_ENDS."""
-    rows = np.zeros((len(shares_above), _CLASSES + 1), np.float32)
-    rows[:, :_ESCAPE] = np.array(shares_above) * _MASS
-    rows[:, _CLASSES] = _FIRST_EVIDENCE
+    above = (np.asarray(shares_above) * (_FIRST_EVIDENCE * _UNIT)).astype(np.int32)
+    rows = np.zeros((len(above), _COUNTDOWN + 1), np.int32)
+    rows[:, _COUNTS:_COUNTDOWN] = -np.diff(above, prepend=_FIRST_EVIDENCE * _UNIT, append=0)
     return rows
 
 
 @fragment
-def code_magnitude(coder: Coder, row: Distributions, shift: int, value: int) -> int:
-    """Code 64 bits, of which the lowest `shift` are plain. `shift` is 55 at most."""
-    coarse = np.uint64(value) >> np.uint64(shift)
-    found = _code_class(coder, row, _CLASS_OF[coarse] if coarse < len(_CLASS_OF) else _ESCAPE)
+def code_magnitude(coder: Coder, row: Histograms, shift: int, value: int) -> int:
+    """Code 64 bits, of which the lowest `shift` are plain. `shift` is MAX_SHIFT at most."""
+    if not row[_COUNTDOWN]:
+        _refresh(row)
+    if coder.decoding:
+        position, found = peek_cumulative(coder), np.uint8(0)
+        while row[found + 1] <= position:
+            found = np.uint8(found + 1)
+    else:
+        coarse = np.uint64(value) >> np.uint64(shift)
+        found = _CLASS_OF[min(coarse, np.uint64(len(_CLASS_OF) - 1))]
+    code_interval(coder, row[found], row[found + 1] - row[found])
+    row[_COUNTS + found] += _UNIT
+    row[_COUNTDOWN] -= 1
+
     if found == _ESCAPE:
         return _code_escaped(coder, value)
-    bits = _CLASS_BITS[np.uint64(found)] + shift
-    start = (CLASS_ENDS[np.uint64(found)] << shift) - (1 << bits)
+    bits = _CLASS_BITS[found] + shift
+    start = (CLASS_ENDS[found] << shift) - (1 << bits)
     return int(start + code_uniform(coder, bits, 0 if coder.decoding else value - start))
 
 
-@fragment
-def _code_class(coder: Coder, row: Distributions, found: int) -> int:
-    if coder.decoding:
-        position, found = peek_cumulative(coder), 0
-        for other in range(_CLASSES):
-            found += np.int32(row[other]) + _ESCAPE - other > position
-    start = int(row[np.uint64(found)]) + _ESCAPE - found
-    stop = int(row[np.uint64(found - 1)]) + _CLASSES - found if found else CERTAIN
-    code_interval(coder, start, stop - start)
-
-    row[_CLASSES] = min(row[_CLASSES] + np.float32(1), np.float32(_MOST_EVIDENCE))
-    rate = np.float32(1) / row[_CLASSES]
-    goals, kept = _GOALS[np.uint64(found)], np.float32(1) - rate
-    for other in range(len(row) - 1):
-        row[other] = row[other] * kept + goals[other] * rate
-    return found
+@subroutine
+def _refresh(row: Histograms) -> None:
+    """Share out the coder's range by the counts, with a unit more for every class."""
+    total = 0
+    for number in range(_CLASSES):
+        row[number] = total
+        total += row[_COUNTS + number]
+    scale = (CERTAIN - _CLASSES << 32) // total
+    for number in range(_CLASSES):
+        row[number] = (row[number] * scale >> 32) + number
+        row[_COUNTS + number] >>= total > _MOST_EVIDENCE * _UNIT
+    row[_CLASSES] = CERTAIN
+    row[_COUNTDOWN] = total // (_GROWTH * _UNIT)
 
 
 @subroutine
@@ -72,5 +84,5 @@ def _code_escaped(coder: Coder, value: int) -> int:
     leading = 63
     while leading and not value >> leading & 1:
         leading -= 1
-    leading = code_uniform(coder, 6, leading)
+    leading = code_uniform(coder, _PLACE_BITS, leading)
     return 1 << leading | code_uniform(coder, leading, value)

@@ -4,7 +4,7 @@ from typing import Literal, NamedTuple
 
 from fracpress.methods.causal.signals.domains import INNOVATION, LOOKAHEAD, SAMPLE, TEMPLATE
 from fracpress.methods.causal.signals.regression import Pace, Stage
-from fracpress.methods.causal.signals.tracks import GUIDES, PREDICTIONS, TRIMMED
+from fracpress.methods.causal.signals.tracks import ECHO, GUIDES, PREDICTIONS, TRIMMED
 
 # A model's place here is its id in a file.
 ModelName = Literal["quick", "histogram", "sequence", "sparse", "standard", "deep"]
@@ -21,11 +21,11 @@ class Filter(NamedTuple):
 
 FILTERS: dict[ModelName, tuple[Filter, ...]] = {
     "sparse": (Filter(6, 1, 1, Pace(4096, 1, 8)),),
-    "standard": (Filter(32, 5, 2, Pace(3072, 4, 16)), Filter(12, 1, 0, Pace(320, 1, 1))),
+    "standard": (Filter(24, 5, 2, Pace(3072, 4, 16)), Filter(12, 1, 0, Pace(320, 1, 1))),
     "deep": (
-        Filter(32, 7, 4, Pace(2048, 1, 2)),
-        Filter(12, 1, 0, Pace(192, 1, 1)),
-        Filter(128, 1, 0, Pace(16384, 1, 32)),
+        Filter(40, 7, 4, Pace(2560, 1, 4)),
+        Filter(16, 1, 0, Pace(256, 1, 1)),
+        Filter(4, 0, 0, Pace(128, 1, 1)),
     ),
 }
 _BLEND = Pace(2048, 1, 1)
@@ -37,10 +37,10 @@ def stages_of(model: ModelName, guides: int, mapped: bool) -> list[Stage]:
     stages = [Stage(_taps(item, guides), item.pace) for item in FILTERS[model]]
     blended = list(PREDICTIONS[: len(stages)])
     if len(stages) > 1:
-        stages.append(Stage(blended, _BLEND, len(blended)))
+        stages.append(Stage([*blended, ECHO], _BLEND, len(blended)))
     if mapped:
         domain = _span(SAMPLE, 2, 2) + _span(TEMPLATE, LOOKAHEAD, LOOKAHEAD)
-        taps = blended + domain + _span(INNOVATION, 1, 1) + _span(TRIMMED, 3, -1)
+        taps = [*blended, ECHO, *domain, *_span(INNOVATION, 1, 1), *_span(TRIMMED, 3, -1)]
         stages.append(Stage(taps, _MAPPED, len(blended)))
     return stages
 

@@ -14,6 +14,8 @@ from fracpress.methods.causal.integers import Integers
 from gpu.jit import fragment
 
 SCATTER = np.uint64(0x9E3779B97F4A7C15)
+# The first decisions about an index. Numba would compile `decide` anew for each Python literal.
+ZERO, SIGN, MAGNITUDE = np.arange(3)
 
 _MAX_CONTEXTS = 5
 _FACTOR, _EVIDENCE = range(2)

@@ -1,65 +1,84 @@
-"""The fastest model: a fixed filter, and one adaptive symbol a sample."""
+"""The fastest model: a fixed filter aims at each index, and one adaptive symbol corrects it."""
 
 import functools
 
 import numpy as np
 
 from fracpress.coding.range_coder import Coder
-from fracpress.methods.causal.integers import HIGHEST
+from fracpress.methods.causal.integers import HIGHEST, Integers, minus, plus
 from fracpress.methods.causal.signals.magnitudes import (
     CLASS_ENDS,
-    Distributions,
+    MAX_SHIFT,
+    Histograms,
     code_magnitude,
-    new_distributions,
+    new_histograms,
 )
-from fracpress.methods.causal.signals.samples import Samples, expect, index_at, settle
 from fracpress.methods.causal.signals.tracks import Floats
-from gpu.jit import kernel
+from gpu.jit import fragment, kernel
 
 TAPS = 8
 TAP_SCALE = 1024
 
 _SILENCE = (0.0,) * TAPS
-# Contexts are half octaves of the mean magnitude. Those from _LOUDEST up are shifted down.
-_QUIETEST, _LOUDEST = -14, 4
+_LARGEST_PREDICTION = 2.0**62
+# Contexts are half octaves of the mean miss, those from _LOUDEST up being shifted down, and in
+# each of them how far the prediction leans from an integer.
+_QUIETEST, _LOUDEST = -12, 6
+_LEANS = 4
 
 
-def code_quick(coder: Coder, samples: Samples, pivot: int, taps: list[int]) -> None:
+def code_quick(coder: Coder, indices: Integers, pivot: int, taps: list[int]) -> None:
     weights = np.zeros(TAPS)
     weights[: len(taps)] = [tap / TAP_SCALE for tap in taps]
-    _code(coder, samples, 2.0**pivot, weights, _first_distributions().copy())
+    _code(coder, indices, 2.0**pivot, weights, _first_histograms().copy())
 
 
 @functools.cache
-def _first_distributions() -> Distributions:
+def _first_histograms() -> Histograms:
     """Geometric, by products alone, as powers differ between machines."""
     contexts = range(_QUIETEST, _LOUDEST)
     means = [(2.5 + halves % 2) * 2.0 ** (halves // 2) + 0.25 for halves in contexts]
     powers = [np.full(CLASS_ENDS[-1], mean / (mean + 1)).cumprod() for mean in means]
-    return new_distributions([row[CLASS_ENDS - 1].tolist() for row in powers])
+    return new_histograms([row[CLASS_ENDS - 1] for row in powers]).repeat(_LEANS, axis=0)
 
 
 @kernel
 def _code(
-    coder: Coder, samples: Samples, recent: float, weights: Floats, rows: Distributions
+    coder: Coder, indices: Integers, recent: float, weights: Floats, histograms: Histograms
 ) -> None:
     past, usual = _SILENCE, recent
-    for place in range(len(samples.levels)):
+    for place in range(len(indices)):
         prediction = 0.0
         for tap in range(TAPS - 1, -1, -1):
             prediction += weights[tap] * past[tap]
-        nearest = np.rint(prediction) if abs(prediction) < 2.0**62 else 0.0
+        prediction = min(max(prediction, -_LARGEST_PREDICTION), _LARGEST_PREDICTION)
+        nearest = np.rint(prediction)
+        lean = prediction - nearest
+
         halves = (np.float64(recent + usual).view(np.int64) >> 51) - 2 * 1024
         shift = max(halves + 2 - _LOUDEST >> 1, 0)
-        row = rows[np.uint64(max(halves - 2 * shift - _QUIETEST, 0))]
-
-        index = index_at(samples, place, expect(samples, int(nearest)))
-        folded = code_magnitude(coder, row, min(shift, 55), index << 1 ^ index >> 63)
-        index = (folded >> 1 & HIGHEST) ^ -(folded & 1)
-        settle(samples, place, int(nearest), index)
+        context = max(halves - 2 * shift - _QUIETEST, 0) * _LEANS + int(abs(lean) * 7.75)
+        row, flip = histograms[np.uint64(context)], -int(lean < 0)
+        miss = minus(indices[place], int(nearest))
+        folded = code_magnitude(coder, row, min(shift, MAX_SHIFT), _fold(miss, flip))
+        if coder.decoding:
+            miss = _unfold(folded, flip)
+            indices[place] = plus(int(nearest), miss)
 
         # Numba cannot unpack into a tuple here.
-        past = (nearest + float(index) * samples.step,) + past[:-1]  # noqa: RUF005
-        magnitude = min(abs(float(index)), 16 * (recent + 1)) + 2.0**-30
-        recent += (magnitude - recent) / 4
-        usual += (magnitude - usual) / 32
+        past = (float(indices[place]),) + past[:-1]  # noqa: RUF005
+        size = min(abs(float(miss)), 16 * recent + 16) + 2.0**-30
+        recent = recent * 0.75 + size * 0.25
+        usual = usual * 0.96875 + size * 0.03125
+
+
+@fragment
+def _fold(miss: int, flip: int) -> int:
+    """Number 0, -1, 1, -2, ... in that order, after a change of sign if `flip` is -1."""
+    miss = minus(miss ^ flip, flip)
+    return miss << 1 ^ miss >> 63
+
+
+@fragment
+def _unfold(folded: int, flip: int) -> int:
+    return minus((folded >> 1 & HIGHEST) ^ -(folded & 1) ^ flip, flip)

@@ -74,8 +74,20 @@ def predict(regressions: Regressions, stage: int, now: Floats) -> float:
 
 
 @subroutine
-def learn(regressions: Regressions, stage: int, block: Floats, weights: Floats) -> None:
-    """Take in the samples with which the tracks in `block` begin, each scaled by its weight."""
+def learn(regressions: Regressions, plain_stages: int, block: Floats, weights: Floats) -> None:
+    """Take in the samples with which the tracks in `block` begin, each scaled by its weight.
+
+    A stage past the plain ones has the second row of weights, and sits out if they are all zero.
+    """
+    extra = 0
+    for weight in weights[1]:
+        extra |= weight > 0
+    for stage in range(plain_stages + extra):
+        _teach(regressions, stage, block, weights[int(stage == plain_stages)])
+
+
+@subroutine
+def _teach(regressions: Regressions, stage: int, block: Floats, weights: Floats) -> None:
     settings = regressions.settings[stage]
     settings[_BLOCKS_SEEN] += 1
     order, seen = settings[_ORDER], settings[_BLOCKS_SEEN]

@@ -1,10 +1,10 @@
-"""The integer side of every model: the polynomial trend, and the quantiser in the loop."""
+"""The integer side of the filtered models: the polynomial trend, and the quantiser in the loop."""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from fracpress.methods.causal.integers import Integers
+from fracpress.methods.causal.integers import Integers, minus, plus
 from gpu.jit import fragment
 
 NOT_ENCODING = -1
@@ -26,9 +26,9 @@ class Samples(NamedTuple):
 @fragment
 def expect(samples: Samples, offset: int) -> int:
     """The next sample, if its difference is `offset` from the centre."""
-    expected = _plus(samples.centre, offset)
+    expected = plus(samples.centre, offset)
     for order in range(len(samples.differences)):
-        expected = _plus(expected, samples.differences[order])
+        expected = plus(expected, samples.differences[order])
     return expected
 
 
@@ -37,7 +37,7 @@ def index_at(samples: Samples, place: int, expected: int) -> int:
     """How many steps the sample is from what was `expected`. A decoder ignores it."""
     if samples.reach == NOT_ENCODING:
         return int(samples.indices[place])
-    error = int(np.int64(np.uint64(samples.levels[place]) - np.uint64(expected)))
+    error = minus(samples.levels[place], expected)
     if samples.step == 1:
         return error
     slack = np.uint64(samples.step - 1 - samples.reach)
@@ -50,14 +50,8 @@ def index_at(samples: Samples, place: int, expected: int) -> int:
 def settle(samples: Samples, place: int, offset: int, index: int) -> None:
     """Store the sample, and move the trend on to it."""
     change = int(np.int64(np.uint64(index) * np.uint64(samples.step)))
-    value = _plus(_plus(samples.centre, offset), change)
+    value = plus(plus(samples.centre, offset), change)
     for order in range(len(samples.differences) - 1, -1, -1):
-        value = samples.differences[order] = _plus(samples.differences[order], value)
+        value = samples.differences[order] = plus(samples.differences[order], value)
     samples.indices[place] = index
     samples.levels[place] = value
-
-
-@fragment
-def _plus(first: int, second: int) -> int:
-    """Signed overflow is undefined in compiled code, and unsigned wraps."""
-    return int(np.int64(np.uint64(first) + np.uint64(second)))

@@ -9,8 +9,9 @@ from numpy.typing import NDArray
 
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.domains import MIN_LAG, PHASES, WEIGHTS, Map
-from fracpress.methods.causal.signals.layers import Layer
-from fracpress.methods.causal.signals.planning import best_filter
+from fracpress.methods.causal.signals.fitting import best_filter
+from fracpress.methods.causal.signals.paths import best_path
+from fracpress.methods.causal.signals.settings import Layer
 from gpu.jit import reordering_kernel
 from gpu.lags import TILE, shortlist_lags
 from gpu.runtime import Runtime
@@ -24,6 +25,8 @@ _NOISE = 1 / 12
 # The best of many lags looks better than it is, so a lag is charged more than its bits.
 _CAUTION = 2
 _PERIODS = 3
+# The fractions, in phases, that are tried around each whole lag.
+_SHIFTS = (0, -1, 1, 2)
 _LOUDEST = 2.0**40
 
 
@@ -33,8 +36,6 @@ class Search(NamedTuple):
     block: int
     stretch: int
     window: int
-    # The fractions, in phases, that are tried around each whole lag.
-    shifts: tuple[int, ...] = (0,)
 
 
 def find_maps(levels: Integers, layer: Layer, search: Search, runtime: Runtime) -> list[Map]:
@@ -43,18 +44,15 @@ def find_maps(levels: Integers, layer: Layer, search: Search, runtime: Runtime) 
         return []
     signal = np.zeros(-(-len(levels) // tile) * tile, np.float32)
     signal[layer.order : len(levels)] = _whitened(levels, layer)
-    phases = _phases(signal) if any(search.shifts) else signal[None]
     near = _near_lags(signal, search, runtime)
     whole = np.concatenate([np.tile(_periods(signal), (len(near), 1)), near], axis=1)
-    shortlists = np.add.outer(whole * PHASES, search.shifts).clip(MIN_LAG * PHASES)
+    shortlists = np.add.outer(whole * PHASES, _SHIFTS).clip(MIN_LAG * PHASES)
     shortlists = shortlists.reshape(len(near), -1).repeat(tile // block, axis=0)[:blocks]
 
     savings = np.zeros(shortlists.shape)
-    _weigh(phases, shortlists, block, savings)
-    chosen = np.zeros(blocks, np.int64)
-    trellis = np.zeros((2, shortlists.shape[1] + 1)), np.zeros((2, blocks), np.int64)
-    price = _CAUTION * math.log2(search.window * search.stretch * len(phases))
-    _choose(savings, shortlists, price, trellis, chosen)
+    _weigh(_phases(signal), shortlists, block, savings)
+    price = _CAUTION * math.log2(search.window * search.stretch * PHASES)
+    chosen = best_path(savings, shortlists, price)
     starts = np.flatnonzero(np.diff(chosen, prepend=-1))
     return [
         Map(range=start * block, size=(stop - start) * block, lag=chosen[start] / PHASES)
@@ -66,7 +64,7 @@ def find_maps(levels: Integers, layer: Layer, search: Search, runtime: Runtime) 
 def _whitened(levels: Integers, layer: Layer) -> NDArray[np.float64]:
     """What prediction from the quantised past leaves, which is all that a domain can save."""
     differences = (np.diff(levels, layer.order) - layer.centre) / layer.step
-    taps = np.concatenate([[1], -best_filter(differences[None], layer.order, _WHITENING_ORDER)])
+    taps = np.concatenate([[1], -best_filter(differences[None], _WHITENING_ORDER, layer.order)])
     return np.convolve(differences, taps)[: len(differences)].clip(-_LOUDEST, _LOUDEST)
 
 
@@ -110,39 +108,3 @@ def _weigh(phases: Signal, shortlists: Integers, block: int, savings: NDArray[np
                 for place in range(len(own)):
                     rest += (own[place] - np.float32(_GAIN) * domain[place]) ** 2
                 savings[number, column] = block / 2 * np.log2(energy / (rest + block * _NOISE))
-
-
-@reordering_kernel
-def _choose(
-    savings: NDArray[np.float64],
-    shortlists: Integers,
-    price: float,
-    trellis: tuple[NDArray[np.float64], Integers],
-    chosen: Integers,
-) -> None:
-    """Viterbi's search for the lags, or 0, that save most when each new lag has its `price`."""
-    (totals, starts), (best_lags, best_starts) = (
-        (trellis[0][0], trellis[0][1]),
-        (trellis[1][0], trellis[1][1]),
-    )
-    none = savings.shape[1]
-    best, best_lag, best_start = 0.0, 0, 0
-    for number in range(len(savings)):
-        lags, previous, held, held_start = shortlists[number], best, best_lag, best_start
-        best = -np.inf
-        for column in range(none, -1, -1):
-            lag = lags[column] if column < none else 0
-            entry = previous - (price if lag else price / 8)
-            if lag == held:
-                totals[column], starts[column] = previous, held_start
-            elif totals[column] < entry or (lag and lag != shortlists[number - 1, column]):
-                totals[column], starts[column] = entry, number
-            totals[column] += savings[number, column] if lag else 0.0
-            if totals[column] > best:
-                best, best_lag, best_start = totals[column], lag, int(starts[column])
-        best_lags[number], best_starts[number] = best_lag, best_start
-    start = len(savings)
-    for number in range(len(savings) - 1, -1, -1):
-        if number < start:
-            best_lag, start = best_lags[number], best_starts[number]
-        chosen[number] = best_lag

@@ -12,6 +12,8 @@ from gpu.jit import fragment
 _RATES = (1 / 2, 1 / 8, 1 / 32, 1 / 256)
 _STEP, _PREDICTED, _LAST, _GUIDE, _DISSENT, _DOMAIN_ERROR, _DOMAIN_BEND = range(4, 11)
 _FIRST_WEIGHTS = (0.1, 0.15, 0.15, 0.1, 0.03, 0.02, 0.02, 0.02, 0.05, 0.04, 0.02)
+# The latest errors always keep a say, so that the spread can follow a sudden rise.
+_LEAST_WEIGHTS = (2.0**-5,) + (2.0**-50,) * (len(_FIRST_WEIGHTS) - 1)
 _LEAST_STEPS = 2.0**-9
 # The mean distance from the bell's centre, in spreads.
 _MEAN_ERROR = 1.55
@@ -60,12 +62,13 @@ def observe(
     cues, weights = spread.cues, spread.weights[mapped]
     step, inverse = cues[_STEP], 1 / size
     expected = beyond * np.sqrt(step * step + (_MEAN_ERROR * size) ** 2)
-    misfit = min((error - expected) * inverse, _LARGEST_MISFIT)
+    misfit = min(max((error - expected) * inverse, -_LARGEST_MISFIT), _LARGEST_MISFIT)
     push = misfit * inverse * (_SLOWEST_LEARNING + _EARLY_LEARNING / (seen + 128))
     for cue in range(len(_FIRST_WEIGHTS)):
-        weights[cue] = max(weights[cue] * (1 + push * (weights[cue] * cues[cue])), 2.0**-50)
+        weight = weights[cue] * (1 + push * (weights[cue] * cues[cue]))
+        weights[cue] = max(weight, _LEAST_WEIGHTS[cue])
     # One outlier must not linger in the means, nor a silence take them down to subnormals.
-    error = min(error, _LARGEST_ERROR * size + step) + 2.0**-30
+    error = min(error, _LARGEST_ERROR * size + 4 * cues[0] + step) + 2.0**-30
     for cue in range(len(_RATES)):
         cues[cue] += (error - cues[cue]) * _RATES[cue]
 

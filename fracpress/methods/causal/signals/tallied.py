@@ -5,15 +5,23 @@ from typing import NamedTuple
 import numpy as np
 
 from fracpress.coding.range_coder import Coder, code_uniform
-from fracpress.methods.causal.integers import HIGHEST
+from fracpress.methods.causal.integers import HIGHEST, Integers, plus
 from fracpress.methods.causal.signals.domains import PHASES, Lags
-from fracpress.methods.causal.signals.odds import SCATTER, Odds, decide, new_odds
-from fracpress.methods.causal.signals.samples import Samples, expect, index_at, settle
+from fracpress.methods.causal.signals.odds import (
+    MAGNITUDE,
+    SCATTER,
+    SIGN,
+    ZERO,
+    Odds,
+    decide,
+    new_odds,
+)
 from gpu.jit import fragment, kernel
 
 _INERTIA = (2.0, 4.0, 4.0, 4.0, 3.0)
 _MAX_TABLE_BITS = 19
-_ZERO, _SIGN, _MAGNITUDE = np.arange(3)
+# What keeps the contexts apart.
+_BY_LAST, _BY_SUM, _BY_RUN, _BY_DOMAIN = np.arange(1, 5)
 
 
 class Tally(NamedTuple):
@@ -24,37 +32,37 @@ class Tally(NamedTuple):
     in_sequence: bool
 
 
-def code_tallied(coder: Coder, samples: Samples, tally: Tally, lags: Lags) -> None:
+def code_tallied(coder: Coder, indices: Integers, tally: Tally, lags: Lags) -> None:
     inertia = _INERTIA if tally.in_sequence else _INERTIA[:1]
-    bits = min((len(samples.levels) * len(inertia)).bit_length() + 3, _MAX_TABLE_BITS)
-    _code(coder, samples, tally, lags, new_odds(bits, inertia))
+    bits = min((len(indices) * len(inertia)).bit_length() + 3, _MAX_TABLE_BITS)
+    _code(coder, indices, tally, lags, new_odds(bits, inertia))
 
 
 @kernel
-def _code(coder: Coder, samples: Samples, tally: Tally, lags: Lags, odds: Odds) -> None:
+def _code(coder: Coder, indices: Integers, tally: Tally, lags: Lags, odds: Odds) -> None:
     contexts = odds.contexts
-    last = before = level = run = 0
-    for place in range(len(samples.levels)):
+    last = before = total = run = 0
+    for place in range(len(indices)):
         domain = place - lags[place] // PHASES
-        mapped = 0 <= domain < place
-        contexts[1] = _mix(1, last)
+        contexts[1] = _mix(_BY_LAST, last)
         contexts[2] = _mix(contexts[1], before)
-        contexts[3] = _mix(2, level)
-        contexts[4] = _mix(3 + mapped, samples.indices[domain] if mapped else run)
-        index = _code_index(coder, odds, tally, index_at(samples, place, expect(samples, 0)))
-        settle(samples, place, 0, index)
+        contexts[3] = _mix(_BY_SUM, total)
+        contexts[4] = (
+            _mix(_BY_DOMAIN, indices[domain]) if 0 <= domain < place else _mix(_BY_RUN, run)
+        )
+        index = indices[place] = _code_index(coder, odds, tally, indices[place])
         run = run + 1 if index == last else 0
-        last, before, level = index, last, samples.levels[place]
+        last, before, total = index, last, plus(total, index)
 
 
 @fragment
 def _code_index(coder: Coder, odds: Odds, tally: Tally, index: int) -> int:
-    if not decide(coder, odds, _ZERO, 1.0, 1.0, index != 0):
+    if not decide(coder, odds, ZERO, 1.0, 1.0, index != 0):
         return 0
-    positive = decide(coder, odds, _SIGN, 1.0, 1.0, index > 0)
+    positive = decide(coder, odds, SIGN, 1.0, 1.0, index > 0)
     # Of the magnitude less one: double until it is passed, then halve the interval.
     excess, low, high = index - 1 if index > 0 else ~index, 0, HIGHEST
-    decision, depth = _MAGNITUDE + positive, 0
+    decision, depth = MAGNITUDE + positive, 0
     while low < high and depth < tally.depth:
         if high == HIGHEST and low <= HIGHEST >> 1:
             split = max(2 * low, 1 << tally.pivot)

@@ -11,7 +11,7 @@ _DEAD_ZONE = 0.6
 
 
 class Tolerance(NamedTuple):
-    """Errors are coded in whole steps, and those of up to `reach` round towards zero."""
+    """Errors are coded in whole steps. Filters round those of up to `reach` towards zero."""
 
     step: int
     reach: int
@@ -45,18 +45,23 @@ class Tools(NamedTuple):
     row: int = 0
 
 
-_QUARTERS = (0, -1, 1, 2)
+# How many past errors each filtered model weighs.
+ECHOES: dict[ModelName, int] = {"sparse": 0, "standard": 384, "deep": 1024}
 
 TOOLS: dict[Effort, Tools] = {
     "fast": Tools("quick"),
     "default": Tools(
-        "standard", 2**14, (Search(64, 256, 24),), (Search(16, 64, 48, _QUARTERS),), 2**17
+        "standard",
+        trial_length=2**14,
+        sample_searches=(Search(64, 256, 24),),
+        knot_searches=(Search(16, 64, 48),),
+        checked_length=2**17,
     ),
     "max": Tools(
         "deep",
-        2**16,
-        (Search(64, 256, 128), Search(64, 128, 128, _QUARTERS)),
-        (Search(16, 64, 256, _QUARTERS), Search(8, 32, 256, _QUARTERS)),
-        2**19,
+        trial_length=2**16,
+        sample_searches=(Search(64, 256, 24), Search(64, 128, 256)),
+        knot_searches=(Search(16, 64, 256), Search(8, 32, 256)),
+        checked_length=2**19,
     ),
 }

@@ -11,28 +11,31 @@ from gpu.jit import fragment
 Floats = NDArray[np.float64]
 
 BLOCK = 64
-MAX_GUIDES = 3
+_MAX_GUIDES = 3
 _MAX_STAGES = 5
 
 # A track holds SPAN samples, and margins as wide as any tap reaches.
-BEHIND, SPAN, AHEAD = 200, 1024, 8
+BEHIND, SPAN, AHEAD = 64, 1024, 8
 _LENGTH = BEHIND + SPAN + AHEAD
 
-# Each name is where its track starts. What is predicted, and the same with outliers trimmed:
-DIFFERENCE, TRIMMED = BEHIND, BEHIND + _LENGTH
-# What a sample's domain left for it, the guides, and what each stage predicted:
-_OTHERS = tuple(range(BEHIND + 2 * _LENGTH, (6 + MAX_GUIDES + _MAX_STAGES) * _LENGTH, _LENGTH))
-DOMAIN, GUIDES, PREDICTIONS = _OTHERS[:4], _OTHERS[4 : 4 + MAX_GUIDES], _OTHERS[4 + MAX_GUIDES :]
+# Each name is where its track starts.
+_STARTS = tuple(range(BEHIND, (7 + _MAX_GUIDES + _MAX_STAGES) * _LENGTH, _LENGTH))
+# What is predicted, and the same with outliers trimmed.
+DIFFERENCE, TRIMMED = _STARTS[:2]
+# What a sample's domain left for it, and the guides.
+DOMAIN, GUIDES = _STARTS[2:6], _STARTS[6 : 6 + _MAX_GUIDES]
+# What the echo and each stage predicted. Nothing looks back at these.
+ECHO, PREDICTIONS = _STARTS[6 + _MAX_GUIDES], _STARTS[7 + _MAX_GUIDES :]
 
 
 def new_tracks() -> Floats:
-    return np.zeros(PREDICTIONS[-1] - BEHIND + _LENGTH)
+    return np.zeros(len(_STARTS) * _LENGTH)
 
 
 @fragment
 def slide(tracks: Floats) -> None:
-    """Move on by SPAN samples."""
-    for start in range(0, PREDICTIONS[0] - BEHIND, _LENGTH):
+    """Move on by SPAN samples. What comes into view is zero."""
+    for start in range(0, ECHO - BEHIND, _LENGTH):
         track = tracks[start : start + _LENGTH]
-        for place in range(BEHIND + AHEAD):
-            track[place] = track[place + SPAN]
+        for place in range(len(track)):
+            track[place] = track[place + SPAN] if place < BEHIND + AHEAD else 0.0

@@ -66,9 +66,8 @@ def _loose(values: NDArray[Any], error: float) -> Fit | None:
 
 def _integer_fits(values: NDArray[Any], rows: NDArray[Any], error: float) -> Iterator[Fit]:
     keying, bound = Keying(values.dtype), int(error)
-    keys = keying.keys(values)
-    common = lattices.common_stride(keys, keying.keys(rows))
-    span = int(keys.max()) - common.origin
+    common = lattices.common_stride(values, rows, keying)
+    span = int(values.max()) - int(values.min())
     bound = min(bound, span)
     thinned = KeyLattice(origin=common.origin, stride=1 + (bound >> _BOUND_BITS))
     # Thinning rounds down, which uses up some of the bound.
@@ -90,7 +89,7 @@ def _float_fits(values: NDArray[Any], rows: NDArray[Any], error: float) -> Itera
     yield from rounded
     # Values that lie much closer together than the bound have no structure worth keeping.
     gaps = np.diff(distinct(rows) / np.float64(2))
-    if len(rounded) == 1 and len(gaps) and np.quantile(gaps, 0.1) < error / 8:
+    if len(rounded) == 1 and len(gaps) and np.sort(gaps)[len(gaps) // 10] < error / 8:
         return
     keying = Keying.tightest(values)
     binary, has_tails = lattices.binary_lattice(values, keying)
@@ -145,7 +144,7 @@ def _palette(values: NDArray[Any], rows: NDArray[Any], error: float) -> Palette 
     if values.itemsize == 1 or not 1 < len(seen) < rows.size:
         return None
     least_gap = max(error, 0 if values.dtype.kind == "f" else 1)
-    if np.median(np.diff(seen / np.float64(4))) <= least_gap / 4:
+    if np.sort(np.diff(seen / np.float64(4)))[(len(seen) - 1) // 2] <= least_gap / 4:
         return None
     entries = distinct(Keying(values.dtype).keys(values)).astype(np.int64)
     return Palette(entries=entries) if len(entries) <= values.size / 2 else None

@@ -96,8 +96,8 @@ class Fit:
 def exceeds(first: NDArray[Any], second: NDArray[Any], bound: float) -> Mask:
     """Where floats are more than `bound` apart, even by less than a subtraction can show."""
     with np.errstate(over="ignore", invalid="ignore"):
-        distances = np.abs(np.subtract(first, second, dtype=np.float64))
-        apart: Mask = distances >= bound
+        distances = np.subtract(first, second, dtype=np.float64)
+        apart: Mask = np.abs(distances, out=distances) >= bound
         ties = np.flatnonzero(distances == bound)
         pair = first[ties].astype(np.float64), second[ties].astype(np.float64)
         low, high = np.minimum(*pair), np.maximum(*pair)

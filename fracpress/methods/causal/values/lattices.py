@@ -18,12 +18,13 @@ _MOST = 0.75
 _ULPS = 4
 
 
-def common_stride(keys: Keys, sample: Keys) -> KeyLattice:
-    """The coarsest lattice that holds every key. A `sample` of them usually rules one out."""
-    origin = keys.min()
-    stride = 1
-    if np.gcd.reduce((sample - origin).view(f"u{keys.itemsize}"), axis=None) != 1:
-        stride = int(np.gcd.reduce((keys - origin).view(f"u{keys.itemsize}"), axis=None))
+def common_stride(values: NDArray[Any], sample: NDArray[Any], keying: Keying) -> KeyLattice:
+    """The coarsest lattice that holds every key. A `sample` usually rules one out."""
+    origin = keying.keys(values.min(keepdims=True)).flat[0]
+    for some in (sample, values):
+        offsets = keying.keys(some) - origin
+        if (stride := int(np.gcd.reduce(offsets.view(f"u{offsets.itemsize}"), axis=None))) == 1:
+            break
     return KeyLattice(origin=int(origin), stride=stride if 1 < stride <= HIGHEST else 1)
 
 

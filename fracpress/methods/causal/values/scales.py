@@ -62,12 +62,14 @@ class Lattice(Terms):
     def positions(self, values: NDArray[Any]) -> NDArray[np.float64]:
         with np.errstate(over="ignore"):
             places: NDArray[np.float64] = np.subtract(values, self.shift, dtype=np.float64)
-            places *= self.divisor
+            if self.divisor != 1:
+                places *= self.divisor
             places /= self.multiplier
         return places.clip(-LARGEST_LEVEL, LARGEST_LEVEL, out=places)
 
     def levels(self, values: NDArray[Any], keying: Keying) -> Levels:
-        return np.rint(self.positions(values)).astype(np.int64)
+        places = self.positions(values)
+        return np.rint(places, out=np.empty(places.shape, np.int64), casting="unsafe")
 
     def values(self, levels: Levels, dtype: np.dtype[Any]) -> NDArray[Any]:
         with np.errstate(over="ignore"):
