@@ -2,13 +2,17 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: run test lint bench train replay try-install snapshots
+.PHONY: run test test-all lint bench train replay try-install snapshots
 
 run: $(VENV)/.has-service
 	$(BIN)/fracpress serve $(ARGS)
 
 test: $(VENV)/.has-test
 	$(BIN)/pytest $(ARGS)
+
+# As `test`, but neither the browser's tests nor the checks of the CUDA kernels may be skipped.
+test-all: $(VENV)/.has-test $(VENV)/.has-cuda-checks
+	FRACPRESS_NEED_BROWSER=1 FRACPRESS_NEED_CUDA_TOOLS=1 $(BIN)/pytest $(ARGS)
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint $(VENV)/.has-bench
 	$(BIN)/ruff check .

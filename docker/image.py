@@ -38,14 +38,15 @@ class Image:
 
     def start(self, command: list[str], **options: Any) -> "subprocess.Popen[bytes]":
         # Only root can become the image's user.
-        user = {"user": self.user, "group": 0} if os.geteuid() == 0 else {}
-        return subprocess.Popen(command, cwd=self.workdir, env=self.environment, **user | options)
+        user: dict[str, Any] = {"user": self.user, "group": 0} if os.geteuid() == 0 else {}
+        return subprocess.Popen(command, cwd=self.workdir, env=self.environment, **user, **options)
 
     def _follow(self, keyword: str, text: str) -> None:
         match keyword:
             case "ENV":
-                pairs = shlex.split(Template(text).substitute(self.environment))
-                self.environment.update(pair.split("=", 1) for pair in pairs)
+                for pair in shlex.split(Template(text).substitute(self.environment)):
+                    name, _, value = pair.partition("=")
+                    self.environment[name] = value
             case "WORKDIR":
                 self.workdir /= text
                 self.workdir.mkdir(exist_ok=True)

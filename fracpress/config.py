@@ -1,11 +1,16 @@
 """The runtime of a job, from its arguments or else from the environment."""
 
 import os
+from contextlib import suppress
 from typing import cast, get_args
+
+from pydantic import ByteSize, TypeAdapter, ValidationError
 
 from fracpress.errors import InvalidOptionError
 from gpu.device import DeviceChoice, select_backend
 from gpu.runtime import Runtime, usable_cores
+
+_LEAST_DEVICE_MEMORY = 2**20
 
 
 def make_runtime(device: str | None = None, threads: int | None = None) -> Runtime:
@@ -16,4 +21,16 @@ def make_runtime(device: str | None = None, threads: int | None = None) -> Runti
     count = os.environ.get("FRACPRESS_THREADS") or usable_cores() if threads is None else threads
     if not str(count).isdecimal() or int(count) < 1:
         raise InvalidOptionError(f"The number of threads must be 1 or more, not {count!r}.")
-    return Runtime(select_backend(cast(DeviceChoice, device)), int(count))
+    return Runtime(select_backend(cast(DeviceChoice, device), device_memory()), int(count))
+
+
+def device_memory() -> int | None:
+    """FRACPRESS_DEVICE_MEMORY in bytes, if it is set."""
+    if not (text := os.environ.get("FRACPRESS_DEVICE_MEMORY")):
+        return None
+    with suppress(ValidationError):
+        if (size := TypeAdapter(ByteSize).validate_python(text)) >= _LEAST_DEVICE_MEMORY:
+            return int(size)
+    raise InvalidOptionError(
+        f"FRACPRESS_DEVICE_MEMORY must be a size of 1MiB or more, such as 4GiB, not {text!r}."
+    )

@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu.device import Backend, DeviceArray
+from gpu.device import Backend, DeviceArray, stage
 from gpu.runtime import Runtime
 
 Rule = Literal["sum", "bounded_sum", "normalised", "sup"]
@@ -37,6 +37,7 @@ class FractalTransform(NamedTuple):
     top: float = 1.0
 
 
+@stage("rendering")
 def iterate(
     transform: FractalTransform, start: NDArray[np.float64], steps: int, runtime: Runtime
 ) -> NDArray[np.float64]:

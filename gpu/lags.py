@@ -3,16 +3,21 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu.device import DeviceArray
+from gpu.cuda.kernel import BLOCK, Kernel
+from gpu.device import Backend, DeviceArray, stage
 from gpu.runtime import Runtime, spans
 
 # The ranges that share one shortlist.
 TILE = 8
 # The most scores that are held at a time.
 _SCORES = 2**16
-_DEVICE_SCORES = 2**25
+# On a device a score takes a spectrum's term, two correlations, and cuFFT's copies of both.
+_BYTES_PER_SCORE = 40
+
+_SHORTLIST = Kernel(__file__, "shortlist")
 
 
+@stage("signal search")
 def shortlist_lags(
     signal: NDArray[np.float32],
     penalties: NDArray[np.float32],
@@ -32,16 +37,14 @@ def shortlist_lags(
     spectra = xp.fft.rfft(xp.concatenate([rows[:-1], rows[1:]], axis=1))
     pasts = _windows(xp, spectra, (ranges, window, size + 1))
     probes = xp.fft.rfft(rows[window:], 2 * size).conj()
-    charges = _windows(xp, charges.reshape(-1, size), (ranges, window, size))
-    tiles = max(1, (_DEVICE_SCORES if backend.on_device else _SCORES) // (TILE * window * size))
+    tiles = max(1, backend.tile(_SCORES, _BYTES_PER_SCORE) // (TILE * window * size))
+    best_by_span = _best_on_device if backend.on_device else _best_in_arrays
     best = []
     for some in spans(ranges, tiles * TILE):
         runtime.checkpoint()
-        correlations = xp.fft.irfft(pasts[some] * probes[some, None])[..., :size]
-        scores = (correlations - charges[some]).reshape(-1, TILE, window * size)
-        scores[..., 1 - nearest :] = -np.inf
-        best.append(_best_by_span(xp, scores))
-    return window * size - backend.download(xp.concatenate(best))
+        correlations = xp.fft.irfft(pasts[some] * probes[some, None])
+        best.append(best_by_span(correlations, charges[some.start * size :], nearest, backend))
+    return np.asarray(window * size - backend.download(xp.concatenate(best)))
 
 
 def _windows(xp: DeviceArray, rows: DeviceArray, shape: tuple[int, int, int]) -> DeviceArray:
@@ -49,9 +52,27 @@ def _windows(xp: DeviceArray, rows: DeviceArray, shape: tuple[int, int, int]) ->
     return xp.lib.stride_tricks.as_strided(rows, shape, (rows.strides[0], *rows.strides))
 
 
-def _best_by_span(xp: DeviceArray, scores: DeviceArray) -> DeviceArray:
+def _best_on_device(
+    correlations: DeviceArray, charges: DeviceArray, nearest: int, backend: Backend
+) -> DeviceArray:
+    ranges, window, length = correlations.shape
+    size = length // 2
+    best = backend.xp.empty((ranges // TILE, 2 * TILE - 1), np.int64)
+    correlations, places = backend.xp.ascontiguousarray(correlations), window * size + 1 - nearest
+    _SHORTLIST(backend, best.size * BLOCK, correlations, charges, best, TILE, window, size, places)
+    return best
+
+
+def _best_in_arrays(
+    correlations: DeviceArray, charges: DeviceArray, nearest: int, backend: Backend
+) -> DeviceArray:
+    ranges, window, length = correlations.shape
+    size = length // 2
+    charged = _windows(backend.xp, charges.reshape(-1, size), (ranges, window, size))
+    scores = (correlations[..., :size] - charged).reshape(-1, TILE, window * size)
+    scores[..., 1 - nearest :] = -np.inf
     found = [scores.argmax(axis=2)]
     while scores.shape[1] > 1:
         scores = scores[:, ::2] + scores[:, 1::2]
         found.append(scores.argmax(axis=2))
-    return xp.concatenate(found, axis=1)
+    return np.concatenate(found, axis=1)

@@ -1,11 +1,14 @@
 """What one job may use: a backend, some threads, and the time until it is called off."""
 
 import os
+import warnings
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import TypeVar
 
+from gpu.cuda.card import DeviceMemoryError
 from gpu.device import CPU, Backend
 
 Item = TypeVar("Item")
@@ -22,6 +25,10 @@ def _carry_on() -> None:
     """The checkpoint of a job that nobody calls off."""
 
 
+def _warn(reason: str) -> None:
+    warnings.warn(f"fracpress used the CPU, because {reason}.", RuntimeWarning, stacklevel=2)
+
+
 @dataclass(frozen=True)
 class Runtime:
     """Handed down through a job. Long loops call `checkpoint`, which raises to stop them."""
@@ -29,6 +36,18 @@ class Runtime:
     backend: Backend = CPU
     threads: int = 1
     checkpoint: Callable[[], None] = _carry_on
+    on_fallback: Callable[[str], None] = _warn
+
+    def attempt(self, work: Callable[["Runtime"], Result]) -> Result:
+        """Do `work`. If the device runs out of memory, say so and start it again on the CPU."""
+        if not (card := self.backend.card):
+            return work(self)
+        with suppress(DeviceMemoryError):
+            return work(self)
+        card.release_memory()
+        reason = f"the GPU ran out of memory, of which it may use {card.memory_bytes:,} bytes"
+        self.on_fallback(reason)
+        return work(replace(self, backend=replace(CPU, fallback_reason=reason)))
 
     def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Do `work` on each item, in parallel where threads allow; results keep their order."""

@@ -92,7 +92,9 @@ class MapSystem(Terms):
         check_range("iterations", iterations, 0, MAX_ITERATIONS)
         transform = self.on_cells(canvas)
         with np.errstate(over="ignore", invalid="ignore"):
-            values = iterate(transform, start.ravel(), iterations, runtime or make_runtime())
+            values = (runtime or make_runtime()).attempt(
+                lambda used: iterate(transform, start.ravel(), iterations, used)
+            )
         if not np.isfinite(values).all():
             raise InvalidDataError("The values overflow on this grid. Use flatter grey maps.")
         return values.reshape(canvas.shape)

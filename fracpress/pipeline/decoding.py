@@ -49,7 +49,7 @@ def decode_opened(
     view = _view(method, options)
     limits.check_frame(header.frame.zoomed(view.zoom))
     with single_threaded_blas():
-        grid = _decode_layers(opened, method, view, runtime)
+        grid = runtime.attempt(lambda used: _decode_layers(opened, method, view, used))
     if options.scale < 1:
         grid = resizing.shrink(grid, round(1 / options.scale), runtime)
     shape = grid.shape[1:] if header.frame.is_signal else grid.shape

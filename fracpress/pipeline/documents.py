@@ -48,6 +48,8 @@ class Figures(Terms):
     rmse: float | None = None
     max_error: float | None = None
     backend: str | None = None
+    fallback_reason: str | None = None
+    """Why the CPU did work that was meant for the GPU; otherwise null."""
 
 
 class PayloadDocument(Figures):
@@ -73,6 +75,7 @@ def figures_of(encoded: Encoded, input_bytes: int) -> Figures:
         bytes=len(encoded.payload),
         ratio=input_bytes / len(encoded.payload),
         backend=encoded.backend,
+        fallback_reason=encoded.fallback_reason,
         **encoded.fidelity._asdict(),
     )
 

@@ -34,6 +34,7 @@ class Encoded:
     backend: str
     parameters: Terms | None = None
     envelope: bytes | None = None
+    fallback_reason: str | None = None
 
 
 def check_options(options: EncodeOptions) -> None:
@@ -56,8 +57,13 @@ def check_options(options: EncodeOptions) -> None:
 
 def encode_media(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
     check_options(options)
+
+    def encode_on(used: Runtime) -> Encoded:
+        reason = None if used is runtime else used.backend.fallback_reason
+        return replace(_encode(media, options, used), fallback_reason=reason)
+
     with single_threaded_blas():
-        return _encode(media, options, runtime)
+        return runtime.attempt(encode_on)
 
 
 def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:

@@ -18,7 +18,8 @@ Area = tuple[slice, slice]
 REACH = 2
 
 _WINDOW_COEFFICIENTS = 2**16
-_DEVICE_WINDOW_COEFFICIENTS = 2**24
+# What restoration takes on a device, in the larger windows that its margin brings.
+_BYTES_PER_COEFFICIENT = 4096
 _MIN_WINDOW_ROWS = 32
 
 
@@ -52,7 +53,7 @@ def doubled(area: Area) -> Area:
 
 def windows(planes: int, size: Size, margin: int, runtime: Runtime) -> list[Window]:
     """Cover a low band. Wider margins get larger windows, so that their share stays small."""
-    budget = _DEVICE_WINDOW_COEFFICIENTS if runtime.backend.on_device else _WINDOW_COEFFICIENTS
+    budget = runtime.backend.tile(_WINDOW_COEFFICIENTS, _BYTES_PER_COEFFICIENT)
     area = budget * margin // REACH // planes
     height = min(size[0], max(_MIN_WINDOW_ROWS * margin // REACH, area // size[1]))
     width = max(_MIN_WINDOW_ROWS, 2 * area // height)

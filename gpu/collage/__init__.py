@@ -1,5 +1,5 @@
-"""The operator of a local IFS with grey maps, and the iteration that finds its attractor.
+"""The operator of a local IFS with grey maps, the iteration to its attractor, and smoothing.
 
-`arrays` and `loops` do the same arithmetic, on any backend and compiled for the CPU. Block means
-come from a summed-area table, so a pass costs the same whatever the sizes of the domains.
+`loops` and `launches` do the same arithmetic, on the CPU and on a device. Block means come from a
+summed-area table, so a pass costs the same whatever the sizes of the domains.
 """

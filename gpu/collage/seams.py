@@ -1,7 +1,7 @@
 """Smooths the seams between ranges: samples are pulled towards neighbours of a similar value.
 
-Each kind of neighbour has one weight within a range and another across a seam. Only elementwise
-float32 arithmetic is used, so every backend gives the same bits.
+Each kind of neighbour has one weight within a range and another across a seam. Both backends do the
+same float32 operations in the same order, so they agree to the bit.
 """
 
 from collections.abc import Iterator, Sequence
@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu.device import Backend, DeviceArray
+from gpu.cuda.kernel import Kernel
+from gpu.device import Backend, DeviceArray, stage
 from gpu.runtime import Runtime, spans
 
 Samples = NDArray[np.float32]
@@ -24,8 +25,10 @@ WEIGHTS = 2 * len(_KINDS)
 _WEIGHT_UNIT = 256
 
 _WINDOW = 2**16
-_DEVICE_WINDOW = 2**24
 _MIN_WINDOW_ROWS = 64
+_BYTES_PER_SAMPLE = 128
+
+_LIST_PULLS, _SMOOTH = Kernel(__file__, "list_pulls"), Kernel(__file__, "smooth")
 
 
 class Seams(NamedTuple):
@@ -37,35 +40,45 @@ class Seams(NamedTuple):
     stride: int = 1
 
 
+@stage("smoothing")
 def smooth(seams: Seams, weights: Sequence[int], runtime: Runtime) -> Samples:
-    smoothed = np.empty_like(seams.plane)
-    for area, plane, pulls in _windows(seams, runtime):
-        for weight, pull in zip(weights, pulls, strict=True):
-            plane = plane + np.float32(weight / _WEIGHT_UNIT) * pull
-        smoothed[area] = runtime.backend.download(plane)
+    backend, smoothed = runtime.backend, np.empty_like(seams.plane)
+    shares = backend.upload(np.array(weights, np.float32) / _WEIGHT_UNIT)
+    for area, window, inner in _windows(seams, runtime):
+        if backend.on_device:
+            plane = _launch(_SMOOTH, window, (), backend, shares)[inner]
+        else:
+            plane = window.plane[inner]
+            for share, pull in zip(shares, _pulls(window), strict=True):
+                plane = plane + share * pull[inner]
+        smoothed[area] = backend.download(plane)
     return smoothed
 
 
+@stage("smoothing")
 def best_weights(seams: Seams, original: Samples, runtime: Runtime) -> list[int]:
     """The weights that bring the plane nearest to `original`, by least squares."""
     backend, products = runtime.backend, np.zeros((WEIGHTS, WEIGHTS + 1))
-    for area, plane, pulls in _windows(seams, runtime):
-        rows = backend.xp.stack([*pulls, backend.upload(original[area]) - plane])
-        rows = rows.reshape(WEIGHTS + 1, -1)
+    for area, window, inner in _windows(seams, runtime):
+        pulls = (
+            _launch(_LIST_PULLS, window, (WEIGHTS,), backend)
+            if backend.on_device
+            else _pulls(window)
+        )
+        errors = backend.upload(original[area]) - window.plane[inner]
+        rows = backend.xp.stack([*(pull[inner] for pull in pulls), errors]).reshape(WEIGHTS + 1, -1)
         products += backend.download(rows[:WEIGHTS] @ rows.T)
     ideal = np.linalg.lstsq(products[:, :-1], products[:, -1], rcond=1e-5)[0]
     return [min(max(round(weight * _WEIGHT_UNIT), -128), 127) for weight in ideal.tolist()]
 
 
-def _windows(
-    seams: Seams, runtime: Runtime
-) -> Iterator[tuple[Area, DeviceArray, list[DeviceArray]]]:
-    """Cover the plane with areas, and give each one's samples and the pulls on them."""
+def _windows(seams: Seams, runtime: Runtime) -> Iterator[tuple[Area, Seams, Area]]:
+    """Cover the plane: each area, its window on the backend, and its place in that window."""
     backend, (height, width), margin = runtime.backend, seams.plane.shape, _REACH * seams.stride
-    size = _DEVICE_WINDOW if backend.on_device else _WINDOW
+    size = backend.tile(_WINDOW, _BYTES_PER_SAMPLE)
     tall = min(height, max(_MIN_WINDOW_ROWS * seams.stride, size // width))
     for rows in spans(height, tall):
-        for columns in spans(width, size // tall):
+        for columns in spans(width, max(1, size // tall)):
             runtime.checkpoint()
             top, left = max(rows.start - margin, 0), max(columns.start - margin, 0)
             outer = slice(top, rows.stop + margin), slice(left, columns.stop + margin)
@@ -73,21 +86,30 @@ def _windows(
                 rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
             ]
             plane, owners = (backend.upload(part[outer]) for part in (seams.plane, seams.owners))
-            pulls = _pulls(seams._replace(plane=plane, owners=owners), backend)
-            yield (rows, columns), plane[inner], [pull[inner] for pull in pulls]
+            yield (rows, columns), seams._replace(plane=plane, owners=owners), inner
 
 
-def _pulls(seams: Seams, backend: Backend) -> Iterator[DeviceArray]:
+def _launch(
+    kernel: Kernel, seams: Seams, depth: tuple[int, ...], backend: Backend, *inputs: DeviceArray
+) -> DeviceArray:
+    """Return what `kernel` writes, which is `depth` planes."""
+    plane, owners, limit, stride = seams
+    outputs = backend.xp.empty((*depth, *plane.shape), np.float32)
+    kernel(backend, plane.size, plane, owners, *plane.shape, stride, limit, *inputs, outputs)
+    return outputs
+
+
+def _pulls(seams: Seams) -> Iterator[Samples]:
     """For each kind of neighbour: the sum of all their pulls, then of those across a seam."""
-    xp, plane, limit = backend.xp, seams.plane, np.float32(seams.limit)
+    plane, limit = seams.plane, np.float32(seams.limit)
     for directions in _KINDS:
-        every, across = xp.zeros_like(plane), xp.zeros_like(plane)
+        every, across = np.zeros_like(plane), np.zeros_like(plane)
         for down, right in directions:
             here, there = zip(
                 _pairs(down * seams.stride), _pairs(right * seams.stride), strict=True
             )
             gaps = plane[there] - plane[here]
-            pull = gaps * limit / (limit + xp.abs(gaps))
+            pull = gaps * limit / (limit + np.abs(gaps))
             for total, part in (
                 (every, pull),
                 (across, pull * (seams.owners[there] != seams.owners[here])),

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu.device import Backend, DeviceArray
+from gpu.cuda.kernel import BLOCK, Kernel
+from gpu.device import Backend, DeviceArray, stage
 from gpu.jit import allocating_kernel, reordering_kernel
 from gpu.runtime import Runtime, spans
 
@@ -18,8 +19,9 @@ Floats = NDArray[np.floating[Any]]
 # The most products that are held at a time, and the most work between two checkpoints.
 _CACHE_TILE = 2**16
 _TILE = 2**22
-_DEVICE_TILE = 2**26
 _LEAST_ENERGY = 1e-30
+
+_GATHER, _FIT = Kernel(__file__, "gather"), Kernel(__file__, "fit")
 
 
 class Domains(NamedTuple):
@@ -48,46 +50,62 @@ def plane_basis(height: int, width: int) -> NDArray[np.float64]:
     return np.asarray(rows / np.where(norms, norms, 1))
 
 
+@stage("block matching")
 def best_matches(ranges: Floats, domains: Domains, fit: Fit, runtime: Runtime) -> NDArray[np.int64]:
     """For groups x ranges x samples, return `isometry * pool size + domain` of each range."""
     backend = runtime.backend
     groups, count, area = ranges.shape
     pool = domains.corners.shape[1]
-    compiled = not backend.on_device and ranges.dtype == np.float32
-    tile = _DEVICE_TILE if backend.on_device else _TILE
+    # As many as there are products, there may be samples of turned ranges and of domains.
+    tile = backend.tile(_TILE, 3 * ranges.itemsize)
     rows = max(1, tile // (len(fit.isometries) * max(pool, area)))
     batch = max(1, min(rows // count, tile // (pool * area)))
 
-    wanted = backend.upload(ranges - ranges @ fit.free.T @ fit.free)
+    flat, free = backend.upload(ranges.reshape(-1, area)), backend.upload(fit.free)
+    wanted = (flat - flat @ free.T @ free).reshape(ranges.shape)
     samples, corners, pattern = map(backend.upload, domains)
     # Turning a range back is cheaper than turning a whole pool.
-    undoings = backend.upload(fit.isometries.argsort())
-    backwards = Fit(undoings, backend.upload(fit.free), fit.max_alpha)
+    backwards = Fit(backend.upload(fit.isometries.argsort()), free, fit.max_alpha)
     best = backend.xp.empty((groups, count), np.int64)
     for some in spans(groups, batch):
         pools = Domains(samples, corners[some], pattern)
         for part in spans(count, rows):
             runtime.checkpoint()
             block = backend.xp.ascontiguousarray(wanted[some, part])
-            if compiled:
+            if backend.on_device:
+                best[some, part] = _match_on_device(block, pools, backwards, backend)
+            elif ranges.dtype == np.float32:
                 best[some, part] = _match_in_loops(block, pools, backwards)
             else:
-                best[some, part] = _match_in_arrays(block, pools, backwards, backend)
+                best[some, part] = _match_in_arrays(block, pools, backwards)
     return backend.download(best)
 
 
-def _match_in_arrays(
+def _match_on_device(
     ranges: DeviceArray, domains: Domains, fit: Fit, backend: Backend
 ) -> DeviceArray:
-    xp = backend.xp
+    xp, (groups, count, area) = backend.xp, ranges.shape
+    turns, size = len(fit.isometries), domains.corners.shape[1]
+    pools = xp.empty((groups, area, size), ranges.dtype)
+    norms = xp.empty((groups, size), ranges.dtype)
+    _GATHER(
+        backend, norms.size, *domains, fit.free, pools, norms, groups, size, area, len(fit.free)
+    )
+    turned = ranges.take(fit.isometries, axis=2).reshape(groups, -1, area)
+    products, best = xp.ascontiguousarray(turned @ pools), xp.empty((groups, count), np.int64)
+    _FIT(backend, best.size * BLOCK, products, norms, best, count, turns, size, fit.max_alpha)
+    return best
+
+
+def _match_in_arrays(ranges: Floats, domains: Domains, fit: Fit) -> NDArray[np.int64]:
     groups, count, area = ranges.shape
     pools = domains.samples[domains.corners[:, None, :] + domains.pattern[:, None]]
     pools = pools - pools[:, :1]
     energies = (pools**2).sum(axis=1) - ((fit.free @ pools) ** 2).sum(axis=1)
-    norms = xp.sqrt(xp.maximum(energies, _LEAST_ENERGY))[:, None]
-    products = xp.abs(ranges[:, :, fit.isometries].reshape(groups, -1, area) @ pools) / norms
-    given = xp.minimum(products, fit.max_alpha * norms)
-    return (given * (2 * products - given)).reshape(groups, count, -1).argmax(axis=2)
+    norms = np.sqrt(np.maximum(energies, _LEAST_ENERGY))[:, None]
+    products = np.abs(ranges[:, :, fit.isometries].reshape(groups, -1, area) @ pools) / norms
+    given = np.minimum(products, fit.max_alpha * norms)
+    return np.asarray((given * (2 * products - given)).reshape(groups, count, -1).argmax(axis=2))
 
 
 @allocating_kernel

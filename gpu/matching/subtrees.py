@@ -5,13 +5,17 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu.cuda.kernel import BLOCK, Kernel
+from gpu.device import stage
 from gpu.runtime import Runtime, spans
 
 # The most inner products that are held at a time.
 _TILE = 2**18
-_DEVICE_TILE = 2**26
+
+_LARGEST = Kernel(__file__, "largest")
 
 
+@stage("subtree matching")
 def best_domains(
     ranges: NDArray[Any], domains: NDArray[Any], runtime: Runtime
 ) -> tuple[NDArray[np.int64], NDArray[Any]]:
@@ -23,9 +27,13 @@ def best_domains(
     directions = (offered * scales[:, None]).T
 
     best = xp.empty(len(ranges), np.int64)
-    tile = _DEVICE_TILE if backend.on_device else _TILE
+    tile = backend.tile(_TILE, 2 * ranges.itemsize)
     for rows in spans(len(ranges), max(1, tile // len(domains))):
         runtime.checkpoint()
-        best[rows] = xp.abs(wanted[rows] @ directions).argmax(axis=1)
+        products = xp.ascontiguousarray(wanted[rows] @ directions)
+        if backend.on_device:
+            _LARGEST(backend, len(products) * BLOCK, products, best[rows], len(domains))
+        else:
+            best[rows] = np.abs(products).argmax(axis=1)
     alphas = (wanted * directions.T[best]).sum(axis=1) * scales[best]
     return backend.download(best), backend.download(alphas)

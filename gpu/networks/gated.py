@@ -10,7 +10,7 @@ from typing import NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu.device import Backend
+from gpu.device import Backend, stage
 from gpu.networks.layers import FRACTION_BITS, LINEAR, RECTIFIED, Layer, convolve
 
 # A response times a gate just fits in an int16.
@@ -46,6 +46,7 @@ class GatedFilter(NamedTuple):
         )
 
 
+@stage("restoration")
 def run_gated(network: GatedFilter, grid: NDArray[np.int16], backend: Backend) -> NDArray[np.int16]:
     """Filter rows x columns x channels. Each 3x3 layer takes one place off every side."""
     rows, pitch, _ = grid.shape

@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu.device import Backend, DeviceArray
+from gpu.cuda.kernel import Kernel
+from gpu.device import Backend, DeviceArray, stage
 from gpu.integer_lanes import LANES, Lanes, clip, load, pair_products, store
 from gpu.jit import inlined, kernel
-from gpu.runtime import spans
 
 # Activations and weights both have this many bits after the point.
 FRACTION_BITS = 8
@@ -26,7 +26,8 @@ Pairs = NDArray[np.int32]
 Places = NDArray[np.int64]
 
 _AT_A_TIME = 4
-_DEVICE_ROWS = 2**16
+
+_APPLY = Kernel(__file__, "apply")
 
 
 class Layer(NamedTuple):
@@ -46,13 +47,27 @@ class Layer(NamedTuple):
         return cls(groups.ravel(), biases.astype(np.int32), *bounds)
 
 
+@stage("context model")
+def run_layer(
+    layer: Layer, pairs: Pairs, starts: Places, offsets: Places, backend: Backend
+) -> NDArray[np.int16]:
+    """`apply_layer` for arrays on the host."""
+    if backend.on_device and len(starts):
+        pairs, offsets = _within_reach(pairs, starts, offsets)
+    inputs = backend.upload(pairs), backend.upload(starts)
+    return backend.download(apply_layer(layer, *inputs, offsets, backend))
+
+
 def apply_layer(
     layer: Layer, pairs: DeviceArray, starts: DeviceArray, offsets: Places, backend: Backend
 ) -> DeviceArray:
     """Return a row of int16 outputs for each start, from the flat `pairs` at `offsets` from it."""
     outputs = backend.xp.empty((len(starts), len(layer.biases)), np.int16)
     if backend.on_device:
-        _apply_on_device(layer, pairs, starts, offsets, outputs, backend)
+        weights, biases = map(backend.upload, (layer.weights, layer.biases))
+        taps = backend.upload(offsets)
+        sizes = *outputs.shape, len(offsets), layer.lowest, layer.highest
+        _APPLY(backend, outputs.size, weights, biases, pairs, starts, taps, outputs, *sizes)
     else:
         _apply(layer, pairs, starts, offsets, outputs.ravel())
     return outputs
@@ -69,6 +84,16 @@ def convolve(layer: Layer, inputs: DeviceArray, pitch: int, backend: Backend) ->
     offsets = np.add.outer(window * width, np.arange(width)).ravel()
     starts = backend.xp.arange(0, (len(inputs) - int(window[-1])) * width, width, dtype=np.int64)
     return apply_layer(layer, inputs.view(np.int32).ravel(), starts, offsets, backend)
+
+
+def _within_reach(pairs: Pairs, starts: Places, offsets: Places) -> tuple[Pairs, Places]:
+    """The runs of `pairs` that are read, which may be few, and the offsets into them."""
+    first, length = int(starts.min()), int(np.ptp(starts)) + 1
+    distinct, places = np.unique(offsets, return_inverse=True)
+    # Each offset's run ends where the next one's takes over.
+    lengths = np.minimum(np.diff(distinct, append=distinct[-1] + length), length)
+    runs = [pairs[at : at + size] for at, size in zip(first + distinct, lengths, strict=True)]
+    return np.concatenate(runs), (lengths.cumsum() - lengths - first)[places]
 
 
 @inlined
@@ -111,22 +136,3 @@ def _apply(
             store(outputs, rows[1] * width + group * LANES, activate(layer, b))
             store(outputs, rows[2] * width + group * LANES, activate(layer, c))
             store(outputs, rows[3] * width + group * LANES, activate(layer, d))
-
-
-def _apply_on_device(
-    layer: Layer,
-    pairs: DeviceArray,
-    starts: DeviceArray,
-    offsets: Places,
-    outputs: DeviceArray,
-    backend: Backend,
-) -> None:
-    """A matrix product in float64, which holds these integers exactly in any order."""
-    xp, width = backend.xp, len(layer.biases)
-    by_output = layer.weights.reshape(-1, len(offsets), LANES).transpose(0, 2, 1).copy()
-    weights = backend.upload(by_output.view(np.int16).reshape(width, -1).T.astype(np.float64))
-    biases, taps = backend.upload(layer.biases), backend.upload(offsets)
-    for rows in spans(len(starts), _DEVICE_ROWS):
-        inputs = pairs[starts[rows, None] + taps].view(np.int16).astype(np.float64)
-        sums = (inputs @ weights).astype(np.int32) + biases
-        outputs[rows] = xp.clip(sums >> FRACTION_BITS, layer.lowest, layer.highest)

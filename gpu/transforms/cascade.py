@@ -10,6 +10,7 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu import device
 from gpu.device import Backend, DeviceArray
 from gpu.runtime import Runtime
 from gpu.transforms.ordered import ordered_product
@@ -69,6 +70,7 @@ def layer_shapes(shape: Sequence[int], stages: Sequence[Stage]) -> list[tuple[in
     return [(stages[-1].coarse, planes, rows, columns), *reversed(shapes)]
 
 
+@device.stage("block transform")
 def analyse(planes: NDArray[Any], stages: Sequence[Stage], runtime: Runtime) -> Layers:
     backend = runtime.backend
     coarse, details = backend.upload(planes)[None], []
@@ -83,6 +85,7 @@ def analyse(planes: NDArray[Any], stages: Sequence[Stage], runtime: Runtime) -> 
     return unpack(backend.download(packed), layer_shapes(planes.shape, stages))
 
 
+@device.stage("block transform")
 def synthesise(
     layers: Layers, stages: Sequence[Stage], size: tuple[int, int], runtime: Runtime
 ) -> NDArray[Any]:

@@ -10,10 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu.cuda.kernel import Kernel
 from gpu.device import Backend, DeviceArray
 from gpu.transforms.ordered import ordered_product
 
 _ROOT_HALF = math.sqrt(0.5)
+
+_REFINE = Kernel(__file__, "refine")
 
 
 @dataclass(frozen=True)
@@ -53,8 +56,8 @@ class FractalHaarBasis:
             for tree, band in zip(trees[depth:], groups, strict=True):
                 tree.append(band.reshape(places, -1))
             start += members * places
-        bands = [-_inverse_haar(tree, backend) for tree in trees]
-        return _inverse_haar([outputs[:1], *bands], backend)
+        bands = [_inverse_haar(tree, False, backend) for tree in trees]
+        return _inverse_haar([outputs[:1], *bands], True, backend)
 
 
 def _turned(lines: DeviceArray, block: tuple[int, int]) -> DeviceArray:
@@ -73,11 +76,18 @@ def haar(samples: DeviceArray) -> list[DeviceArray]:
     return [samples, *reversed(bands)]
 
 
-def _inverse_haar(bands: list[DeviceArray], backend: Backend) -> DeviceArray:
-    samples = bands[0]
+def _inverse_haar(bands: list[DeviceArray], negated: bool, backend: Backend) -> DeviceArray:
+    """Details that are `negated` only swap each pair of samples."""
+    xp, samples, sum_row = backend.xp, bands[0], int(negated)
     for band in bands[1:]:
-        finer = backend.xp.empty((2 * len(band), band.shape[1]), band.dtype)
-        finer[0::2] = (samples + band) * _ROOT_HALF
-        finer[1::2] = (samples - band) * _ROOT_HALF
+        finer = xp.empty((2 * len(band), band.shape[1]), band.dtype)
+        if backend.on_device:
+            terms = map(xp.ascontiguousarray, (samples, band))
+            _REFINE(
+                backend, band.size, *terms, finer, band.size, band.shape[1], sum_row, _ROOT_HALF
+            )
+        else:
+            finer[sum_row::2] = (samples + band) * _ROOT_HALF
+            finer[1 - sum_row :: 2] = (samples - band) * _ROOT_HALF
         samples = finer
     return samples

@@ -4,12 +4,14 @@ Both backends do the same float32 operations in the same order, so they agree to
 of length 1 is not split: its high band is empty.
 """
 
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu.device import Backend, DeviceArray
+from gpu.cuda.kernel import Kernel
+from gpu.device import Backend, DeviceArray, stage
 from gpu.jit import kernel
 
 # Planes x rows x columns.
@@ -23,41 +25,60 @@ _INVERSE_GAIN = np.float32(0.8698644516)
 
 _ROWS, _COLUMNS = 1, 2
 
+_SPLIT, _MERGE = Kernel(__file__, "split"), Kernel(__file__, "merge")
 
+
+@stage("wavelet")
 def dwt(planes: Band, backend: Backend) -> list[Band]:
     """Return the low band and those that are high along rows, along columns and along both."""
-    halves = _split(backend.upload(planes), _ROWS, backend)
-    return [backend.download(band) for half in halves for band in _split(half, _COLUMNS, backend)]
+    if not backend.on_device:
+        return [band for half in _split(planes, _ROWS) for band in _split(half, _COLUMNS)]
+    packed = _on_device(_SPLIT, planes, (_ROWS, _COLUMNS), backend)
+    rows, columns = ((side + 1) // 2 for side in planes.shape[1:])
+    halves = np.split(packed, [rows], _ROWS)
+    return [band for half in halves for band in np.split(half, [columns], _COLUMNS)]
 
 
+@stage("wavelet")
 def idwt(bands: Sequence[Band], backend: Backend) -> Band:
-    low, across, down, diagonal = map(backend.upload, bands)
-    upper, lower = _merge(low, across, _COLUMNS, backend), _merge(down, diagonal, _COLUMNS, backend)
-    return backend.download(_merge(upper, lower, _ROWS, backend))
+    low, across, down, diagonal = bands
+    if not backend.on_device:
+        return _merge(_merge(low, across, _COLUMNS), _merge(down, diagonal, _COLUMNS), _ROWS)
+    packed = np.block([[low, across], [down, diagonal]])
+    return _on_device(_MERGE, packed, (_COLUMNS, _ROWS), backend)
 
 
-def _split(planes: DeviceArray, axis: int, backend: Backend) -> tuple[DeviceArray, DeviceArray]:
+def _on_device(step: Kernel, planes: Band, axes: tuple[int, int], backend: Backend) -> Band:
+    source: DeviceArray = backend.upload(planes)
+    target = backend.xp.empty_like(source)
+    for axis in axes:
+        length, stride = planes.shape[axis], math.prod(planes.shape[axis + 1 :])
+        if length > 1:
+            pairs = planes.size // length * ((length + 1) // 2)
+            step(backend, pairs, source, target, pairs, length, stride)
+            source, target = target, source
+    return backend.download(source)
+
+
+def _split(planes: Band, axis: int) -> tuple[Band, Band]:
     even, odd = planes[_every_other(0, axis)].copy(), planes[_every_other(1, axis)].copy()
     if odd.size:
-        lift = _lifter(axis, backend)
         for step, weight in enumerate(_WEIGHTS):
-            lift(*((even, odd) if step % 2 else (odd, even)), weight, step % 2)
+            _lift(even, odd, axis, step, weight)
         even *= _GAIN
         odd *= _INVERSE_GAIN
     return even, odd
 
 
-def _merge(low: DeviceArray, high: DeviceArray, axis: int, backend: Backend) -> DeviceArray:
+def _merge(low: Band, high: Band, axis: int) -> Band:
     shape = list(low.shape)
     shape[axis] += high.shape[axis]
-    planes = backend.xp.empty(shape, np.float32)
+    planes = np.empty(shape, np.float32)
     even, odd = low, high
     if high.size:
-        even = backend.xp.multiply(low, _INVERSE_GAIN)
-        odd = backend.xp.multiply(high, _GAIN)
-        lift = _lifter(axis, backend)
+        even, odd = low * _INVERSE_GAIN, high * _GAIN
         for step, weight in reversed(list(enumerate(_WEIGHTS))):
-            lift(*((even, odd) if step % 2 else (odd, even)), -weight, step % 2)
+            _lift(even, odd, axis, step, -weight)
     planes[_every_other(0, axis)], planes[_every_other(1, axis)] = even, odd
     return planes
 
@@ -66,21 +87,14 @@ def _every_other(start: int, axis: int) -> tuple[slice, ...]:
     return (*[slice(None)] * axis, slice(start, None, 2))
 
 
-def _lifter(axis: int, backend: Backend) -> Callable[[Band, Band, np.float32, int], None]:
-    """The step `target[i] += weight * (source[i - lag] + source[i - lag + 1])` along `axis`.
+def _lift(even: Band, odd: Band, axis: int, step: int, weight: np.float32) -> None:
+    """Do `target[i] += weight * (source[i - lag] + source[i - lag + 1])` along `axis`.
 
     Clamping the source's index is what mirroring the signal comes to.
     """
-    if not backend.on_device:
-        return _lift_rows if axis == _ROWS else _lift_columns
-    xp = backend.xp
-
-    def lift(target: DeviceArray, source: DeviceArray, weight: np.float32, lag: int) -> None:
-        places, last = xp.arange(target.shape[axis]) - lag, source.shape[axis] - 1
-        before, after = (source.take(xp.clip(places + i, 0, last), axis) for i in (0, 1))
-        target += weight * (before + after)
-
-    return lift
+    lag = step % 2
+    target, source = (even, odd) if lag else (odd, even)
+    (_lift_rows if axis == _ROWS else _lift_columns)(target, source, weight, lag)
 
 
 @kernel

@@ -5,11 +5,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu.cuda.kernel import Kernel
 from gpu.device import CPU, Backend, DeviceArray
 from gpu.jit import kernel
 
 # Columns taken at a time, so that a few dozen rows of them stay in the first cache.
 _RUN = 256
+
+_MULTIPLY = Kernel(__file__, "multiply")
 
 
 def ordered_product(
@@ -22,10 +25,10 @@ def ordered_product(
     weights = np.array(matrix, columns.dtype, order="C")
     totals = backend.xp.zeros((len(weights), columns.shape[1]), columns.dtype)
     if backend.on_device:
-        for term, weight in enumerate(backend.upload(weights.T)):
-            totals += weight[:, None] * columns[term]
+        factors = backend.upload(weights), backend.xp.ascontiguousarray(columns)
+        _MULTIPLY(backend, totals.size, *factors, totals, *weights.shape, columns.shape[1])
     else:
-        _accumulate(weights, np.require(columns, requirements="CW"), totals)
+        _accumulate(weights, np.require(columns, requirements=("C", "W")), totals)
     return totals
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu.device import Backend, DeviceArray
+from gpu.device import Backend, DeviceArray, stage
 
 Pyramid = list[list[NDArray[Any]]]
 
@@ -58,6 +58,7 @@ def delay_of(wavelet: str) -> float:
     return sum(k * tap for k, tap in enumerate(taps, first)) / sum(taps) - 0.5
 
 
+@stage("wavelet")
 def analyse(planes: NDArray[np.float64], wavelet: str, levels: int, backend: Backend) -> Pyramid:
     """Return [[low band], coarsest details, ...]. Planes of one row have one band a level."""
     analysis, synthesis = LOW_PASS[wavelet]
@@ -76,6 +77,7 @@ def analyse(planes: NDArray[np.float64], wavelet: str, levels: int, backend: Bac
     return [[backend.download(low)], *pyramid[::-1]]
 
 
+@stage("wavelet")
 def synthesise(pyramid: Pyramid, wavelet: str, backend: Backend) -> NDArray[np.float64]:
     analysis, synthesis = LOW_PASS[wavelet]
     low = backend.upload(pyramid[0][0])

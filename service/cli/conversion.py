@@ -48,6 +48,8 @@ class Conversion(NamedTuple):
         return path.with_name(f"{path.name}.{extension}") if path == self.source else path
 
     def _report(self, path: Path, figures: Mapping[str, Any]) -> None:
+        if reason := figures.get("fallback_reason"):
+            say(f"The CPU did the work, because {reason}.")
         if self.as_json:
             typer.echo(json.dumps({"file": str(path), **figures}), err=path == files.PIPE)
         elif path != files.PIPE:

@@ -8,6 +8,7 @@ import typer
 
 from service.cli import coding, serving
 from service.cli.batch.command import batch
+from service.cli.doctor.command import doctor
 from service.cli.failures import explained
 
 app = typer.Typer(
@@ -26,7 +27,7 @@ app = typer.Typer(
 _BRIEF = (coding.encode, coding.decode, coding.inspect, coding.render)
 _YOUNG_OBJECTS = 500_000
 
-for command in (*_BRIEF, batch, serving.serve, serving.worker, serving.compile):
+for command in (*_BRIEF, batch, serving.serve, serving.worker, serving.compile, doctor):
     app.command()(explained()(command))
 
 

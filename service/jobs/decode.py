@@ -8,6 +8,7 @@ from fracpress.pipeline.decoding import decode_opened
 from fracpress.pipeline.documents import open_encoded
 from gpu.runtime import Runtime
 from service.jobs.allowance import Allowance
+from service.jobs.fallback import reporting_fallback
 from service.jobs.model import Reply, Upload
 from service.jobs.submissions import unpack
 
@@ -15,6 +16,7 @@ from service.jobs.submissions import unpack
 _TEXT_BYTES_PER_SAMPLE = 100
 
 
+@reporting_fallback
 def decode_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
     submission = unpack(upload, allowance, runtime)
     encoded, beside = submission.content, {}

@@ -12,6 +12,7 @@ from fracpress.pipeline.documents import document_of, figures_of
 from fracpress.pipeline.encoding import check_options, encode_media
 from gpu.runtime import Runtime
 from service.jobs.allowance import Allowance
+from service.jobs.fallback import reporting_fallback
 from service.jobs.model import Reply, Upload
 from service.jobs.submissions import Submission, unpack
 
@@ -19,6 +20,7 @@ from service.jobs.submissions import Submission, unpack
 PARAMETER_BYTES_PER_SAMPLE = 200
 
 
+@reporting_fallback
 def encode_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
     submission = unpack(upload, allowance, runtime)
     data, beside = split_input(submission, upload)

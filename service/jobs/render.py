@@ -5,12 +5,14 @@ from fracpress.ifs.rendering import render_within
 from fracpress.render_options import RenderOptions
 from gpu.runtime import Runtime
 from service.jobs.allowance import Allowance
+from service.jobs.fallback import reporting_fallback
 from service.jobs.model import Reply, Upload
 from service.jobs.submissions import unpack
 
 _BYTES_PER_WORKING_VALUE = 80
 
 
+@reporting_fallback
 def render_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
     submission = unpack(upload, allowance, runtime)
     if isinstance(request := submission.content, bytes):

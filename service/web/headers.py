@@ -5,6 +5,7 @@ from pathlib import PureWindowsPath
 from urllib.parse import quote
 
 from fracpress.pipeline.documents import Figures
+from service.jobs.fallback import FALLBACK_FIGURES
 from service.jobs.model import JSON_MEDIA_TYPE, Reply
 
 FIGURE_HEADERS = {
@@ -15,9 +16,13 @@ _MAX_STEM_LENGTH = 120
 
 
 def headers_of(reply: Reply) -> dict[str, str]:
-    """JSON has none: it holds its own figures, and Swagger UI would not show it as a download."""
+    """JSON holds its own figures, and Swagger UI would not show it as a download.
+
+    Only a fallback is told of there, since decoded samples have no place for it.
+    """
     if reply.media_type == JSON_MEDIA_TYPE:
-        return {}
+        told = FALLBACK_FIGURES if reply.figures.get("fallback_reason") else ()
+        return {FIGURE_HEADERS[name]: reply.figures[name] for name in told}
     headers = {
         FIGURE_HEADERS[name]: ",".join(map(str, value)) if isinstance(value, list) else str(value)
         for name, value in reply.figures.items()

@@ -15,10 +15,11 @@ def forget_the_choice():
 
 @pytest.fixture
 def driverless_cupy(monkeypatch):
-    def arange(_count):
+    def pool():
         raise RuntimeError("CUDA driver version is insufficient")
 
-    monkeypatch.setitem(sys.modules, "cupy", types.SimpleNamespace(arange=arange, __spec__=True))
+    cuda = types.SimpleNamespace(MemoryPool=pool)
+    monkeypatch.setitem(sys.modules, "cupy", types.SimpleNamespace(cuda=cuda, __spec__=True))
     monkeypatch.setattr("gpu.device.has_driver", lambda: True)
 
 
@@ -31,6 +32,11 @@ def test_auto_falls_back_without_cupy_and_says_why(monkeypatch):
 
 def test_auto_falls_back_when_no_kernel_runs(driverless_cupy):
     assert "driver version is insufficient" in select_backend("auto").fallback_reason
+
+
+def test_auto_does_not_wait_for_cupy_to_load_where_there_is_no_driver(driverless_cupy, monkeypatch):
+    monkeypatch.setattr("gpu.device.has_driver", lambda: False)
+    assert select_backend("auto").fallback_reason == "there is no NVIDIA driver"
 
 
 def test_cuda_is_refused_without_a_device(driverless_cupy):

@@ -1,15 +1,14 @@
 """Sets, fuzzy sets, functions, measures and distributions under the fractal transform."""
 
 import itertools
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from fracpress import ifs
 from fracpress.errors import InvalidDataError, TooLargeError
-from gpu.device import Backend
 from gpu.runtime import Runtime
+from tests.gpu.tools import stand_in
 
 
 def line_maps(scale, *offsets):
@@ -106,7 +105,7 @@ def test_the_chaos_game_follows_its_seed_and_stays_in_the_window():
 
 @pytest.mark.parametrize("rule", ["sum", "bounded_sum", "normalised", "sup"])
 def test_the_device_path_gives_the_same_values(rule):
-    device = Backend("cuda", SimpleNamespace(**vars(np), asnumpy=np.array))
+    device = stand_in()
     system = ifs.IFSM(maps=OVERLAPPING, grey_maps=greys((0.25, 0.25), (0.2, 0.6)), rule=rule)
     np.testing.assert_array_equal(
         system.attractor(64, 9, runtime=Runtime(device)), system.attractor(64, 9)

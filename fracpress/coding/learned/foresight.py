@@ -18,7 +18,7 @@ from gpu.networks.layers import (
     Pairs,
     Places,
     activate,
-    apply_layer,
+    run_layer,
     weighted_sums,
 )
 
@@ -54,10 +54,8 @@ class Scene(NamedTuple):
 def scene_at(stop: Stop, model: Model, backend: Backend) -> Scene:
     network, clues = model.networks[stop.network], stop.clues
     side_offsets = clues.offsets(network.side_taps, stop.plane)
-    pairs, places = backend.upload(clues.pairs.ravel()), backend.upload(stop.places)
-    side = backend.download(
-        apply_layer(network.side[stop.setting], pairs, places, side_offsets, backend)
-    )
+    layer = network.side[stop.setting]
+    side = run_layer(layer, clues.pairs.ravel(), stop.places, side_offsets, backend)
     own = clues.pairs[stop.plane, Channel.FIRST_BAND + stop.band]
     first = np.empty(side.shape[1], np.int16)
     return Scene(

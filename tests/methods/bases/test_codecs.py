@@ -1,6 +1,5 @@
 import contextlib
 import hashlib
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,9 +15,9 @@ from fracpress.methods.protocol import View
 from fracpress.models.store import load_model
 from fracpress.options import EncodeOptions
 from fracpress.source import Source
-from gpu.device import Backend
 from gpu.runtime import Runtime
 from tests import samples
+from tests.gpu.tools import stand_in
 
 GIVEN = EncodeOptions.parse({"s": 0.25, "lambda": 0.5})
 
@@ -65,10 +64,10 @@ def test_tiles_join_up_and_threads_change_nothing(method, shape):
 
 
 @pytest.mark.parametrize("shape", [(37, 50, 3), (1, 999, 1)])
-def test_the_array_path_of_a_device_gives_the_same_bits(method, shape):
+def test_a_device_gives_the_same_bits(method, shape):
     grid = samples.signal(np.prod(shape)).reshape(shape)
     source = Source.of(grid, "image")
-    device = Runtime(Backend("cuda", SimpleNamespace(**vars(np), asnumpy=np.array)))
+    device = Runtime(stand_in())
     here, there = (method.prepare(source, GIVEN, each).at(1) for each in (Runtime(), device))
     assert here.segments == there.segments
     assert here.reconstruction.tobytes() == there.reconstruction.tobytes()

@@ -1,6 +1,5 @@
 import contextlib
 import hashlib
-from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -13,13 +12,11 @@ from fracpress.methods.lifsm.method import LIFSM
 from fracpress.methods.protocol import View
 from fracpress.options import EncodeOptions
 from fracpress.source import Source
-from gpu.device import Backend
 from gpu.runtime import Runtime
 from tests import samples
 
 PHOTO = samples.photo(70, 90)
 ON_CPU = Runtime()
-IN_ARRAYS = Runtime(Backend("cuda", SimpleNamespace(**vars(np), asnumpy=np.array)))
 
 
 def round_trip(grid, kind, step, runtime=ON_CPU, **options):
@@ -62,17 +59,6 @@ def test_tiles_join_up_and_threads_change_nothing(shape):
     assert len(segments) > 2
     assert error < 3
     assert round_trip(grid, "image", 16, Runtime(threads=2), effort="fast")[0] == segments
-
-
-@pytest.mark.parametrize(
-    ("grid", "kind"), [(PHOTO, "image"), (samples.signal().reshape(1, -1, 1), "signal")]
-)
-def test_array_code_encodes_as_well_and_decodes_to_the_same_bits(grid, kind):
-    segments, error = round_trip(grid.astype(float), kind, 12)
-    assert round_trip(grid.astype(float), kind, 12, IN_ARRAYS)[1] == pytest.approx(error, rel=0.02)
-    frame = Source.of(grid.astype(float), kind).frame
-    zoomed = [LIFSM.decode(segments, frame, View(2), runtime) for runtime in (ON_CPU, IN_ARRAYS)]
-    np.testing.assert_array_equal(*zoomed)
 
 
 @pytest.mark.parametrize("psnr", [30, 38, 50])

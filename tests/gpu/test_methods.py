@@ -1,0 +1,119 @@
+"""Every method from end to end on a device."""
+
+import functools
+
+import numpy as np
+import pytest
+
+from fracpress import golden
+from fracpress.limits import Limits
+from fracpress.media.model import Media
+from fracpress.methods.table import METHODS
+from fracpress.options import DecodeOptions, EncodeOptions
+from fracpress.pipeline.decoding import decode_opened, open_file
+from fracpress.pipeline.encoding import encode_media
+from gpu.runtime import Runtime
+from gpu.stopwatch import Stopwatch
+from gpu.transforms import lifting
+from service.cli.doctor.trials import Trial
+from tests import samples
+from tests.gpu import tools
+from tests.gpu.stand_in.arrays import MixedArraysError
+
+INPUTS = {
+    "photo": Media(samples.photo(35, 131), "image"),
+    "signal": Media(samples.signal(), "signal"),
+}
+MODES = {
+    "fast": {"quality": 60, "effort": "fast"},
+    "max": {"quality": 60, "effort": "max"},
+    "textbook": {"quantize": False},
+}
+CASES = [
+    pytest.param(method, mode, id=f"{method.name}-{mode}")
+    for method in METHODS
+    for mode in MODES
+    if mode != "textbook" or method.textbook_options is not None
+]
+
+
+def strict(backend):
+    return Runtime(backend, threads=2, on_fallback=pytest.fail)
+
+
+def decoded(file, scale, runtime):
+    opened = open_file(file, Limits())
+    return golden.digest(
+        decode_opened(opened, DecodeOptions(scale=scale), Limits(), runtime).samples
+    )
+
+
+@pytest.fixture(autouse=True)
+def few_iterations(monkeypatch):
+    """The textbook's lifsm would make hundreds, and the stand-in's launches are slow."""
+    monkeypatch.setattr("fracpress.methods.lifsm.textbook._TOLERANCE", 0.5)
+
+
+@pytest.mark.parametrize("kind", INPUTS)
+@pytest.mark.parametrize(("method", "mode"), CASES)
+def test_a_device_encodes_as_well_and_decodes_to_the_same_bits(method, mode, kind, device):
+    options = EncodeOptions(method=method.name, **MODES[mode])
+    here, there = (encode_media(INPUTS[kind], options, on) for on in (Runtime(), strict(device)))
+    assert (here.backend, there.backend) == ("cpu", "cuda")
+    assert len(there.payload) == pytest.approx(len(here.payload), rel=0.03)
+    assert there.fidelity.rmse == pytest.approx(here.fidelity.rmse, rel=0.03)
+    for scale in (1, 2) if method.zooms else (1,):
+        on_cpu, on_device = (
+            decoded(there.payload, scale, on) for on in (Runtime(), strict(device))
+        )
+        assert on_device == on_cpu
+
+
+def test_a_device_decodes_the_golden_files(device):
+    assert golden.mismatches(strict(device)) == []
+
+
+@pytest.mark.parametrize("method", ["lifsm", "fis", "fractal_haar"])
+def test_iterations_and_levels_stay_on_the_device(method):
+    """A plane comes down once from each stage, however many passes that stage makes."""
+    device, media = tools.stand_in(), Media(samples.photo(64, 64, 1), "image")
+    file = Trial(media, EncodeOptions(method=method, quality=60)).encode(Runtime())
+    watch = Stopwatch(strict(device))
+    watch.run(functools.partial(decoded, file, 1))
+    assert device.xp.ledger.counts["downloads"] == len(watch.stages) > 0
+
+
+def test_a_level_of_the_wavelet_is_one_upload_and_one_download():
+    device, planes = tools.stand_in(), np.ones((3, 20, 30), np.float32)
+    lifting.idwt(lifting.dwt(planes, device), device)
+    both = 2 * planes.nbytes
+    counts = {"uploads": 2, "uploaded_bytes": both, "downloads": 2, "downloaded_bytes": both}
+    assert device.xp.ledger.counts == counts
+
+
+@pytest.mark.parametrize(
+    "fault",
+    [
+        lambda there, here: here * there,
+        lambda there, here: there[here],
+        lambda there, here: here[there],
+        lambda there, _: np.sum(there),
+        lambda there, here: there.__setitem__(slice(None), here),
+    ],
+)
+def test_the_stand_in_refuses_mixed_arrays(fault):
+    device, here = tools.stand_in(), np.arange(3)
+    with pytest.raises(MixedArraysError):
+        device.card.run(lambda: fault(device.upload(here), here))
+
+
+def test_an_upload_that_was_forgotten_is_found(monkeypatch):
+    device = tools.stand_in()
+    monkeypatch.setattr(device.xp, "asarray", lambda array, order: array)
+    with pytest.raises(MixedArraysError):
+        encode_media(INPUTS["photo"], EncodeOptions(method="lifsw", quality=60), strict(device))
+
+
+def test_work_outside_a_stage_is_found():
+    with pytest.raises(RuntimeError, match="outside a stage"):
+        tools.stand_in().upload(np.zeros(3))

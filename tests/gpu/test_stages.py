@@ -1,0 +1,55 @@
+"""The device's kernels against the CPU's, and proof that the comparison can fail."""
+
+from pathlib import Path
+
+import pytest
+
+import gpu
+from gpu.cuda import kernel
+from tests.gpu import comparisons, tools
+from tests.gpu.comparisons import COMPARISONS, compare
+from tests.gpu.stand_in.kernels import LaunchError, kernels_in
+
+
+@pytest.mark.parametrize("memory_bytes", [None, 2**18], ids=["whole", "tiled"])
+@pytest.mark.parametrize("comparison", COMPARISONS)
+def test_a_stage_gives_what_the_cpu_does(comparison, memory_bytes, make_device):
+    compare(comparison, make_device(memory_bytes))
+
+
+def test_every_kernel_is_compared():
+    device = tools.stand_in()
+    for comparison in COMPARISONS:
+        compare(comparison, device)
+    sources = (path.read_text() for path in Path(gpu.__file__).parent.rglob("*.cu"))
+    names = [name for source in sources for name in kernels_in(source)]
+    assert sorted(device.xp.ledger.launched) == sorted(names)
+
+
+@pytest.mark.parametrize(
+    ("comparison", "right", "wrong", "complaint"),
+    [
+        (comparisons.wavelet, "2 * (length - 1) - place", "2 * length - 1 - place", AssertionError),
+        (comparisons.signal_search, "__syncthreads();", "/* __syncthreads */", AssertionError),
+        (
+            comparisons.signal_search,
+            "__syncthreads();",
+            "if (thread) __syncthreads();",
+            LaunchError,
+        ),
+        (comparisons.context_layer, "const Index* starts", "const int* starts", LaunchError),
+        (comparisons.wavelet, "if (line.has_high()) samples", "samples", LaunchError),
+    ],
+    ids=["edge", "no barrier", "uneven barrier", "argument's type", "write past the end"],
+)
+def test_a_planted_fault_is_found(comparison, right, wrong, complaint):
+    with pytest.raises(complaint):
+        compare(comparison, tools.stand_in(edit=lambda source: source.replace(right, wrong)))
+
+
+def test_an_array_that_is_not_contiguous_is_refused(device):
+    def launch():
+        kernel.Kernel(__file__, "any")(device, 1, device.xp.zeros(4)[::2])
+
+    with pytest.raises(ValueError, match="contiguous"):
+        device.card.run(launch)
