@@ -32,7 +32,7 @@ CMD ["serve"]
 # CUDA's libraries come as wheels, and the driver from the host.
 FROM base AS cuda
 USER 0
-RUN pip install --no-cache-dir --constraint source/constraints.txt "cupy-cuda12x[ctk]==14.3.0"
+RUN pip install --no-cache-dir --constraint source/constraints.txt "cupy-cuda12x[ctk]"
 USER 10001
 ENV FRACPRESS_DEVICE=cuda \
     NVIDIA_DRIVER_CAPABILITIES=compute,utility

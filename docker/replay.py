@@ -21,6 +21,8 @@ import yaml
 from docker.image import ROOT, Image
 
 _PATIENCE_SECONDS = 600
+_LOAD_CUDA = "from cupy.cuda import cublas, cufft, nvrtc; nvrtc.getVersion(); cufft.getVersion()"
+_FIND_GPU = "import cupy; cupy.cuda.runtime.getDeviceCount()"
 
 
 def main() -> None:
@@ -31,14 +33,28 @@ def main() -> None:
         Path(folder).chmod(0o755)
         image = Image(Path(folder))
         image.build(target)
+        image.environment |= {"FRACPRESS_HOST": "127.0.0.1", "FRACPRESS_PORT": str(_free_port())}
+        if target == "cuda":
+            check_cuda(image)
         check(image)
+
+
+def check_cuda(image: Image) -> None:
+    """Without a GPU, the remaining checks run on the CPU."""
+    _require(_succeeds(image, ["python", "-c", _LOAD_CUDA]), "CuPy finds NVRTC, cuBLAS and cuFFT")
+    if _succeeds(image, ["python", "-c", _FIND_GPU]):
+        _require(image.start(["fracpress", "doctor"]).wait() == 0, "the doctor is content")
+        return
+    serve = image.commands["ENTRYPOINT"] + image.commands["CMD"]
+    with _running(image, [serve]) as (service,):
+        _require(service.wait(_PATIENCE_SECONDS) == 1, "it refuses to start without a GPU")
+    image.environment["FRACPRESS_DEVICE"] = "cpu"
 
 
 def check(image: Image) -> None:
     _require(image.user != 0, "the image runs as a user other than root")
     kernels = _kernels(image)
     _require(bool(kernels), "the kernels are compiled ahead")
-    image.environment |= {"FRACPRESS_HOST": "127.0.0.1", "FRACPRESS_PORT": str(_free_port())}
     _require(not _is_healthy(image), "the health check fails while nothing runs")
     _check_started(image, [image.commands["ENTRYPOINT"] + image.commands["CMD"]])
     _check_started(image, _cluster_commands(image))
@@ -83,7 +99,11 @@ def _running(image: Image, commands: list[list[str]]) -> Iterator[list["subproce
 
 
 def _is_healthy(image: Image) -> bool:
-    return image.start(image.commands["HEALTHCHECK"], stderr=subprocess.DEVNULL).wait() == 0
+    return _succeeds(image, image.commands["HEALTHCHECK"])
+
+
+def _succeeds(image: Image, command: list[str]) -> bool:
+    return image.start(command, stderr=subprocess.DEVNULL).wait() == 0
 
 
 def _post(image: Image, path: str, body: bytes) -> bytes:

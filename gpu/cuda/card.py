@@ -19,6 +19,8 @@ _SHARE_OF_FREE_MEMORY = 0.8
 _LARGEST_TILE = 2**28
 # Beside a tile, a stage holds its whole inputs and outputs.
 _TILES_IN_CAP = 4
+# Each keeps its scratch memory from the pool. One search of a signal uses this many.
+_FFT_PLANS = 4
 
 # How the runtime, the driver, cuBLAS and cuFFT say that they found no memory.
 _NO_MEMORY = re.compile("cudaErrorMemoryAllocation|CUDA_ERROR_OUT_OF_MEMORY|_ALLOC_FAILED")
@@ -58,6 +60,7 @@ class Card:
         free, _ = self._cupy.cuda.runtime.memGetInfo()
         cap = memory_bytes or max(1, int(free * _SHARE_OF_FREE_MEMORY))
         self._pool.set_limit(size=cap)
+        self._cupy.fft.config.get_plan_cache().set_size(_FFT_PLANS)
         return cap
 
     def _take_turn(self, work: Callable[[], Result]) -> Result:

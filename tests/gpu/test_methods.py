@@ -114,6 +114,12 @@ def test_an_upload_that_was_forgotten_is_found(monkeypatch):
         encode_media(INPUTS["photo"], EncodeOptions(method="lifsw", quality=60), strict(device))
 
 
+def test_the_stand_in_flushes_subnormal_numbers_as_cupy_does():
+    device, tiny = tools.stand_in(), np.array([1e-39, 1e-37], np.float32)
+    negated = device.card.run(lambda: device.download(-device.upload(tiny)))
+    assert list(negated) == [0, -tiny[1]]
+
+
 def test_work_outside_a_stage_is_found():
     with pytest.raises(RuntimeError, match="outside a stage"):
         tools.stand_in().upload(np.zeros(3))

@@ -48,6 +48,9 @@ class StandIn:
             using_allocator=self._using_allocator,
             get_current_stream=lambda: stream,
         )
+        plans = self._members("fft._cache.PlanCache", set_size=lambda _: None)
+        self.fft = _Name(self.ledger, "fft")
+        self.fft.config = self._members("fft.config", get_plan_cache=lambda: plans)
         self.cuda.memory = SimpleNamespace(OutOfMemoryError=OutOfMemoryError)
         self.cuda.runtime = self._members(
             "cuda.runtime",
