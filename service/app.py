@@ -3,7 +3,6 @@
 import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from importlib import metadata
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
@@ -12,6 +11,7 @@ from fastapi_offline import FastAPIOffline
 from service.logs import log
 from service.routes import attractors, coding, metrics, playground, status
 from service.settings import Settings
+from service.version import version
 from service.web.auth import key_checks
 from service.web.headers import FIGURE_HEADERS
 from service.web.observer import REQUEST_ID_HEADER, Observer
@@ -33,7 +33,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     app = FastAPIOffline(
         title="fracpress",
         summary="Fractal and fractal-wavelet compression of images and signals.",
-        version=_version(),
+        version=version(),
         lifespan=_lifespan,
         docs_url=None,
         redoc_url=None,
@@ -58,13 +58,6 @@ def create_app(settings: Settings | None = None) -> FastAPI:
             expose_headers=_EXPOSED_HEADERS,
         )
     return app
-
-
-def _version() -> str:
-    try:
-        return metadata.version("fracpress")
-    except metadata.PackageNotFoundError:
-        return "uninstalled"
 
 
 @asynccontextmanager

@@ -3,6 +3,7 @@
 import atexit
 import gc
 import sys
+from typing import Annotated
 
 import typer
 
@@ -10,6 +11,7 @@ from service.cli import coding, serving
 from service.cli.batch.command import batch
 from service.cli.doctor.command import doctor
 from service.cli.failures import explained
+from service.version import version
 
 app = typer.Typer(
     help="Fractal and fractal-wavelet compression of images and signals.",
@@ -29,6 +31,21 @@ _YOUNG_OBJECTS = 500_000
 
 for command in (*_BRIEF, batch, serving.serve, serving.worker, serving.compile, doctor):
     app.command()(explained()(command))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        typer.echo(f"fracpress {version()}")
+        raise typer.Exit
+
+
+@app.callback()
+def _before_any_command(
+    _: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_print_version)
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -34,7 +34,7 @@ def worker(
         typer.Option(help="The address to listen on.", show_default="the one facing the scheduler"),
     ] = None,
 ) -> None:
-    """Lend this machine to a cluster: one worker for each GPU, or else one for its cores."""
+    """Lend this machine to a cluster. It starts a worker for each GPU, or one for its cores."""
     from service.cluster.node import run_node
     from service.settings import Settings
 

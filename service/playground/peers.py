@@ -83,7 +83,7 @@ def peer_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply
 def _opaque_image(media: Media, grid: Grid) -> Image.Image:
     colours = 3 if grid.shape[2] >= 3 else 1
     if media.frame.is_signal or grid.dtype != np.uint8 or (grid[..., colours:] < 255).any():
-        raise InvalidDataError("Only opaque 8-bit pictures are compared, since JPEG has no others.")
+        raise InvalidDataError("Only opaque 8-bit pictures are compared.")
     if max(grid.shape) > _MAX_SIDE:
         raise InvalidDataError(f"WebP cannot hold a side of more than {_MAX_SIDE:,} pixels.")
     return image_of(grid[..., :colours])

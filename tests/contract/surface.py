@@ -38,8 +38,9 @@ def library():
 
 
 def commands():
-    for name, command in sorted(get_command(app).commands.items()):
-        yield f"fracpress {name}"
+    root = get_command(app)
+    for name, command in [("", root), *sorted(root.commands.items())]:
+        yield f"fracpress {name}".rstrip()
         for each in command.params:
             spellings = " ".join([*each.opts, *each.secondary_opts])
             yield f"  {spellings} {each.metavar or ''}".rstrip() + " (required)" * each.required

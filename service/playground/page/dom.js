@@ -11,5 +11,3 @@ export function element(tag, properties, ...children) {
 export function themeColour(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 }
-
-export const clamp = (value, low, high) => Math.min(Math.max(value, low), high);

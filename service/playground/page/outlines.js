@@ -3,15 +3,15 @@
 import { themeColour } from "./dom.js";
 
 // Bright, since a picture may be of any colour.
-const ON_PICTURES = { range: "#ff8a62", domain: "#5ec4f2", grid: "#ffffff55", halo: "#000000aa" };
-const TINT = "#5ec4f230";
+const ON_PICTURES = { range: "#ff8a62", domain: "#5ec4f2", halo: "#000000aa", grid: "#ffffff55", tint: "#5ec4f230" };
 const SMALLEST_OUTLINED = 5;
+const LABEL_HEIGHT = 23;
 const ARROW_HEAD = 10;
 
 function coloursFor({ content }) {
   if (!content.isSignal) return ON_PICTURES;
   const [range, domain, halo] = ["accent", "second", "well"].map(themeColour);
-  return { range, domain, halo, grid: "#88888844" };
+  return { range, domain, halo, grid: "#88888855", tint: "#5ec4f214" };
 }
 
 /** Ranges that have a domain are tinted. The smallest get their outline when zoomed in on. */
@@ -23,7 +23,7 @@ export function drawRanges(context, viewport, maps) {
     if (width >= SMALLEST_OUTLINED) grid.rect(left, top, width, height);
     if (domain) copies.rect(left, top, width, height);
   }
-  context.fillStyle = TINT;
+  context.fillStyle = coloursFor(viewport).tint;
   context.fill(copies);
   // A dark line under the light one, for pictures that are white.
   if (!viewport.content.isSignal) stroke(context, grid, "#00000020", 1.5);
@@ -36,7 +36,10 @@ export function drawMap(context, viewport, { range, domain }) {
     stroke(context, path, colours.halo, 4.5);
     stroke(context, path, colour, 2);
   };
-  const [to, from] = [range, domain].map((area) => area && viewport.toScreen(area));
+  // In a plot, a band keeps clear of the labels.
+  const inset = viewport.content.isSignal && { top: LABEL_HEIGHT, height: viewport.height - 2 * LABEL_HEIGHT };
+  const [to, from] = [range, domain].map((area) => area && { ...viewport.toScreen(area), ...inset });
+  const middle = ({ left, top, width, height }) => ({ x: left + width / 2, y: top + height / (inset ? 8 : 2) });
   if (from) {
     outline(box(from), colours.domain);
     outline(arrow(middle(from), middle(to)), colours.domain);
@@ -48,8 +51,6 @@ function stroke(context, path, strokeStyle, lineWidth) {
   Object.assign(context, { strokeStyle, lineWidth, lineJoin: "round", lineCap: "round" });
   context.stroke(path);
 }
-
-const middle = ({ left, top, width, height }) => ({ x: left + width / 2, y: top + height / 2 });
 
 function box({ left, top, width, height }) {
   const path = new Path2D();

@@ -2,6 +2,7 @@
 
 import { themeColour } from "./dom.js";
 import { rounded, whole } from "./format.js";
+import { extent } from "./numbers.js";
 
 const MARGIN = 26;
 const SIGNAL_SHARE = 0.68;
@@ -29,14 +30,6 @@ export function drawSignals(context, viewport, original, decoded) {
   const range = `${rounded(low, 4)} to ${rounded(high, 4)}`;
   drawLabels(context, 17, { faint: `Original, ${range}`, accent: "Decoded" });
   drawLabels(context, split + 17, { second: largest ? `Error, within ±${rounded(largest)}` : "No error" });
-}
-
-function extent(values) {
-  let [low, high] = [Infinity, -Infinity];
-  for (const value of values) {
-    if (Number.isFinite(value)) [low, high] = [Math.min(low, value), Math.max(high, value)];
-  }
-  return low <= high ? [low, high] : [0, 0];
 }
 
 /** Where samples crowd, the lowest and the highest in each column of pixels stand for all. */

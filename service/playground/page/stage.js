@@ -1,8 +1,9 @@
 // The one canvas that every tab draws on, so that they all share a zoom.
 
-import { byId, clamp } from "./dom.js";
+import { byId } from "./dom.js";
 import { rounded } from "./format.js";
 import { watchGestures } from "./gestures.js";
+import { clamp } from "./numbers.js";
 import { Viewport } from "./viewport.js";
 
 const canvas = byId("canvas");

@@ -1,9 +1,6 @@
 // What each target promises, and the values that suit an input: lowest, usual and highest.
 
-const errors = ({ original: { low, high } }) => {
-  const range = high - low || 1;
-  return [range / 1000, range / 100, range / 5];
-};
+const errors = ({ original }) => [1 / 1000, 1 / 100, 1 / 5].map((share) => share * original.range);
 
 export const TARGETS = {
   quality: {

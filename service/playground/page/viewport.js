@@ -1,6 +1,6 @@
 // Which part of a picture or a signal is in sight. A signal is one row, as tall as the stage.
 
-import { clamp } from "./dom.js";
+import { clamp } from "./numbers.js";
 
 const MAX_SCALE = 32;
 

@@ -1,6 +1,7 @@
 // A view is a picture as a bitmap, or a signal as one array for each channel.
 
 import { postForJson } from "./api.js";
+import { extent } from "./numbers.js";
 
 export async function fetchView(file, query, signal) {
   return openView(await postForJson("playground/view", query, file, signal), signal);
@@ -13,10 +14,15 @@ export function fetchDecodedView({ frac, original }, query, signal) {
 export async function openView({ content, ...view }, signal) {
   const bytes = fromBase64(content);
   view.isSignal = view.kind === "signal";
+  view.range = view.high - view.low || 1;
   if (view.isSignal) {
     const channels = [...Array(view.channels).keys()];
     view.series = channels.map((c) => new Float64Array(bytes.buffer, 8 * c * view.width, view.width));
-    view.firstLossy = channels.find((c) => !view.exact_channels.includes(c)) ?? 0;
+    const lossy = channels.filter((c) => !view.exact_channels.includes(c));
+    view.firstLossy = lossy[0] ?? 0;
+    // One bound holds for all channels, so it has to suit the narrowest.
+    const ranges = lossy.map((c) => extent(view.series[c])).map(([low, high]) => high - low);
+    view.range = Math.min(view.range, ...ranges.filter(Boolean));
   } else {
     view.bitmap = await createImageBitmap(new Blob([bytes]));
   }

@@ -160,6 +160,10 @@ def test_help_lists_every_option_of_the_route(command, model):
     assert flags > {name.strip("_").replace("_", "-") for name in model.model_fields}
 
 
+def test_the_version_is_that_of_the_service(client):
+    assert run("--version").stdout == f"fracpress {client.get('/health').json()['version']}\n"
+
+
 def test_help_loads_nothing_heavy():
     with python_process("-X", "importtime", "-m", "service", "encode", "--help") as process:
         shown, log = process.communicate()
