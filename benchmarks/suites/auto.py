@@ -59,7 +59,7 @@ def run(corpus: Path) -> list[Table]:
 
 
 def _cases(corpus: Path) -> Iterator[Case]:
-    """A photo gets one target, in turn; screenshots and signals get several."""
+    """A photo gets one target, in turn; screenshots and signals get two."""
     targets = itertools.cycle(_PICTURE_TARGETS)
     for group in ("kodak", "classic"):
         for name, pixels in pictures(corpus / group).items():
@@ -71,7 +71,7 @@ def _cases(corpus: Path) -> Iterator[Case]:
     for path in sorted((corpus / "signals").glob("*.npy")):
         samples = np.load(path)
         bound = (float(samples.max()) - float(samples.min())) / 100
-        for target in ({"psnr": next(ratios)}, {"psnr": next(ratios)}, {"max_error": bound}):
+        for target in ({"psnr": next(ratios)}, {"max_error": bound}):
             yield Case("signals", path.stem, samples, target)
 
 

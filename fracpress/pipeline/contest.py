@@ -12,9 +12,9 @@ from fracpress.pipeline.targets import LOSSLESS, Target
 
 # The first round takes this share of the samples, within these limits.
 _SHARE, _FEWEST, _MOST = 1 / 16, 1 << 15, 1 << 19
-# Those that come this close to the leader meet it again on an excerpt so many times larger.
-# Graphics repeat more in the whole than in a part, so pictures are given more room.
-_CLOSE_SIGNALS, _CLOSE_PICTURES, _GROWTH = 1.15, 1.5, 4
+# Those that come close to the leader meet it again on an excerpt so many times larger. `causal`
+# may trail by more, as it finds more repeats in the whole than in a part.
+_GROWTH, _CLOSE, _CLOSE_FOR_CAUSAL = 4, 1.08, 1.3
 # Headers and models that have yet to learn blur an excerpt's size by about so many bytes.
 _BLUR = 64
 # An exact file is worth this much more room.
@@ -39,7 +39,6 @@ class _Result(NamedTuple):
 
 def hold_contest(job: Job, entries: list[Entry]) -> tuple[Entry, Outcome | None]:
     """Return the winner, with its outcome if the source was so small as to be coded whole."""
-    close = _CLOSE_SIGNALS if job.gauge.source.frame.is_signal else _CLOSE_PICTURES
     samples = _first_samples(job)
     for _ in range(1 if job.options.effort == "fast" else 2):
         part = _excerpt_job(job, samples)
@@ -47,8 +46,7 @@ def hold_contest(job: Job, entries: list[Entry]) -> tuple[Entry, Outcome | None]
         best = min(results, key=lambda result: (result.overrun, result.cost))
         if part is job:
             return best.entry, best.outcome
-        reach = best.cost * (close + _BLUR / best.size)
-        entries = [result.entry for result in results if result.cost <= reach or best.overrun]
+        entries = [result.entry for result in results if _is_close(result, best)]
         if len({entry.method.id for entry in entries}) == 1:
             break
         samples *= _GROWTH
@@ -76,6 +74,11 @@ def _run(entry: Entry, job: Job, part: Job) -> _Result:
             max(size - int(target.value), 0), outcome.fidelity.rmse, size, entry, outcome
         )
     return _Result(0, size / _EXACT_BONUS if target == LOSSLESS else size, size, entry, outcome)
+
+
+def _is_close(result: _Result, best: _Result) -> bool:
+    close = _CLOSE_FOR_CAUSAL if result.entry.method is CAUSAL else _CLOSE
+    return best.overrun > 0 or result.cost <= best.cost * (close + _BLUR / best.size)
 
 
 def _first_samples(job: Job) -> int:

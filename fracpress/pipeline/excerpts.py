@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 
 from fracpress.source import Source
 
-# The length of an excerpt's runs: a few glyphs or wavelet trees, or a few heartbeats.
-_PICTURE_RUN, _SIGNAL_RUN = 64, 4096
+# A picture is taken in patches that hold a few glyphs or wavelet trees. A signal is taken in a
+# few long runs, since its domains may lie far back.
+_PATCH, _SIGNAL_RUNS = 64, 4
 
 
 def excerpt(source: Source, samples: int) -> Source:
@@ -18,8 +19,8 @@ def excerpt(source: Source, samples: int) -> Source:
     if frame.size <= 2 * samples:
         return source
     pixels = max(1, samples // frame.channels)
-    rows = _runs(frame.height, max(math.isqrt(pixels), pixels // frame.width), _PICTURE_RUN)
-    run = _SIGNAL_RUN if frame.is_signal else _PICTURE_RUN
+    rows = _runs(frame.height, max(math.isqrt(pixels), pixels // frame.width), _PATCH)
+    run = max(1, pixels // _SIGNAL_RUNS) if frame.is_signal else _PATCH
     columns = _runs(frame.width, max(1, pixels // len(rows)), run)
     grid = np.ascontiguousarray(source.grid[np.ix_(rows, columns)])
     return replace(source, grid=grid, frame=frame.with_size(len(rows), len(columns)))

@@ -11,8 +11,6 @@ from fracpress.pipeline.targets import LOSSLESS, Target, step_for_quality
 
 FIRST_GUESS = LIFSW
 
-# In levels: under these bounds, a base of `lifsw` costs more than it saves.
-_TIGHT_PICTURE_BOUND, _TIGHT_SIGNAL_BOUND = TIGHT_BOUND, 4
 # Photos are left to `lifsw` from this step or error in levels up, and up to this share of the
 # bits that they would take to within a level.
 _ORDINARY_STEP, _ORDINARY_RMSE, _ORDINARY_SHARE = 3, 0.9, 0.6
@@ -35,9 +33,9 @@ def _entries(job: Job, target: Target) -> list[Entry]:
     source = job.gauge.source
     lifsw, causal = Entry(LIFSW, target), Entry(CAUSAL, target)
     if target.name == "max_error":
-        tight = _TIGHT_SIGNAL_BOUND if source.frame.is_signal else _TIGHT_PICTURE_BOUND
-        is_tight = target.value / float(source.level_sizes.max()) < tight
-        return [causal] if is_tight else [causal, lifsw]
+        # Under a tight bound, a base of `lifsw` costs more than it saves.
+        is_tight = target.value / float(source.level_sizes.max()) < TIGHT_BOUND
+        return [causal] if is_tight or job.options.effort == "fast" else [causal, lifsw]
     if _is_ordinary_photo(job, target):
         return [lifsw]
     return [lifsw, causal, *[Entry(CAUSAL, LOSSLESS)] * (target.name != "max_bytes")]
