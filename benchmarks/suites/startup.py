@@ -23,17 +23,22 @@ def run(corpus: Path) -> list[Table]:
         caches = {"NUMBA_CACHE_DIR": folder, "PYTHONPYCACHEPREFIX": folder}
         environment = os.environ | caches | {"PYTHONDONTWRITEBYTECODE": ""}
 
-        def seconds(*arguments: str, repeats: int = REPEATS) -> float:
-            return min(_processor_seconds(arguments, environment) for _ in range(repeats))
+        def seconds(*arguments: str) -> float:
+            return _processor_seconds(arguments, environment)
 
-        bare = seconds("-c", "import numba")
         encode = ("-m", "service", "encode", photo, "--force")
+        quick = [("-c", "import numba"), ("-m", "service", "--help"), encode]
+        seconds("-c", "import service.cli.main, service.jobs.encode")
+        first = seconds(*encode)
+        # They take turns, so that a busy spell slows them all alike.
+        rounds = [[seconds(*command) for command in quick] for _ in range(REPEATS)]
+        bare, helping, encoding = map(min, zip(*rounds, strict=True))
         measured = {
             "`python -c 'import numba'`": bare,
-            "`fracpress --help`": seconds("-m", "service", "--help"),
-            "`fracpress encode`, the first time": seconds(*encode, repeats=1),
-            "`fracpress encode`": seconds(*encode),
-            "`fracpress compile`, after that": seconds("-m", "service", "compile", repeats=1),
+            "`fracpress --help`": helping,
+            "`fracpress encode`": encoding,
+            "`fracpress encode`, the first time": first,
+            "`fracpress compile`, after that": seconds("-m", "service", "compile"),
         }
     rows = [[name, f"{spent:.2f}", f"{spent / bare:.1f}"] for name, spent in measured.items()]
     return [Table("startup", ["Command", "Seconds", "Against importing Numba"], rows)]

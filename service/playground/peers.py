@@ -47,7 +47,7 @@ _QUALITIES = range(101)
 # With so few, lossless WebP may well be the smaller.
 _COLOURS_OF_GRAPHICS = 2**14
 _MAX_SIDE = 16_383
-_BYTES_PER_SAMPLE = 80
+_BYTES_PER_SAMPLE = 48
 
 
 class PeerOptions(Options):
