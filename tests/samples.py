@@ -56,3 +56,10 @@ def self_similar(shape):
         low = idwt([band.astype(np.float32) for band in bands], CPU)
         bands = [low, *(0.75 * np.tile(band, (1, min(rows, 2), 2)) for band in bands[1:])]
     return low[0, 0] if rows == 1 else low[0]
+
+
+def bursts(channels, length):
+    """One burst of noise over and over, as int16, so that domains in the past pay."""
+    burst = np.random.default_rng(0).normal(0, 200, (150, channels))
+    pulses = np.stack([signal(length, seed) for seed in range(channels)], axis=1)
+    return (np.resize(burst, (length, channels)) + 1000 * pulses).astype(np.int16)

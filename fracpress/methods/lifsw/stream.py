@@ -20,7 +20,7 @@ COUNTING, LEARNED = 0, 1
 CONTEXT_MODEL = "context_1"
 _MAX_LEARNED_PLANES = 4
 
-_ENTROPY_MODELS: dict[int, tiles.EntropyModel] = {
+ENTROPY_MODELS: dict[int, tiles.EntropyModel] = {
     COUNTING: counting.code_details,
     LEARNED: functools.partial(learned.code_details, CONTEXT_MODEL),
 }
@@ -51,14 +51,14 @@ def write(description: Description, model_id: int, frame: Frame, runtime: Runtim
     )
     return [
         header,
-        *tiles.encode(description.multiples, layout, runtime, _ENTROPY_MODELS[model_id]),
+        *tiles.encode(description.multiples, layout, runtime, ENTROPY_MODELS[model_id]),
     ]
 
 
 def read(segments: list[bytes], frame: Frame, runtime: Runtime) -> Description:
     reader = FieldReader(segments[0] if segments else b"", "the lifsw header")
     model_id, restoration_id, unit = reader.unpack("BBe")
-    if model_id not in _ENTROPY_MODELS:
+    if model_id not in ENTROPY_MODELS:
         raise unknown_id("entropy model", model_id)
     if model_id == LEARNED and not takes_networks(frame):
         raise reader.damaged("names an entropy model that is not for this shape")
@@ -69,5 +69,5 @@ def read(segments: list[bytes], frame: Frame, runtime: Runtime) -> Description:
     plane_map = PlaneMap.unpack(reader, frame)
     layout = layout_of(frame)
     maps = unpack_maps(reader, Subtrees.of(layout))
-    multiples = tiles.decode(segments[1:], layout, runtime, _ENTROPY_MODELS[model_id])
+    multiples = tiles.decode(segments[1:], layout, runtime, ENTROPY_MODELS[model_id])
     return Description(plane_map, unit, restoration_id, maps, multiples)
