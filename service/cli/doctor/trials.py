@@ -26,12 +26,13 @@ def decode(file: bytes, runtime: Runtime) -> NDArray[Any]:
 
 
 def trials(side: int) -> list[Trial]:
-    """One for each method, on `side` x `side` pixels or as many samples."""
+    """One for each method, on `side` x `side` pixels or half as many samples."""
     random = np.random.default_rng(0)
     clouds = random.normal(size=(side, side, 3)).cumsum(axis=0).cumsum(axis=1)
-    picture = 128 + 80 * np.sin(clouds / 50) + random.normal(0, 3, clouds.shape)
+    picture = 128 + 80 * np.sin(clouds / 200) + random.normal(0, 3, clouds.shape)
     photo = Media(picture.clip(0, 255).astype(np.uint8), "image")
-    beats = np.resize(random.normal(0, 100, 211), side * side) + random.normal(0, 2, side * side)
+    length = side * side // 2
+    beats = np.resize(random.normal(0, 100, 211), length) + random.normal(0, 2, length)
     recording = Media(beats.astype(np.int16), "signal")
     return [
         Trial(photo, EncodeOptions(method="lifsw", quality=75, effort="max")),
