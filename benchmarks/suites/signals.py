@@ -1,7 +1,7 @@
 """`causal` on signals: under a bound, lossless, by PRD, and in time."""
 
 import lzma
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -17,6 +17,7 @@ from benchmarks.synthetic import Signal, other_kinds
 from fracpress.methods.causal.signals.tools import TOOLS
 
 Signals = dict[str, Signal]
+Work = Callable[[], object]
 
 _SHARES = (0.01, 0.001)
 _EXCERPT = 108_000
@@ -38,15 +39,16 @@ def run(corpus: Path) -> list[Table]:
 
 
 def _bounded(signals: Signals) -> Table:
-    rows, figures = [], []
+    rows = []
     for share in _SHARES:
+        figures = []
         for name, samples in signals.items():
             bound = _bound(samples, share)
             size = ours(samples, bound)
             peers = [peer(samples, bound) for peer in BOUNDED_PEERS.values()]
             figures.append([size / other for other in (*peers, _unmatched(samples, bound))])
             rows.append([name, f"{share:.1%}", f"{size:,}", *_changes(figures[-1])])
-    rows.append(["Mean", "", "", *_changes(np.mean(figures, axis=0))])
+        rows.append(["**Mean**", f"{share:.1%}", "", *_changes(np.mean(figures, axis=0))])
     return Table("signals-bounded", ["Signal", "Bound", "Bytes", *BOUNDED_PEERS, "Matching"], rows)
 
 
@@ -58,7 +60,7 @@ def _lossless(signals: Signals) -> Table:
         others = flac, signal_codecs.pcodec(samples, 0), xz, _unmatched(samples, 0)
         figures.append([size / other for other in others])
         rows.append([name, f"{8 * size / samples.size:.2f}", *_changes(figures[-1])])
-    rows.append(["Mean", "", *_changes(np.nanmean(figures, axis=0))])
+    rows.append(["**Mean**", "", *_changes(np.nanmean(figures, axis=0))])
     columns = ["Signal", "Bits a sample", "FLAC", "pcodec", "xz", "Matching"]
     return Table("signals-lossless", columns, rows)
 
@@ -74,25 +76,33 @@ def _efforts(signals: Signals) -> Table:
             peer = partial(signal_codecs.sz3_file, samples, bound)
             size = ours(samples, bound, effort="fast") / signal_codecs.sz3(samples, bound)
             deep = ours(start, bound, effort="max") / ours(start, bound)
-            figures.append((size, timed(encode, 5)[1] / timed(peer, 5)[1], deep))
+            figures.append((size, *_time_ratios(peer, encode, rounds=7), deep))
         size, time, deep = np.mean(figures, axis=0)
-        rows.append([f"{share:.1%}", *_changes([size]), f"{time:.1f}x", *_changes([deep])])
+        times = f"{time:.1f}x (at most {np.max(figures, axis=0)[1]:.1f}x)"
+        rows.append([f"{share:.1%}", *_changes([size]), times, *_changes([deep])])
     columns = ["Bound", "`fast`: size against SZ3", "`fast`: time", "`max`: size against `default`"]
     return Table("signals-efforts", columns, rows)
 
 
 def _times(ecgs: Signals) -> Table:
-    peer = {name: timed(partial(lzma.compress, ecg.tobytes()), 2)[1] for name, ecg in ecgs.items()}
-    rows = []
-    for share in (*_SHARES, 0):
-        ratios = []
-        for name, ecg in ecgs.items():
-            file, encoding = timed(partial(_encode, ecg, max_error=_bound(ecg, share)), 2)
-            decoding = timed(partial(fracpress.decode, file, threads=1), 2)[1]
-            ratios.append((encoding / peer[name], decoding / peer[name]))
-        spans = (f"{min(column):.2f} to {max(column):.2f}" for column in np.transpose(ratios))
-        rows.append([f"{share:.1%}" if share else "lossless", *spans])
+    shares, ratios = (*_SHARES, 0), []
+    for ecg in ecgs.values():
+        encoders = [partial(_encode, ecg, _bound(ecg, share)) for share in shares]
+        decoders = [partial(fracpress.decode, encode(), threads=1) for encode in encoders]
+        peer = partial(lzma.compress, ecg.tobytes())
+        ratios.append(_time_ratios(peer, *encoders, *decoders, rounds=2))
+    spans = [f"{min(column):.2f} to {max(column):.2f}" for column in np.transpose(ratios)]
+    rows = [
+        [f"{share:.1%}" if share else "lossless", *spans[number :: len(shares)]]
+        for number, share in enumerate(shares)
+    ]
     return Table("signals-times", ["Bound", "Encoding", "Decoding"], rows)
+
+
+def _time_ratios(peer: Work, *works: Work, rounds: int) -> list[float]:
+    """They take turns, so that a busy spell of the machine slows all alike."""
+    least = np.min([[timed(work)[1] for work in (peer, *works)] for _ in range(rounds)], axis=0)
+    return list(least[1:] / least[0])
 
 
 def _by_prd(ecgs: Signals) -> Table:
@@ -109,7 +119,7 @@ def _by_prd(ecgs: Signals) -> Table:
 
 def _ratio_at(ecg: Signal, rmse: float, method: str) -> float:
     file = fracpress.encode(ecg, method=method, rmse=rmse)
-    if (ecg - fracpress.decode(file).astype(float)).var() > rmse**2:
+    if np.mean((ecg - fracpress.decode(file).astype(float)) ** 2) > rmse**2:
         raise ValueError(f"{method} missed its target.")
     return _ECG_BITS * len(ecg) / (8 * len(file))
 
