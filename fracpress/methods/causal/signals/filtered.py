@@ -107,6 +107,7 @@ def _standardised(guide: Integers, order: int) -> Floats:
 
 @kernel
 def _code(coder: Coder, samples: Samples, model: _Model) -> None:
+    """For each sample: predict it, code its index, and let every part learn from it."""
     step, streak = float(samples.step), Streak(0, 0, 0)
     for place in range(len(samples.levels)):
         if place % SPAN == 0:
@@ -135,9 +136,8 @@ def _code(coder: Coder, samples: Samples, model: _Model) -> None:
         weight = _record(now, difference, prediction, size + step / 16)
         model.weights[0, place % BLOCK], model.weights[1, place % BLOCK] = weight, weight * mapped
         if len(model.regressions.settings) > model.plain_stages:
-            domains.bequeath(
-                now, model.legacies, place, innovation, abs(difference - prediction), mapped
-            )
+            miss = abs(difference - prediction)
+            domains.bequeath(now, model.legacies, place, innovation, miss, mapped)
         if place % BLOCK == BLOCK - 1:
             block = model.tracks[place % SPAN + 1 - BLOCK :]
             regression.learn(model.regressions, model.plain_stages, block, model.weights)

@@ -22,6 +22,7 @@ _CLASSES = _ESCAPE + 1
 _CLASS_OF = np.repeat(np.arange(_CLASSES), [*1 << _CLASS_BITS, 1]).astype(np.uint8)
 _COUNTS, _COUNTDOWN = _CLASSES + 1, 2 * _CLASSES + 1
 
+# The last class must end within 63 bits.
 MAX_SHIFT = 54
 _PLACE_BITS = np.int64(6)
 

@@ -25,6 +25,8 @@ _LARGEST_PREDICTION = 2.0**62
 # each of them how far the prediction leans from an integer.
 _QUIETEST, _LOUDEST = -12, 6
 _LEANS = 4
+# A lean of a half must still fall in the last of them.
+_LEAN_SCALE = 2 * _LEANS - 0.25
 
 
 def code_quick(coder: Coder, indices: Integers, pivot: int, taps: list[int]) -> None:
@@ -57,7 +59,7 @@ def _code(
 
         halves = (np.float64(recent + usual).view(np.int64) >> 51) - 2 * 1024
         shift = max(halves + 2 - _LOUDEST >> 1, 0)
-        context = max(halves - 2 * shift - _QUIETEST, 0) * _LEANS + int(abs(lean) * 7.75)
+        context = max(halves - 2 * shift - _QUIETEST, 0) * _LEANS + int(abs(lean) * _LEAN_SCALE)
         row, flip = histograms[np.uint64(context)], -int(lean < 0)
         miss = minus(indices[place], int(nearest))
         folded = code_magnitude(coder, row, min(shift, MAX_SHIFT), _fold(miss, flip))

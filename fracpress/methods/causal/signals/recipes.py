@@ -17,8 +17,6 @@ from fracpress.methods.causal.signals.settings import Layer
 from fracpress.methods.causal.signals.tools import Tolerance, Tools
 from gpu.runtime import Runtime
 
-# Under a bound, knots are coded this much finer than samples, so that few samples need mending.
-_KNOT_STEP = 0.6
 # The squared error, in steps, that a bit is worth when there is no bound.
 _ERROR_PER_BIT = 0.12
 
@@ -26,6 +24,8 @@ _ERROR_PER_BIT = 0.12
 class Recipe(NamedTuple):
     model: ModelName
     halvings: int = 0
+    # Under a bound, knots are coded this much finer than samples, so that few need mending.
+    knot_step: float = 0.6
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Task:
                 part = self._layer(self.levels - curve, self.tolerance, "sparse", guides, ())
             elif recipe.halvings:
                 knots = fit_knots(self.levels, recipe.halvings)
-                tolerance, searches = self._for_knots(recipe.halvings), self.tools.knot_searches
+                tolerance, searches = self._for_knots(recipe), self.tools.knot_searches
                 part = self._layer(knots, tolerance, recipe.model, guides, searches)
             else:
                 searches = self.tools.sample_searches
@@ -96,6 +96,6 @@ class Task:
             return [[Map(range=row, size=len(levels) - row, lag=row)]]
         return [find_maps(levels, layer, search, self.runtime) for search in searches]
 
-    def _for_knots(self, halvings: int) -> Tolerance:
-        finer = _KNOT_STEP if self.tolerance.is_bound else 2 ** (-halvings / 2)
+    def _for_knots(self, recipe: Recipe) -> Tolerance:
+        finer = recipe.knot_step if self.tolerance.is_bound else 2 ** (-recipe.halvings / 2)
         return Tolerance.around(max(round(self.tolerance.step * KNOT_SCALE * finer), 1))

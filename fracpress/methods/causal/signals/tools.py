@@ -39,6 +39,8 @@ class Tools(NamedTuple):
     # Where domains are looked for: among samples, and among knots.
     sample_searches: tuple[Search, ...] = ()
     knot_searches: tuple[Search, ...] = ()
+    # The steps that knots are tried at, besides the usual one.
+    knot_steps: tuple[float, ...] = ()
     # Up to this length a layer with maps is also coded without, to see that they pay.
     checked_length: int = 0
     # For a picture that is coded as a signal: the length of a row, which is everyone's lag.
@@ -55,6 +57,7 @@ TOOLS: dict[Effort, Tools] = {
         trial_length=2**14,
         sample_searches=(Search(64, 256, 24),),
         knot_searches=(Search(16, 64, 48),),
+        knot_steps=(0.4,),
         checked_length=2**17,
     ),
     "max": Tools(
@@ -62,6 +65,7 @@ TOOLS: dict[Effort, Tools] = {
         trial_length=2**16,
         sample_searches=(Search(64, 256, 24), Search(64, 128, 256)),
         knot_searches=(Search(16, 64, 256), Search(8, 32, 256)),
+        knot_steps=(0.3, 0.4, 0.5, 0.7),
         checked_length=2**19,
     ),
 }

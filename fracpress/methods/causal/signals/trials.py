@@ -39,7 +39,10 @@ def _with_knots_if_better(task: Task, plain: Recipe, least_length: int) -> Recip
         return plain
     # Sparser knots take more samples to learn from.
     trial = _on_excerpt(task, max(least_length, 2 * task.tools.trial_length << halvings[0] // 2))
-    return _cheapest(_costs(trial, plain, *(Recipe(task.tools.model, count) for count in halvings)))
+    costs = _costs(trial, plain, *(Recipe(task.tools.model, count) for count in halvings))
+    if (best := _cheapest(costs)).halvings and task.tolerance.is_bound:
+        costs |= _costs(trial, *(best._replace(knot_step=step) for step in task.tools.knot_steps))
+    return _cheapest(costs)
 
 
 def _costs(trial: Task, *recipes: Recipe) -> dict[Recipe, float]:
