@@ -44,9 +44,7 @@ class Image:
     def _follow(self, keyword: str, text: str) -> None:
         match keyword:
             case "ENV":
-                for pair in shlex.split(Template(text).substitute(self.environment)):
-                    name, _, value = pair.partition("=")
-                    self.environment[name] = value
+                self.environment |= _variables(Template(text).substitute(self.environment))
             case "WORKDIR":
                 self.workdir /= text
                 self.workdir.mkdir(exist_ok=True)
@@ -72,6 +70,10 @@ def _instructions(target: str) -> Iterator[tuple[str, str]]:
     if stage:
         yield from _instructions(stage[1])
         yield from re.findall(r"^([A-Z]+) (.*)", stage[2], re.M)
+
+
+def _variables(text: str) -> dict[str, str]:
+    return {name: value for name, _, value in (pair.partition("=") for pair in shlex.split(text))}
 
 
 def _copy(source: Path, destination: Path) -> None:
