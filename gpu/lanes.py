@@ -40,11 +40,16 @@ def add_scaled(target: Vector, source: Vector, factor: float | np.float32, start
     _add_scaled(target, source, np.float32(factor), start // LANES)
 
 
-def _groups(context: Any, builder: Any, vector: Any) -> tuple[Any, Any]:
-    """A pointer to a vector's groups of lanes, and their number."""
-    array = context.make_array(_VECTOR)(context, builder, vector)
-    count = builder.udiv(array.nitems, array.nitems.type(LANES))
-    return builder.bitcast(array.data, _LANES.as_pointer()), count
+def _groups(context: Any, builder: Any, vectors: Any) -> tuple[Any, Any, Any]:
+    """Pointers to two vectors' groups of lanes, and how many groups the first has."""
+    first, second = (context.make_array(_VECTOR)(context, builder, vector) for vector in vectors)
+    number = first.nitems.type
+    if context.enable_boundscheck:
+        cgutils.do_boundscheck(
+            context, builder, first.nitems, builder.add(second.nitems, number(1))
+        )
+    left, right = (builder.bitcast(array.data, _LANES.as_pointer()) for array in (first, second))
+    return left, right, builder.udiv(first.nitems, number(LANES))
 
 
 def _load(builder: Any, groups: Any, index: Any) -> Any:
@@ -57,7 +62,7 @@ def _shuffle(builder: Any, lanes: Any, order: list[int]) -> Any:
 
 def _type_dot(_: Any, first: Any, second: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> Any:
-        (left, count), (right, _) = (_groups(context, builder, vector) for vector in arguments)
+        left, right, count = _groups(context, builder, arguments)
         sums = cgutils.alloca_once_value(builder, _LANES(None))
         with cgutils.for_range(builder, count) as loop:
             factors = (_load(builder, groups, loop.index) for groups in (left, right))
@@ -73,7 +78,7 @@ def _type_dot(_: Any, first: Any, second: Any) -> Any:
 
 def _type_add_scaled(_: Any, target: Any, source: Any, factor: Any, start: Any) -> Any:
     def generate(context: Any, builder: Any, _: Any, arguments: Any) -> None:
-        (sums, count), (terms, _) = (_groups(context, builder, vector) for vector in arguments[:2])
+        sums, terms, count = _groups(context, builder, arguments[:2])
         one_lane = builder.insert_element(_LANES(None), arguments[2], ir.IntType(32)(0))
         factors = _shuffle(builder, one_lane, [0] * LANES)
         with cgutils.for_range(builder, count, start=arguments[3]) as loop:

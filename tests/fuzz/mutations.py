@@ -134,9 +134,10 @@ def _mutate_value(value, random):
         return copy.deepcopy(random.choice(JSON_VALUES))
     if isinstance(value, list):
         return _mutate_list(value, random, _mutate_value)
-    if isinstance(value, dict) and value:
+    if isinstance(value, dict) and value.keys() - {"method"}:
         nested = [name for name in value if isinstance(value[name], list | dict)]
-        name = random.choice([*value, *nested * 3])
+        # Another method's name would only end the parse.
+        name = random.choice([name for name in value if name != "method"] + 3 * nested)
         return value | {name: _mutate_value(value[name], random)}
     if isinstance(value, int | float) and random.random() < 0.7:
         return random.choice((value + 1, value - 1, 2 * value, -value))

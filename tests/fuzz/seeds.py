@@ -132,7 +132,7 @@ def _own_cases(method):
 
 
 def _causal_cases():
-    """Knots, and each way of mapping values to levels."""
+    """Domains, knots, and each way of mapping values to levels."""
     line, random = signal(400), np.random.default_rng(0)
     with_outlier = np.append(np.round(line, 2), 1e30)
     exact = [
@@ -143,6 +143,7 @@ def _causal_cases():
         np.rint(300 * line).astype(np.float32) * np.float32(0.0123) + np.float32(0.7),
     ]
     return [
+        (_repeating(1, 1500)[:, 0], {"max_error": 3}),
         (np.sin(np.arange(5000) / 40) + 0.02 * random.normal(size=5000), {"max_error": 0.1}),
         *((values, {"lossless": True}) for values in exact),
     ]

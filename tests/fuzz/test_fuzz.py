@@ -18,7 +18,7 @@ CASES = 200
 
 PLANTED_READS = """
 import numpy as np, pytest
-from gpu import jit
+from gpu import jit, lanes
 
 @jit.inlined
 def past_the_end(values):
@@ -30,6 +30,10 @@ def caller(values):
 def direct(values):
     return values[len(values)]
 
+def uneven(values):
+    return lanes.dot(values, values[lanes.LANES :])
+
+pytest.raises(IndexError, jit.kernel(uneven), np.zeros(2 * lanes.LANES, np.float32))
 pytest.raises(IndexError, jit.kernel(caller), np.zeros(4))
 for number, decorator in enumerate((jit.kernel, jit.allocating_kernel, jit.reordering_kernel)):
     pytest.raises(IndexError, decorator(direct), np.zeros(4, f"u{2**number}"))

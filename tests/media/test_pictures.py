@@ -102,6 +102,11 @@ def test_png_gamma_becomes_a_profile_in_other_formats():
     assert np.abs(shown - 255 * (1.055 * (PHOTO / 255) ** (1 / 2.4) - 0.055)).max() < 2
 
 
+def test_impossible_chromaticities_go_into_png_only():
+    with pytest.raises(InvalidOptionError, match="chromaticities"):
+        rewritten(png_with({b"cHRM": bytes(range(32))}), "webp")
+
+
 def test_hdr_colour_codes_go_into_png_only():
     file = heic(PHOTO, color_primaries=9, transfer_characteristics=16)
     assert dict(png.Reader(bytes=rewritten(file)).chunks())[b"cICP"] == bytes([9, 16, 0, 1])

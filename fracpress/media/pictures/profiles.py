@@ -26,11 +26,13 @@ def profile_for(media: Media, format: str) -> bytes | None:
         return None
     coordinates = [point / FIXED_POINT for point in points]
     is_grey = media.frame.channels < 3 and format != "webp"
-    return bytes(
-        imagecodecs.cms_profile(
+    try:
+        made = imagecodecs.cms_profile(
             "gray" if is_grey else "rgb",
             whitepoint=coordinates[:2],
             primaries=None if is_grey else coordinates[2:],
             gamma=FIXED_POINT / gamma,
         )
-    )
+    except imagecodecs.CmsError:
+        raise cannot_hold(format, "this picture's impossible chromaticities", "png") from None
+    return bytes(made)

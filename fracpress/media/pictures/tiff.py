@@ -1,6 +1,7 @@
 """TIFF, through tifffile, which keeps every depth and type of sample."""
 
 import io
+import logging
 import math
 from typing import Any
 
@@ -31,6 +32,9 @@ _EXIF_TAGS = {
         *("ExifOffset", "GPSInfo"),
     )
 }
+
+# It logs a line for each bad tag, and the error that is raised says enough.
+logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
 def read_tiff(data: bytes, request: Request) -> Picture:
