@@ -37,7 +37,9 @@ def publish(suite: str, tables: list[Table]) -> None:
         text = page.read_text()
         for table in tables:
             shown = rf"(?<=<!-- table: {re.escape(table.name)} -->\n).*?(?=<!-- end -->)"
-            text = re.sub(shown, table.markdown().replace("\\", r"\\"), text, flags=re.DOTALL)
+            # Once only: after an empty table, a second match would run on to the next one's end.
+            content = table.markdown().replace("\\", r"\\")
+            text = re.sub(shown, content, text, count=1, flags=re.DOTALL)
         page.write_text(text)
 
 

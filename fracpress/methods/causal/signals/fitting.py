@@ -12,7 +12,7 @@ _FEWEST_SAMPLES_A_TAP = 16
 
 def best_filter(rows: Floats, length: int, noisy_order: int | None = None) -> Floats:
     """Fit a predictor to differences in steps. Give their order if they are yet to be rounded."""
-    if rows.shape[1] < _FEWEST_SAMPLES_A_TAP * length:
+    if rows.size < _FEWEST_SAMPLES_A_TAP * length or rows.shape[1] <= length:
         return np.zeros(0)
     windows = np.lib.stride_tricks.sliding_window_view(rows, length + 1, axis=1)
     windows = windows[:, :: 1 + rows.size // _MOST_WINDOWS, ::-1].reshape(-1, length + 1)

@@ -15,7 +15,8 @@ from gpu.jit import fragment, subroutine
 # A row holds where each class starts in the coder's range, each class's count, and a countdown.
 Histograms = NDArray[np.int32]
 
-_CLASS_BITS = np.repeat([0, 1, 2, 3, 4, 5, 7], [16, 4, 4, 3, 2, 1, 1])
+_SINGLES = 16
+_CLASS_BITS = np.repeat([0, 1, 2, 3, 4, 5, 7], [_SINGLES, 4, 4, 3, 2, 1, 1])
 CLASS_ENDS = np.cumsum(1 << _CLASS_BITS)
 _ESCAPE = len(_CLASS_BITS)
 _CLASSES = _ESCAPE + 1
@@ -57,6 +58,8 @@ def code_magnitude(coder: Coder, row: Histograms, shift: int, value: int) -> int
     row[_COUNTS + found] += _UNIT
     row[_COUNTDOWN] -= 1
 
+    if found < _SINGLES and not shift:
+        return int(found)
     if found == _ESCAPE:
         return _code_escaped(coder, value)
     bits = _CLASS_BITS[found] + shift

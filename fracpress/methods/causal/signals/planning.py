@@ -19,11 +19,12 @@ from fracpress.methods.causal.signals.tracks import Floats
 _BITS_LEFT_TO_FILTERS = 6
 _BITS_LEFT_TO_OFFSET = 0.3
 _TALLIED_LENGTH = 2**16
+_QUICK_RUN = 128
 _LARGEST_TAP = 2**10
 
 
 def plan_layer(levels: Integers, step: int, model: ModelName) -> Layer:
-    rows = excerpt(levels)
+    rows = excerpt(levels, run=_QUICK_RUN) if model == "quick" else excerpt(levels)
     found = differences_by_order(rows, step, MAX_ORDER)
     order = _best_order([differences.bits for differences in found], model)
     centre = median(np.diff(rows, order)) if found[order].centre or not order else 0
