@@ -24,6 +24,7 @@ class Glance(NamedTuple):
     fine_bits: float
 
 
+@np.errstate(all="ignore")  # A channel that is constant may lie countless levels out.
 def glance(source: Source) -> Glance:
     """A pixel is *busy* if it differs from the next one both across and down, and not on a ramp."""
     if min(source.frame.height, source.frame.width) < 2:
