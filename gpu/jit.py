@@ -1,19 +1,13 @@
 """The decorators that turn Python loops into cached machine code."""
 
-import functools
-import hashlib
-import re
-import sys
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+from gpu.kernel_cache import KernelCache
 
-_IMPORT = re.compile(rb"^from ((?:fracpress|gpu)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
-_COMPILED = re.compile(rb"^from (gpu.jit|llvmlite) import", re.MULTILINE)
+Function = TypeVar("Function", bound=Callable[..., Any])
 
 
 def kernel(function: Function) -> Function:
@@ -58,25 +52,6 @@ def reordering_kernel(function: Function) -> Function:
 def _compile(function: Function, **options: Any) -> Function:
     compiled = numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
     if not numba.config.DISABLE_JIT:
-        # Numba watches a kernel's own file only, and would keep stale copies of what it calls.
-        compiled._cache._cache_file._source_stamp = _fingerprint(function.__module__)
+        cache = compiled._cache
+        cache._cache_file = KernelCache(cache.cache_path, function)
     return cast(Function, compiled)
-
-
-@functools.cache
-def _fingerprint(module: str) -> bytes:
-    """Hash a module's source together with that of the kernel modules it imports."""
-    source = _source(module)
-    digest = hashlib.sha256(source + repr(numba.config.BOUNDSCHECK).encode())
-    for package, names in _IMPORT.findall(source):
-        members = [package + b"." + name for name in re.findall(rb"\w+", names)]
-        for imported in map(bytes.decode, [package, *members]):
-            if imported != __name__ and _COMPILED.search(_source(imported)):
-                digest.update(_fingerprint(imported))
-    return digest.digest()
-
-
-@functools.cache
-def _source(module: str) -> bytes:
-    path = getattr(sys.modules.get(module), "__file__", None)
-    return Path(path).read_bytes() if path else b""

@@ -4,13 +4,10 @@ import argparse
 import base64
 import os
 import sys
-from pathlib import Path
 
 
 def main():
-    # Numba reads these when it is imported. Checked kernels must not evict the ordinary ones.
-    os.environ["NUMBA_BOUNDSCHECK"] = "1"
-    os.environ["NUMBA_CACHE_DIR"] = str(Path(__file__).parent / "__pycache__" / "checked")
+    os.environ["NUMBA_BOUNDSCHECK"] = "1"  # Numba reads it when it is imported.
     from tests.fuzz.runner import FuzzError, fuzz
     from tests.fuzz.targets import TARGETS
 
