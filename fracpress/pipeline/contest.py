@@ -3,9 +3,9 @@
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+from fracpress.excerpts import excerpt
 from fracpress.methods.causal.method import CAUSAL
 from fracpress.methods.protocol import Method
-from fracpress.pipeline.excerpts import excerpt
 from fracpress.pipeline.fidelity import Gauge
 from fracpress.pipeline.meeting import Job, Outcome, Sections
 from fracpress.pipeline.targets import LOSSLESS, Target

@@ -3,8 +3,8 @@ import pytest
 
 import fracpress
 from fracpress.errors import UnreachableTargetError
+from fracpress.excerpts import excerpt
 from fracpress.pipeline import meeting
-from fracpress.pipeline.excerpts import excerpt
 from fracpress.pipeline.glance import glance
 from fracpress.source import Source
 from tests.samples import photo, screenshot, signal
@@ -30,7 +30,9 @@ def coded(monkeypatch):
     return sizes
 
 
-@pytest.mark.parametrize("target", [{"quality": 75}, {"psnr": 36}, {"rmse": 3}, {"max_bytes": 3000}])
+@pytest.mark.parametrize(
+    "target", [{"quality": 75}, {"psnr": 36}, {"rmse": 3}, {"max_bytes": 3000}]
+)
 def test_an_ordinary_photo_goes_to_lifsw_without_a_trial(target, coded):
     assert reply(photo(), **target)["method"] == "lifsw"
     assert len(coded) == 1

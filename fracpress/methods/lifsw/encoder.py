@@ -9,12 +9,14 @@ from fracpress.coding.coefficients.layout import Pyramid
 from fracpress.coding.coefficients.quantiser import LevelQuantiser, Search, unit_for
 from fracpress.coding.learned.search import LearnedSearch
 from fracpress.coding.trial import Estimate
+from fracpress.excerpts import excerpt
 from fracpress.frame import Frame, Grid
 from fracpress.methods.lifsw import stream
 from fracpress.methods.lifsw.analysis import analyse
+from fracpress.methods.lifsw.assessment import best_restoration
 from fracpress.methods.lifsw.geometry import layout_of
 from fracpress.methods.lifsw.maps import NO_MAPS, Collage, Maps, Subtrees
-from fracpress.methods.lifsw.restoration import RESTORED, UNRESTORED
+from fracpress.methods.lifsw.restoration import NO_RESTORATION, Restoration
 from fracpress.methods.lifsw.search import Candidates
 from fracpress.methods.lifsw.stream import Description
 from fracpress.methods.lifsw.synthesis import reconstruct
@@ -25,6 +27,8 @@ from gpu.runtime import Runtime
 
 # A larger pyramid is made again for each trial, and not held beside the trial's reconstruction.
 _MAX_KEPT_SAMPLES = 2**26
+# Restoration is tried out on an excerpt of this many samples.
+_TRIED_SAMPLES = 3 * 320**2
 _LEARNED_SEARCH: Search = functools.partial(LearnedSearch, stream.CONTEXT_MODEL)
 
 
@@ -82,7 +86,7 @@ class LifswEncoder:
     def at(self, step: float) -> LifswTrial:
         unit = unit_for(step)
         maps = self._candidates.worthwhile(unit) if self._candidates else NO_MAPS
-        restoration = RESTORED if self._tools.restoration else UNRESTORED
+        restoration = self._restoration(step) if self._tools.restoration else NO_RESTORATION
         description = Description(
             self._plane_map, unit, restoration, maps, self._quantise(maps, unit)
         )
@@ -96,6 +100,12 @@ class LifswEncoder:
     @functools.cached_property
     def _forecast(self) -> Forecast:
         return Forecast(self.pyramid())
+
+    def _restoration(self, step: float) -> Restoration:
+        part = excerpt(self._source, _TRIED_SAMPLES)
+        tools = replace(self._tools, restoration=False, pool=0)
+        description = LifswEncoder(part, tools, self._runtime).at(step).description
+        return best_restoration(description, part, self._runtime)
 
     def _quantise(self, maps: Maps, unit: float) -> Pyramid:
         """Predict each level from the decoded one before it, and quantise what is left."""

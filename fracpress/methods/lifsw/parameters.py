@@ -5,6 +5,7 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from fracpress.methods.lifsw.maps import MAX_ALPHA
+from fracpress.methods.lifsw.restoration import MAX_STRENGTH
 from fracpress.options import WaveletName
 from fracpress.terms import Terms
 from fracpress.transforms.planes import PlaneMap
@@ -31,6 +32,8 @@ class Quantisation(Terms):
     planes: PlaneMap
     restoration: int = 0
     """The id of the model that restores the picture after decoding; 0 for none."""
+    restoration_strength: Annotated[float, Field(ge=0, le=MAX_STRENGTH)] = 1
+    """The share of that model's correction that is made."""
 
 
 class LifswParameters(Terms):

@@ -4,6 +4,7 @@ It runs before each of the finest levels is merged, and sees which coefficients 
 """
 
 import functools
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,6 +18,9 @@ from gpu.transforms.lifting import Band
 
 UNRESTORED, RESTORED = RESTORATIONS = (0, 1)
 MODEL = "restoration_1"
+# A file holds its strength as a multiple of this.
+STRENGTH_UNIT = 1 / 16
+MAX_STRENGTH = 2
 
 LEVELS = 3
 PLANES = 3
@@ -33,10 +37,21 @@ _FIRST_GUESS = Channel.THIRD_BAND + 1
 CHANNELS = _FIRST_GUESS + 3
 
 
-def restore(bands: list[Band], unit: float, levels_below: int, backend: Backend) -> list[Band]:
+class Restoration(NamedTuple):
+    model_id: int
+    # The share of the network's correction that is made.
+    strength: float
+
+
+NO_RESTORATION = Restoration(UNRESTORED, 1)
+
+
+def restore(
+    bands: list[Band], unit: float, levels_below: int, backend: Backend, strength: float = 1
+) -> list[Band]:
     """Return a low band and its three detail bands, with their first PLANES planes corrected."""
     outputs = run_gated(network(levels_below), inputs_of(bands, unit, _NETWORK_REACH), backend)
-    scale = np.float32(unit * OUTPUT_SCALE / 2**FRACTION_BITS)
+    scale = np.float32(unit * strength * OUTPUT_SCALE / 2**FRACTION_BITS)
     restored = [band.copy() for band in bands]
     for place, band in enumerate(restored):
         for plane, values in enumerate(band[:PLANES]):

@@ -14,7 +14,7 @@ from fracpress.frame import Frame
 from fracpress.methods.lifsw.geometry import layout_of
 from fracpress.methods.lifsw.maps import ALPHA_UNIT, Maps, Subtrees
 from fracpress.methods.lifsw.parameters import LifswParameters, Quantisation, SubtreeMap
-from fracpress.methods.lifsw.restoration import RESTORATIONS
+from fracpress.methods.lifsw.restoration import RESTORATIONS, Restoration
 from fracpress.methods.lifsw.stream import Description
 
 
@@ -31,7 +31,10 @@ def spell(description: Description, frame: Frame) -> LifswParameters:
         )
     ]
     quantisation = Quantisation(
-        unit=description.unit, planes=description.plane_map, restoration=description.restoration_id
+        unit=description.unit,
+        planes=description.plane_map,
+        restoration=description.restoration.model_id,
+        restoration_strength=description.restoration.strength,
     )
     return LifswParameters(
         wavelet="cdf97", quantisation=quantisation, maps=maps, **listed(description.multiples)
@@ -50,9 +53,8 @@ def parse(parameters: LifswParameters, quantisation: Quantisation, frame: Frame)
     if any((np.abs(band) > 2 * MAX_INDEX).any() for level in multiples for band in level):
         raise InvalidDataError(f"A coefficient is out of range: the limit is {2 * MAX_INDEX}.")
     maps = _parse_maps(parameters.maps, Subtrees.of(layout))
-    return Description(
-        quantisation.planes, quantisation.unit, quantisation.restoration, maps, multiples
-    )
+    restoration = Restoration(quantisation.restoration, quantisation.restoration_strength)
+    return Description(quantisation.planes, quantisation.unit, restoration, maps, multiples)
 
 
 def listed(pyramid: Pyramid) -> dict[str, Any]:

@@ -12,7 +12,14 @@ from fracpress.fields import FieldReader
 from fracpress.frame import Frame
 from fracpress.methods.lifsw.geometry import layout_of
 from fracpress.methods.lifsw.maps import Maps, Subtrees, pack_maps, unpack_maps
-from fracpress.methods.lifsw.restoration import RESTORATIONS
+from fracpress.methods.lifsw.restoration import (
+    MAX_STRENGTH,
+    NO_RESTORATION,
+    RESTORATIONS,
+    STRENGTH_UNIT,
+    UNRESTORED,
+    Restoration,
+)
 from fracpress.transforms.planes import PlaneMap
 from gpu.runtime import Runtime
 
@@ -32,7 +39,7 @@ class Description:
 
     plane_map: PlaneMap
     unit: float
-    restoration_id: int
+    restoration: Restoration
     maps: Maps
     multiples: Pyramid
 
@@ -45,7 +52,8 @@ def takes_networks(frame: Frame) -> bool:
 def write(description: Description, model_id: int, frame: Frame, runtime: Runtime) -> list[bytes]:
     layout = layout_of(frame)
     header = (
-        struct.pack("<BBe", model_id, description.restoration_id, description.unit)
+        struct.pack("<Be", model_id, description.unit)
+        + _pack_restoration(description.restoration)
         + description.plane_map.pack(frame)
         + pack_maps(description.maps, Subtrees.of(layout))
     )
@@ -57,17 +65,34 @@ def write(description: Description, model_id: int, frame: Frame, runtime: Runtim
 
 def read(segments: list[bytes], frame: Frame, runtime: Runtime) -> Description:
     reader = FieldReader(segments[0] if segments else b"", "the lifsw header")
-    model_id, restoration_id, unit = reader.unpack("BBe")
+    model_id, unit = reader.unpack("Be")
     if model_id not in ENTROPY_MODELS:
         raise unknown_id("entropy model", model_id)
     if model_id == LEARNED and not takes_networks(frame):
         raise reader.damaged("names an entropy model that is not for this shape")
-    if restoration_id not in RESTORATIONS:
-        raise unknown_id("restoration model", restoration_id)
     if not 0 < unit < float("inf"):
         raise reader.damaged("holds an impossible unit")
+    restoration = _unpack_restoration(reader)
     plane_map = PlaneMap.unpack(reader, frame)
     layout = layout_of(frame)
     maps = unpack_maps(reader, Subtrees.of(layout))
     multiples = tiles.decode(segments[1:], layout, runtime, ENTROPY_MODELS[model_id])
-    return Description(plane_map, unit, restoration_id, maps, multiples)
+    return Description(plane_map, unit, restoration, maps, multiples)
+
+
+def _pack_restoration(restoration: Restoration) -> bytes:
+    if restoration.model_id == UNRESTORED:
+        return bytes([UNRESTORED])
+    return bytes([restoration.model_id, round(restoration.strength / STRENGTH_UNIT)])
+
+
+def _unpack_restoration(reader: FieldReader) -> Restoration:
+    (model_id,) = reader.unpack("B")
+    if model_id not in RESTORATIONS:
+        raise unknown_id("restoration model", model_id)
+    if model_id == UNRESTORED:
+        return NO_RESTORATION
+    strength = reader.unpack("B")[0] * STRENGTH_UNIT
+    if strength > MAX_STRENGTH:
+        raise reader.damaged("holds an impossible strength of restoration")
+    return Restoration(model_id, strength)

@@ -24,6 +24,7 @@ def reconstruct(description: Description, frame: Frame, zoom: int, runtime: Runt
     subtrees, coded_depth = Subtrees.of(layout), len(layout.levels) - 1
     layout, multiples = zooming.extend(layout, description.multiples, zoom)
     collage = Collage(description.maps, layout, subtrees, description.unit)
+    restores = description.restoration.model_id == restoration.RESTORED
 
     low = dequantise(multiples[0][0], description.unit)
     grid = np.empty((*merged_size(layout.levels[-1]), frame.channels), frame.dtype)
@@ -32,8 +33,8 @@ def reconstruct(description: Description, frame: Frame, zoom: int, runtime: Runt
         read = functools.partial(_bands, low, multiples[depth], prediction, description.unit)
         size, margin = (low.shape[1], low.shape[2]), REACH
         below = coded_depth - depth
-        if description.restoration_id == restoration.RESTORED and 0 <= below < restoration.LEVELS:
-            read = functools.partial(_restored, read, description.unit, below, runtime.backend)
+        if restores and 0 <= below < restoration.LEVELS:
+            read = functools.partial(_restored, read, description, below, runtime.backend)
             margin += restoration.REACH
         finish: Callable[[Band], Band] | None = None
         if depth < len(layout.levels) - 1:
@@ -60,9 +61,14 @@ def _bands(
 
 
 def _restored(
-    read: Callable[[Area], list[Band]], unit: float, levels_below: int, backend: Backend, area: Area
+    read: Callable[[Area], list[Band]],
+    description: Description,
+    levels_below: int,
+    backend: Backend,
+    area: Area,
 ) -> list[Band]:
-    return restoration.restore(read(area), unit, levels_below, backend)
+    strength = description.restoration.strength
+    return restoration.restore(read(area), description.unit, levels_below, backend, strength)
 
 
 def _write_planes(planes: Band, area: Area, part: Band) -> None:

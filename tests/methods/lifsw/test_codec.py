@@ -64,11 +64,26 @@ def test_restoration_does_not_depend_on_the_windows(monkeypatch):
     np.testing.assert_array_equal(fracpress.decode(file), whole)
 
 
+@pytest.mark.parametrize("quality", [30, 90, 97])
+def test_restoration_does_not_harm_grain(quality):
+    grain = np.random.default_rng(0).normal(0, 12, (128, 128, 1))
+    picture = np.clip(photo(128, 128) + grain, 0, 255).astype(np.uint8)
+    document = encode(picture, quality=quality, effort="max", output="parameters")
+
+    def error():
+        return np.mean(np.square(fracpress.decode(document) - picture.astype(float)))
+
+    fitted = error()
+    for plain in ({"restoration": 0}, {"restoration": 1, "restoration_strength": 1}):
+        document["parameters"]["quantisation"].update(plain)
+        assert fitted <= 1.001 * error()
+
+
 def test_the_weights_stay_under_300_kb():
     assert sum(path.stat().st_size for path in FOLDER.glob("*.npz")) < 300_000
 
 
-@pytest.mark.parametrize(("place", "named"), [(0, "entropy model 7"), (1, "restoration model 7")])
+@pytest.mark.parametrize(("place", "named"), [(0, "entropy model 7"), (3, "restoration model 7")])
 def test_an_unknown_model_is_refused_by_name(place, named):
     source = Source.of(photo(20, 20), "image")
     header, *tiles = LifswEncoder(source, TOOLS["fast"], Runtime()).at(10).segments
