@@ -1,0 +1,98 @@
+"""What a release has stored opens, whole, in this one."""
+
+import io
+import json
+
+import numpy as np
+import pytest
+import soundfile
+import tifffile
+
+import fracpress
+from fracpress import golden
+from fracpress.coding import container
+from fracpress.fields import FieldReader
+from fracpress.frame import DTYPE_NAMES
+from fracpress.limits import Limits
+from fracpress.media.model import Attachment, Origin
+from fracpress.methods.lifsw import stream
+from fracpress.methods.lifsw.method import LIFSW
+from fracpress.methods.lifsw.restoration import RESTORATIONS
+from fracpress.methods.table import METHODS
+from gpu.runtime import Runtime
+from tests.golden.cases import GAMMA, RECORDINGS, TEXTS, XMP, cases
+from tests.media.files import MAKE, opened, recording
+
+HASHES = golden.hashes()
+
+
+def written(name, format):
+    return fracpress.decode(golden.FOLDER / f"container-{name}.frac", format=format)
+
+
+@pytest.fixture(scope="module")
+def files():
+    return [container.read(path.read_bytes(), Limits()) for path in golden.FOLDER.glob("*.frac")]
+
+
+@pytest.mark.parametrize("name", HASHES)
+def test_it_decodes_to_the_same_bits(name):
+    assert golden.digest(golden.decoded(name, Runtime(threads=2))) == HASHES[name]
+
+
+def test_every_case_has_a_file_and_every_file_a_hash():
+    stored = {path.name for path in golden.FOLDER.iterdir() if path.suffix in (".frac", ".json")}
+    assert set(cases()) == set(HASHES) == stored - {golden.HASHES.name}
+
+
+def test_the_files_use_every_id_of_the_container(files):
+    assert {file.header.method_id for file in files} == {method.id for method in METHODS}
+    assert {file.header.dtype_name for file in files} == set(DTYPE_NAMES)
+    assert {file.header.origin_id for file in files} == set(Origin)
+    assert {section for file in files for section in file.sections} == set(container.Section)
+    assert {attachment for file in files for attachment in file.attachments} == set(Attachment)
+
+
+def test_the_files_use_every_model_of_lifsw_and_its_maps(files):
+    headers = [
+        FieldReader(file.sections[container.Section.SEGMENTS], "").sized()
+        for file in files
+        if file.header.method_id == LIFSW.id and container.Section.SEGMENTS in file.sections
+    ]
+    assert {header[0] for header in headers} == set(stream.ENTROPY_MODELS)
+    assert {header[3] for header in headers} == set(RESTORATIONS)
+    for name in ("lifsw-maps-picture.frac", "lifsw-maps-signal.frac"):
+        file = container.read((golden.FOLDER / name).read_bytes(), Limits())
+        segments = FieldReader(file.sections[container.Section.SEGMENTS], "").all_sized()
+        assert LIFSW.describe(segments, file.header.frame, Runtime()).maps
+
+
+def test_every_method_has_golden_parameters():
+    documents = (golden.FOLDER / name for name in HASHES if name.endswith(".json"))
+    named = {json.loads(path.read_text())["parameters"]["method"] for path in documents}
+    assert named == {method.name for method in METHODS}
+
+
+@pytest.mark.parametrize("name", TEXTS)
+def test_a_table_comes_back_byte_for_byte(name):
+    assert written(f"table-{name}", "csv") == TEXTS[name]
+
+
+@pytest.mark.parametrize("name", RECORDINGS)
+def test_a_recording_keeps_its_format(name):
+    original = recording(*RECORDINGS[name], length=40)
+    due, found = (
+        soundfile.SoundFile(io.BytesIO(f)) for f in (original, written(f"audio-{name}", "wav"))
+    )
+    assert (found.format, found.subtype, found.samplerate) == (*RECORDINGS[name], due.samplerate)
+    np.testing.assert_allclose(found.read(), due.read(), atol=1e-6)
+
+
+def test_a_picture_keeps_its_metadata():
+    picture = opened(written("metadata", "png"))
+    assert picture.info["icc_profile"][36:40] == b"acsp"
+    assert picture.getexif()[MAKE] == "Maker"
+    assert picture.info["xmp"] == XMP
+    assert b"gAMA" + GAMMA in written("png-colour", "png")
+    with tifffile.TiffFile(io.BytesIO(written("tiff-channels", "tiff"))) as file:
+        assert file.pages[0].extrasamples == (tifffile.EXTRASAMPLE.ASSOCALPHA,)
