@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
@@ -13,7 +14,8 @@ from threadpoolctl import ThreadpoolController
 class _SharedLimit:
     """The limit is process-wide: the first job in sets it, and the last one out lifts it."""
 
-    def __init__(self) -> None:
+    def __init__(self, *modules: str) -> None:
+        self._modules = modules
         self._lock = threading.Lock()
         self._jobs = 0
         self._restore = ExitStack()
@@ -22,7 +24,10 @@ class _SharedLimit:
     def __call__(self) -> Iterator[None]:
         with self._lock:
             if self._jobs == 0:
-                self._restore.enter_context(_controller().limit(limits=1, user_api="blas"))
+                for module in self._modules:
+                    importlib.import_module(module)
+                controller = _controller("scipy.linalg" in sys.modules)
+                self._restore.enter_context(controller.limit(limits=1, user_api="blas"))
             self._jobs += 1
         try:
             yield
@@ -34,10 +39,11 @@ class _SharedLimit:
 
 
 @functools.cache
-def _controller() -> Any:
-    # Numba calls SciPy's copy of BLAS, which the controller sees only once it is loaded.
-    importlib.import_module("scipy.linalg.cython_blas")
+def _controller(_with_scipy: bool) -> Any:
+    """It knows the libraries that are loaded by now, and SciPy brings a BLAS of its own."""
     return ThreadpoolController()
 
 
 single_threaded_blas = _SharedLimit()
+# Compiled code calls SciPy's BLAS, which is too slow to load for jobs that have no use for it.
+single_threaded_kernel_blas = _SharedLimit("scipy.linalg.cython_blas")

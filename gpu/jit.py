@@ -50,8 +50,7 @@ def reordering_kernel(function: Function) -> Function:
 
 
 def _compile(function: Function, **options: Any) -> Function:
-    compiled = numba.njit(nogil=True, cache=True, error_model="numpy", **options)(function)
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
     if not numba.config.DISABLE_JIT:
-        cache = compiled._cache
-        cache._cache_file = KernelCache(cache.cache_path, function)
+        compiled._cache = KernelCache(function)
     return cast(Function, compiled)

@@ -13,13 +13,25 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.runtime import rtsys
 
 _IMPORT = re.compile(rb"^from ((?:fracpress|gpu)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _COMPILED = re.compile(rb"^from (gpu.jit|llvmlite) import", re.MULTILINE)
 
 
-class KernelCache(IndexDataCacheFile):  # type: ignore[misc]
+class KernelCache(FunctionCache):  # type: ignore[misc]
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file = _Files(self.cache_path, function)
+
+    def load_overload(self, signature: object, context: object) -> object:
+        """Numba would first import all of its compiler, which takes longer than a small job."""
+        rtsys.initialize(context)
+        return self._load_overload(signature, context)
+
+
+class _Files(IndexDataCacheFile):  # type: ignore[misc]
     """One file for each signature, named by all that its code depends on."""
 
     def __init__(self, folder: str, function: Callable[..., Any]) -> None:

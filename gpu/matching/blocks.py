@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from gpu.blas import single_threaded_kernel_blas
 from gpu.cuda.kernel import BLOCK, Kernel
 from gpu.device import Backend, DeviceArray, stage
 from gpu.jit import allocating_kernel, reordering_kernel
@@ -75,7 +76,8 @@ def best_matches(ranges: Floats, domains: Domains, fit: Fit, runtime: Runtime) -
             if backend.on_device:
                 best[some, part] = _match_on_device(block, pools, backwards, backend)
             elif ranges.dtype == np.float32:
-                best[some, part] = _match_in_loops(block, pools, backwards)
+                with single_threaded_kernel_blas():
+                    best[some, part] = _match_in_loops(block, pools, backwards)
             else:
                 best[some, part] = _match_in_arrays(block, pools, backwards)
     return backend.download(best)
