@@ -13,6 +13,8 @@ RESULTS = ROOT / "benchmarks" / "results"
 DOCS = ROOT / "docs"
 PICTURES = DOCS / "pictures"
 
+SHOWN = re.compile(r"(<!-- table: (?P<name>.*) -->\n)(?P<table>(?:\|.*\n)*)")
+
 
 @dataclass(frozen=True)
 class Table:
@@ -34,13 +36,17 @@ def publish(suite: str, tables: list[Table]) -> None:
     """Store a suite's tables, and rewrite them wherever a doc shows them."""
     save_json(suite, {"machine": machine(), "tables": [asdict(table) for table in tables]})
     for page in [ROOT / "README.md", *DOCS.rglob("*.md")]:
-        text = page.read_text()
-        for table in tables:
-            shown = rf"(?<=<!-- table: {re.escape(table.name)} -->\n).*?(?=<!-- end -->)"
-            # Once only: after an empty table, a second match would run on to the next one's end.
-            content = table.markdown().replace("\\", r"\\")
-            text = re.sub(shown, content, text, count=1, flags=re.DOTALL)
-        page.write_text(text)
+        page.write_text(with_tables(page.read_text(), tables))
+
+
+def with_tables(text: str, tables: list[Table]) -> str:
+    fresh = {table.name: table.markdown() for table in tables}
+    return SHOWN.sub(lambda shown: shown[1] + fresh.get(shown["name"], shown["table"]), text)
+
+
+def stored_tables() -> list[Table]:
+    results = (json.loads(path.read_text()) for path in sorted(RESULTS.glob("*.json")))
+    return [Table(**table) for result in results for table in result.get("tables", ())]
 
 
 def save_json(name: str, content: Any) -> None:

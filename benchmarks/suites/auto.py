@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import fracpress
-from benchmarks.corpus import kodak_sample, pictures
+from benchmarks.corpus import pictures
 from benchmarks.measure import timed
 from benchmarks.report import Table, save_json
 from fracpress.methods.table import METHODS
@@ -55,7 +55,7 @@ def run(corpus: Path) -> list[Table]:
     save_json("auto_sizes", details)
     columns = ["Files", "Cases", "Chose `causal`", "Mean excess", "Worst excess", "Time"]
     rows = [[f"`{group}`", *_summary(results)] for group, results in groups.items()]
-    return [Table("auto", columns, rows), _overhead(corpus)]
+    return [Table("auto", columns, rows)]
 
 
 def _cases(corpus: Path) -> Iterator[Case]:
@@ -116,14 +116,3 @@ def _summary(results: list[Result]) -> list[str]:
         f"{max(excesses):.1%}",
         f"{spent / needed:.2f}",
     ]
-
-
-def _overhead(corpus: Path) -> Table:
-    rows = []
-    for effort in ("fast", "default"):
-        seconds = {"auto": 0.0, "lifsw": 0.0}
-        for pixels, method in itertools.product(kodak_sample(corpus).values(), seconds):
-            options: Target = {"method": method, "effort": effort, "quality": 75, "threads": 1}
-            seconds[method] += timed(functools.partial(fracpress.encode, pixels, **options), 3)[1]
-        rows.append([f"`{effort}`", f"{seconds['auto'] / seconds['lifsw']:.3f}"])
-    return Table("auto overhead", ["Effort", "`auto` / `lifsw`"], rows)
