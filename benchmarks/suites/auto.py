@@ -71,8 +71,8 @@ def _cases(corpus: Path) -> Iterator[Case]:
     for path in sorted((corpus / "signals").glob("*.npy")):
         samples = np.load(path)
         bound = (float(samples.max()) - float(samples.min())) / 100
-        for target in ({"psnr": next(ratios)}, {"max_error": bound}):
-            yield Case("signals", path.stem, samples, target)
+        yield Case("signals", path.stem, samples, {"psnr": next(ratios)})
+        yield Case("signals", path.stem, samples, {"max_error": bound})
 
 
 def _measure(case: Case) -> Result:

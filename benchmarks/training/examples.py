@@ -67,7 +67,7 @@ def save_model(name: str, **arrays: NDArray[Any]) -> None:
 def _varied(photo: Pixels, random: np.random.Generator) -> Pixels:
     top, left = (random.integers(max(side - _SIDE, 16)) for side in photo.shape[:2])
     crop = photo[top : top + _SIDE, left : left + _SIDE, random.permutation(3)]
-    varied = np.rot90(crop, random.integers(4))
+    varied: Pixels = np.rot90(crop, int(random.integers(4)))
     if random.random() < 0.5:
         varied = varied[:, ::-1]
     if random.random() < 0.25:

@@ -76,7 +76,7 @@ class Clues:
 
 
 @inlined
-def clue(units: float) -> int:
+def clue(units: np.float32) -> int:
     """A float's bits are a piecewise linear logarithm, and the same on every machine."""
     size = np.float32(abs(units)) if abs(units) < _LARGEST else _LARGEST
     magnitude = np.float32(_ONE + size).view(np.int32) - _ONE_BITS >> 16

@@ -74,9 +74,10 @@ def write_png(pixels: NDArray[Any], media: Media) -> bytes:
 
 def _decoded(data: bytes) -> NDArray[Any]:
     try:
-        return imagecodecs.png_decode(data)
+        samples: NDArray[Any] = imagecodecs.png_decode(data)
     except (imagecodecs.PngError, UnicodeError):  # The binding garbles libpng's own message.
         raise damaged("PNG", "its pixels are missing or do not unpack") from None
+    return samples
 
 
 def _encoded(pixels: NDArray[Any]) -> bytes:

@@ -36,7 +36,7 @@ def minus(first: int, second: int) -> int:
 def distinct(numbers: NDArray[Any]) -> NDArray[Any]:
     """In rising order. `np.unique` hashes first, which is many times slower."""
     ordered = np.sort(numbers, axis=None)
-    return ordered[np.concatenate([[True], ordered[1:] != ordered[:-1]])]
+    return np.compress(np.concatenate([[True], ordered[1:] != ordered[:-1]]), ordered)
 
 
 def _as_array(numbers: Any, validate: core_schema.ValidatorFunctionWrapHandler) -> Integers:

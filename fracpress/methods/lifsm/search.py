@@ -40,7 +40,7 @@ def find_candidates(
 ) -> Candidates:
     """Search `samples`, which are `padded`."""
     pairs = samples[:, :-1] + samples[:, 1:]
-    boxes = np.asarray(pairs / 2 if tile.line else (pairs[:-1] + pairs[1:]) / 4)
+    boxes = np.asarray(pairs / 2 if tile.line else (pairs[:-1] + pairs[1:]) / 4, np.float32)
     tables = [np.empty((0, len(pools)), _CANDIDATE)] * tile.mapped[0]
     for level in range(*tile.mapped):
         search = _LevelSearch(samples, boxes, tile, level)

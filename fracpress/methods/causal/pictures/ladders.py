@@ -91,7 +91,7 @@ def _tightened(plane: Levels, full: Ladder) -> Ladder:
     used, _ = np.unique(plane, return_counts=True)  # With counts it sorts, which is faster.
     stride = int(np.gcd.reduce(np.diff(used)))
     if stride > 1 and full.top // stride <= BYTE_TOP:
-        return ListedLadder(np.arange(used[0], used[-1] + 1, stride, np.int32))
+        return ListedLadder(np.arange(used[0], used[-1] + 1, stride, dtype=np.int32))
     if len(used) > min(plane.size // _SAMPLES_PER_RUNG, _MAX_LISTED, full.top / _SPARSE_GAP):
         return full
     return ListedLadder(used)

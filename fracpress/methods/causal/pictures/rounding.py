@@ -23,4 +23,4 @@ def _rounded(plane: Levels, step: float) -> Levels:
     commonest = used[np.lexsort((counts, bins))[lasts]]
     reach = np.int64(math.ceil(step) // 2)
     chosen = np.clip(commonest, used[lasts] - reach, used[firsts] + reach).astype(np.int32)
-    return chosen.repeat(lasts - firsts + 1)[np.searchsorted(used, plane)]
+    return np.asarray(chosen.repeat(lasts - firsts + 1)[np.searchsorted(used, plane)])

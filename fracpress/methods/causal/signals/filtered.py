@@ -98,7 +98,7 @@ def code_filtered(
 
 def _standardised(guide: Integers, order: int) -> Floats:
     """Differences about their mean, of mean size 1. `cumsum` adds in order, unlike `sum`."""
-    differences = np.diff(guide - guide[0], order).astype(np.float64)
+    differences: Floats = np.diff(guide - guide[0], order).astype(np.float64)
     if len(differences):
         differences -= differences.cumsum()[-1] / len(differences)
         differences /= np.abs(differences).cumsum()[-1] / len(differences) or 1

@@ -22,7 +22,7 @@ def best_filter(rows: Floats, length: int, noisy_order: int | None = None) -> Fl
     past = moments[1:, 1:]
     if noisy_order is not None:
         past = past + _rounding_noise(noisy_order, length) * weights.sum()
-    return np.linalg.lstsq(past, moments[0, 1:])[0]
+    return np.asarray(np.linalg.lstsq(past, moments[0, 1:])[0])
 
 
 def _rounding_noise(order: int, length: int) -> Floats:

@@ -27,7 +27,8 @@ def choose_guides(levels: Integers, earlier: Sequence[Integers]) -> list[int]:
         norms = np.maximum(np.linalg.norm(others, axis=1), _DEPENDENT)
         shares = np.abs(others @ rest) / norms
         best = int(shares.argmax())
-        if shares[best] <= _CHANCE * max(np.linalg.norm(rest), _DEPENDENT) / math.sqrt(len(rest)):
+        unexplained = max(float(np.linalg.norm(rest)), _DEPENDENT)
+        if shares[best] <= _CHANCE * unexplained / math.sqrt(len(rest)):
             break
         guides.append(len(earlier) - best)
         direction = others[best] / norms[best]

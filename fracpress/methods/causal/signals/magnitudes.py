@@ -1,5 +1,7 @@
 """Unsigned integers as one of 32 classes, under a histogram that adapts, and plain bits."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -25,7 +27,7 @@ _COUNTS, _COUNTDOWN = _CLASSES + 1, 2 * _CLASSES + 1
 
 # The last class must end within 63 bits.
 MAX_SHIFT = 54
-_PLACE_BITS = np.int64(6)
+_PLACE_BITS: Any = np.int64(6)
 
 # What one integer counts for, how many the first guess is worth, and how many are remembered.
 _UNIT = 256

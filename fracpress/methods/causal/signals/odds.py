@@ -4,7 +4,7 @@ Every context keeps a factor on the odds of every decision. That is logistic reg
 logarithm in it, so it comes out the same on every machine.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from gpu.jit import fragment
 
 SCATTER = np.uint64(0x9E3779B97F4A7C15)
 # The first decisions about an index. Numba would compile `decide` anew for each Python literal.
-ZERO, SIGN, MAGNITUDE = np.arange(3)
+ZERO, SIGN, MAGNITUDE = cast(list[int], np.arange(3))
 
 _MAX_CONTEXTS = 5
 _FACTOR, _EVIDENCE = range(2)

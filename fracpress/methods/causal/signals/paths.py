@@ -22,7 +22,8 @@ class _Runs(NamedTuple):
 def best_path(savings: Floats, shortlists: Integers, price: float) -> Integers:
     """Return for each block the lag, or 0, that saves most when each new lag has its `price`."""
     # The first column stands for no domain.
-    savings, shortlists = (np.pad(table, ((0, 0), (1, 0))) for table in (savings, shortlists))
+    margins = (0, 0), (1, 0)
+    savings, shortlists = np.pad(savings, margins), np.pad(shortlists, margins)
     blocks, columns = savings.shape
     paths = _Runs(np.zeros(columns, np.int64), np.zeros(columns, np.int64))
     winners = _Runs(np.zeros(blocks, np.int64), np.zeros(blocks, np.int64))

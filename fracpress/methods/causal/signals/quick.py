@@ -57,7 +57,7 @@ def _code(
         nearest = np.rint(prediction)
         lean = prediction - nearest
 
-        halves = (np.float64(recent + usual).view(np.int64) >> 51) - 2 * 1024
+        halves = int(np.float64(recent + usual).view(np.int64) >> 51) - 2 * 1024
         shift = max(halves + 2 - _LOUDEST >> 1, 0)
         context = max(halves - 2 * shift - _QUIETEST, 0) * _LEANS + int(abs(lean) * _LEAN_SCALE)
         row, flip = histograms[np.uint64(context)], -int(lean < 0)

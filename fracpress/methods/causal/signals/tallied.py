@@ -1,6 +1,6 @@
 """Codes indices by how often each has come before, which suits counts, states and spikes."""
 
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from gpu.jit import fragment, kernel
 _INERTIA = (2.0, 4.0, 4.0, 4.0, 3.0)
 _MAX_TABLE_BITS = 19
 # What keeps the contexts apart.
-_BY_LAST, _BY_SUM, _BY_RUN, _BY_DOMAIN = np.arange(1, 5)
+_BY_LAST, _BY_SUM, _BY_RUN, _BY_DOMAIN = cast(list[int], np.arange(1, 5))
 
 
 class Tally(NamedTuple):

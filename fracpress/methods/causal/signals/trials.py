@@ -68,4 +68,4 @@ def _joined(levels: Integers, length: int) -> Integers:
     jumps = runs[1:, 0] - runs[:-1, -1]
     roughness = np.abs(np.diff(runs).astype(np.float64)).max()
     jumps[np.abs(jumps.astype(np.float64)) <= roughness] = 0
-    return (runs - np.concatenate([[0], jumps.cumsum()])[:, None]).ravel()
+    return np.ravel(runs - np.concatenate([[0], jumps.cumsum()])[:, None])

@@ -31,7 +31,7 @@ class Keying(NamedTuple):
 
     def keys(self, values: NDArray[Any]) -> Keys:
         if self.dtype == np.uint64:
-            return (values ^ _TOP_BIT).view(np.int64)
+            return np.asarray(values ^ _TOP_BIT).view(np.int64)
         if self.dtype.kind != "f":
             return values.astype(self.key_type)
         bits = values.view(f"i{self.dtype.itemsize}").astype(np.int64)
@@ -46,7 +46,7 @@ class Keying(NamedTuple):
         signs = keys >> 63
         largest = int(np.finfo(self.dtype).max.view(f"i{self.dtype.itemsize}")) >> self.dropped
         bits = np.minimum(keys ^ signs, largest) << self.dropped | signs & ~self._magnitude_mask
-        return bits.astype(f"i{self.dtype.itemsize}").view(self.dtype)
+        return np.asarray(bits, f"i{self.dtype.itemsize}").view(self.dtype)
 
     @property
     def _magnitude_mask(self) -> int:
