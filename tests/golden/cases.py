@@ -5,35 +5,19 @@ import numpy as np
 from fracpress.frame import DTYPE_NAMES
 from fracpress.methods.lifsw.method import LIFSW
 from fracpress.methods.table import METHODS
+from tests.golden.container_cases import container_cases
+from tests.golden.lossy_cases import bases_cases, lifsm_cases, lifsw_cases
 from tests.golden.picture_cases import picture_cases
 from tests.golden.signal_cases import signal_cases
-from tests.media.files import PROFILE, exif_with, png_with, recording, saved, tiff
-from tests.media.tables import TABLES, log
+from tests.media.files import saved
 from tests.samples import bursts, photo, screenshot, self_similar, signal
 
 EFFORTS = ("fast", "default", "max")
-XMP = b"<x:xmpmeta xmlns:x='adobe:ns:meta/'/>"
-GAMMA = b"\0\1\0\0"
-
-# These come back byte for byte.
-TEXTS = {
-    "log": log(40),
-    **{
-        name.lower().replace(" ", "-"): TABLES[name][0]
-        for name in ("UTF-16", "aligned", "missing", "odd numbers", "exponents", "money and shares")
-    },
-    **{
-        name.lower().replace(",", "").replace(" ", "-"): TABLES[name][0]
-        for name in ("UTF-16 big-endian, no BOM", "UTF-32", "cp1252", "quoted decimal commas", "not finite", "int64", "text")
-    },
-    "utf-32-big-endian": "\ufefft|v\n1|+2.5\n2|+3.5\n".encode("utf-32-be"),
-}
-RECORDINGS = {"24-bit": ("WAVEX", "PCM_24"), "float": ("WAV", "FLOAT")}
 
 
 def cases():
     """By file name: the input, and the options of `encode`."""
-    found = {f"container-{name}.frac": case for name, case in _container_files().items()}
+    found = {f"container-{name}.frac": case for name, case in container_cases().items()}
     for method in METHODS:
         files = _files_of_every_method() | _OWN_FILES[method.name]()
         documents = _documents_of_every_method()
@@ -89,87 +73,6 @@ def _textbook():
     }
 
 
-def _long_signal(length):
-    """Cheap to store, and long enough for a second tile."""
-    return np.sin(np.arange(length) / 20_000).astype(np.float32)
-
-
-def _hills(height, width):
-    """Cheap to store at any size, and unlike itself from tile to tile."""
-    y, x = np.ogrid[:height, :width]
-    return (128 + 100 * np.sin(y / 170 + 1) * np.cos(x / 230)).astype(np.uint8)
-
-
-def _transformed():
-    """For the methods of the coefficient coder."""
-    return {
-        "four-tiles": (_hills(1030, 1027), {"quality": 1, "effort": "fast"}),
-        "fine-steps": (photo(12, 12, 2) / np.float32(7), {"psnr": 130}),
-    }
-
-
-def _lifsw():
-    floats = photo(70, 66) / np.float32(7)
-    specks = np.dstack([photo(40, 40, 1), np.zeros((40, 40, 2), np.uint8)])
-    return {
-        **_transformed(),
-        "float32-max": (floats, {"psnr": 30, "effort": "max"}),
-        "flat-planes": (specks, {"quality": 40}),
-        "most-splits": (_hills(3, 2100), {"quality": 30}),
-        "9-channels": (photo(8, 8, 9), {"quality": 30}),
-        "maps-negative": (self_similar((1, 2048))[::-1] * (-1) ** (np.arange(2048) // 1024), {"psnr": 35}),
-        "saturated-float16": (_edges(np.float16(65504)), {"psnr": 25}),
-        "saturated-int64": (_edges(np.int64(2**63 - 1)), {"psnr": 25}),
-        **_residuals(),
-        "maps-picture": (self_similar((64, 256)), {"psnr": 30, "effort": "max"}),
-        "maps-signal": (self_similar((1, 2048)), {"psnr": 35}),
-        "signal-tiles": (_long_signal(2**18 + 99), {"quality": 30}),
-        "grey-max": (photo(70, 66, 1), {"quality": 40, "effort": "max"}),
-        "4-planes-max": (photo(24, 40, 4), {"quality": 60, "effort": "max"}),
-    }
-
-
-def _edges(largest):
-    """They ring, past the largest value of the dtype."""
-    return np.where(np.arange(64) % 23 < 11, largest, -largest)
-
-
-def _residuals():
-    """A residual layer over each kind of scale, in columns and as a picture."""
-    line = np.rint(100 * signal(150)).astype(np.int32)
-    few = np.random.default_rng(0).normal(size=5)[line % 5]
-    return {
-        "residual-keys": (3 * line, {"lossless": True}),
-        "residual-palette": (few, {"lossless": True}),
-        "residual-float-picture": (photo(16, 16, 1) / np.float32(7), {"max_error": 0.5}),
-        "residual-graphics": (screenshot(36, 64)[..., 0], {"lossless": True}),
-        "residual-alpha": (saved(photo(12, 12, 4), "PNG"), {"max_error": 3}),
-        "time-column": (log(40), {"psnr": 30}),
-    }
-
-
-def _lifsm():
-    rough = np.cumsum(np.random.default_rng(0).normal(size=2500)).astype(np.float32)
-    return {
-        "four-tiles": (_hills(1030, 1100), {"quality": 1, "effort": "fast"}),
-        "signal-tiles": (_long_signal(2**20 + 999), {"quality": 1, "effort": "fast"}),
-        "plain-signal": (rough + signal(2500) * 20, {"psnr": 30, "place_dependent": False}),
-        "float32-domains": (photo(64, 96, 1) / np.float32(7), {"psnr": 28, "effort": "max"}),
-        "domains": (screenshot(64, 96)[..., 0] // 2 + photo(64, 96, 1) // 2, {"quality": 10}),
-        "plain": (photo(64, 80, 1), {"quality": 30, "place_dependent": False}),
-    }
-
-
-def _bases(**parameter):
-    return {
-        **_transformed(),
-        "three-rows": (photo(3, 50, 1), {"quality": 50}),
-        "three-columns": (photo(50, 3, 1), {"quality": 50}),
-        "given": (photo(70, 40, 1), {"quality": 50, **parameter}),
-        "signal-tiles": (_long_signal(2**18 + 99), {"quality": 10}),
-    }
-
-
 def _causal():
     line, random = signal(400), np.random.default_rng(0)
     noisy_wave = np.sin(np.arange(5000) / 40) + 0.02 * random.normal(size=5000)
@@ -194,21 +97,9 @@ def _causal():
 
 
 _OWN_FILES = {
-    "lifsw": _lifsw,
-    "lifsm": _lifsm,
-    "fis": lambda: _bases(s=0.4),
-    "fractal_haar": lambda: _bases(lambda_=-0.3),
+    "lifsw": lifsw_cases,
+    "lifsm": lifsm_cases,
+    "fis": lambda: bases_cases(s=0.4),
+    "fractal_haar": lambda: bases_cases(lambda_=-0.3),
     "causal": _causal,
 }
-
-
-def _container_files():
-    inputs = {
-        "stored": np.random.default_rng(0).integers(2**32, size=9, dtype=np.uint32),
-        "metadata": saved(photo(4, 6), "JPEG", icc_profile=PROFILE, exif=exif_with(1), xmp=XMP),
-        "png-colour": png_with({b"gAMA": GAMMA}),
-        "tiff-channels": tiff(photo(4, 4, 4), photometric="rgb", extrasamples=["assocalpha"]),
-        **{f"audio-{name}": recording(*form, length=40) for name, form in RECORDINGS.items()},
-        **{f"table-{name}": text for name, text in TEXTS.items()},
-    }
-    return {name: (data, {"lossless": True, "metadata": "keep"}) for name, data in inputs.items()}

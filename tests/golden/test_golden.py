@@ -20,7 +20,8 @@ from fracpress.methods.lifsw.method import LIFSW
 from fracpress.methods.lifsw.restoration import RESTORATIONS
 from fracpress.methods.table import METHODS
 from gpu.runtime import Runtime
-from tests.golden.cases import GAMMA, RECORDINGS, TEXTS, XMP, cases
+from tests.golden.cases import cases
+from tests.golden.container_cases import GAMMA, RECORDINGS, TEXTS, XMP
 from tests.media.files import MAKE, opened, recording
 
 HASHES = golden.hashes()
