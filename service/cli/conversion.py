@@ -27,11 +27,11 @@ class Conversion(NamedTuple):
 
     def run(self, job: "Job", query: Query) -> None:
         from service.cli.local import run_job
-        from service.jobs.model import Upload
+        from service.jobs.model import FILE_MEDIA_TYPE, Upload
 
         if self.destination and not self.force:
             files.check_free(self.destination)  # Before the work, where that is possible.
-        reply = run_job(job, Upload(files.read_source(self.source), query=query))
+        reply = run_job(job, Upload(files.read_source(self.source), FILE_MEDIA_TYPE, query))
         path = self.destination or self._beside_source(reply.extension)
         if path == files.PIPE:
             files.write_to_pipe(reply.body, is_text=reply.extension in ("json", "csv"))

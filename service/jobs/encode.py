@@ -13,7 +13,8 @@ from fracpress.pipeline.encoding import check_options, encode_media
 from gpu.runtime import Runtime
 from service.jobs.allowance import Allowance
 from service.jobs.fallback import reporting_fallback
-from service.jobs.model import Reply, Upload
+from service.jobs.forms import is_form
+from service.jobs.model import FILE_MEDIA_TYPE, Reply, Upload
 from service.jobs.submissions import Submission, unpack
 
 # Parameters are Python objects, which take far more room than the bits that they stand for.
@@ -51,6 +52,8 @@ def read_input(data: object, options: EncodeOptions, allowance: Allowance) -> Me
 def split_input(submission: Submission, upload: Upload) -> tuple[object, dict[str, Any]]:
     """Return the input, and the options that stand beside it."""
     content = submission.content
+    if is_form(upload) or upload.content_type == FILE_MEDIA_TYPE:
+        return content, {}  # A file's own field called "quality" is no target.
     if isinstance(content, dict) and "data" in content:
         return content.pop("data"), content
     if isinstance(content, dict) and upload.is_json:

@@ -11,6 +11,7 @@ from gpu.runtime import Runtime
 from service.jobs.allowance import Allowance
 
 JSON_MEDIA_TYPE = "application/json"
+FILE_MEDIA_TYPE = "application/octet-stream"
 
 
 @dataclass(frozen=True)

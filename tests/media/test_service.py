@@ -1,5 +1,6 @@
 """Each kind of input gets from the service what the other tests here show the library to give."""
 
+import json
 import struct
 
 import numpy as np
@@ -78,3 +79,10 @@ def test_a_file_comes_back_as_from_the_library(client, name):
 def test_a_refusal_has_its_status_and_its_cause(client, name):
     file, status, cause = REFUSED[name]
     assert cause in detail_of(client.post("/encode", content=file), status)
+
+
+def test_the_fields_of_a_json_file_are_not_options(client):
+    file = json.dumps({"data": [0.13, 7.21, 3.77, 1.01], "quality": 3, "unit": "V"}).encode()
+    reply = client.post("/encode", files={"file": file})
+    assert reply.headers["Fracpress-Max-Error"] == "0.0"
+    assert reply.content == fracpress.encode(file)

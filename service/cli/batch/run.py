@@ -18,7 +18,7 @@ from service.cli.batch.journal import Entry
 from service.cli.batch.order import Order
 from service.cli.failures import cause_of, say
 from service.cli.local import compile_notice, local_allowance
-from service.jobs.model import Job, Reply, SchedulerError, Upload, checkpoint_on
+from service.jobs.model import FILE_MEDIA_TYPE, Job, Reply, SchedulerError, Upload, checkpoint_on
 
 # Enough that a worker never waits for its next file, and that workers which join get some.
 _SPARE_CLUSTER_JOBS = 8
@@ -91,7 +91,7 @@ def _crew(job: Job, scheduler: str | None, count: int, stack: ExitStack) -> _Cre
 
 
 def _convert(folders: Folders, order: Order, crew: _Crew, name: str) -> Reply:
-    upload = Upload((folders.source / name).read_bytes(), query=order.query)
+    upload = Upload((folders.source / name).read_bytes(), FILE_MEDIA_TYPE, order.query)
     return crew.job(upload, local_allowance(), crew.runtime)
 
 
