@@ -324,3 +324,10 @@ def test_the_default_format_suits_the_samples():
     sources = saved(PHOTO, "JPEG"), tiff(np.ones((4, 4), "f4")), PHOTO
     files = [write_file(read(source), None) for source in sources]
     assert [file.extension for file in files] == ["png", "tiff", "npy"]
+
+
+@pytest.mark.parametrize("imagej", [False, True])
+def test_a_stack_behind_one_page_is_not_cut_to_its_first_frame(imagej):
+    file = tiff(np.zeros((5, 6, 8), np.uint8), imagej=imagej, truncate=True)
+    with pytest.raises(UnsupportedFormatError, match=r"\(5, 6, 8\)"):
+        read(file)

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 
 import fracpress
@@ -51,6 +51,7 @@ def test_changed_samples_are_written_without_rounding(name):
     np.testing.assert_equal(read(file).samples.tolist(), changed.tolist())
 
 
+@example([(0.0, "\r1;"), (0.0, "\r1a")], "", ",")
 @given(
     st.lists(
         st.tuples(st.floats(-1e30, 1e30), st.text('a1 ,;\t"#\r\né温')), min_size=2, max_size=8

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, TiffImagePlugin
-from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
 
 from fracpress.errors import TooLargeError, UnsupportedFormatError
 from fracpress.media.failures import damaged
@@ -40,6 +40,11 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())
 def read_tiff(data: bytes, request: Request) -> Picture:
     with TiffFile(io.BytesIO(data)) as file:
         pages = _full_pages(file, data)
+        if any(series.is_truncated for series in _declared_series(file)):
+            raise UnsupportedFormatError(
+                f"The TIFF holds a stack of shape {file.series[0].shape} behind a single page. "
+                "Save it with a page for each frame."
+            )
         page = pages[request.frame_among(len(pages))]
         _check(page, len(data), request)
         attachments = _attachments(page)
@@ -53,6 +58,11 @@ def read_tiff(data: bytes, request: Request) -> Picture:
         if (extras := extras[: pixels.shape[2] - colours]) not in ((), STRAIGHT_ALPHA):
             attachments[Attachment.TIFF_CHANNELS] = bytes(extras)
         return Picture(pixels, attachments, page.tags.valueof(ORIENTATION_TAG, 1))
+
+
+def _declared_series(file: TiffFile) -> list[TiffPageSeries]:
+    """ImageJ and tifffile can describe frames that have no page of their own."""
+    return file.series if len(file.pages) == 1 and (file.is_imagej or file.is_shaped) else []
 
 
 def _full_pages(file: TiffFile, data: bytes) -> list[TiffPage]:

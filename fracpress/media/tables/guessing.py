@@ -10,6 +10,7 @@ from fracpress.media.tables.dialect import DELIMITED, SPACES, Dialect
 _SAMPLED_CHARACTERS = 2**20
 _SAMPLED_LINES = 64
 _LINE = re.compile(r"[^\r\n]+")
+_QUOTED = re.compile(r'(?<![^,;\t|\r\n])"(?:[^"]|"")*+"(?![^,;\t|\r\n])')
 _COMMENT = re.compile(r"\s*(#(?![A-Z])|%|//|; )")
 _DIGIT = re.compile(r"\d")
 _WORD = re.compile(r"[^\W\d]{3}")
@@ -21,7 +22,7 @@ def sample_lines(text: str, start: int) -> tuple[list[str], list[str]]:
     first = (line[0] for line in _LINE.finditer(text, start, _SAMPLED_CHARACTERS))
     head = [line for line in itertools.islice(first, _SAMPLED_LINES) if not _COMMENT.match(line)]
     cut = max(start, len(text) - _SAMPLED_CHARACTERS)
-    lines = reversed(_LINE.findall(text, cut))
+    lines = reversed(_LINE.findall(_QUOTED.sub(_on_one_line, text[cut:])))
     with_digits = (line for line in lines if _DIGIT.search(line) and not _COMMENT.match(line))
     last = list(itertools.islice(with_digits, _SAMPLED_LINES))
     # In a short file, the first third of them may still be titles.
@@ -39,6 +40,10 @@ def guess_dialect(head: list[str], tail: list[str]) -> Dialect:
 def usual_width(rows: list[list[str]]) -> int:
     counts = Counter(map(len, rows))
     return max(counts, key=lambda width: (counts[width], width))
+
+
+def _on_one_line(cell: re.Match[str]) -> str:
+    return " ".join(_LINE.findall(cell[0]))
 
 
 def _splits_most(dialect: Dialect, lines: list[str]) -> bool:
