@@ -17,6 +17,9 @@ _SHARE, _FEWEST, _MOST = 1 / 16, 1 << 15, 1 << 19
 _GROWTH, _CLOSE, _CLOSE_FOR_CAUSAL = 4, 1.08, 1.3
 # Headers and models that have yet to learn blur an excerpt's size by about so many bytes.
 _BLUR = 64
+# Seams between runs may outweigh an excerpt of fewer bytes than this. A source of at most so
+# many samples is then tried whole, by those within this factor of the leader.
+_TELLING, _TRIED_WHOLE, _FAR = 512, 1 << 22, 16
 # An exact file is worth this much more room.
 _EXACT_BONUS = 1.01
 # An exact file may fit although its excerpt overruns by this factor.
@@ -39,17 +42,21 @@ class _Result(NamedTuple):
 
 def hold_contest(job: Job, entries: list[Entry]) -> tuple[Entry, Outcome | None]:
     """Return the winner, with its outcome if the source was so small as to be coded whole."""
-    samples = _first_samples(job)
+    samples, size = _first_samples(job), job.gauge.source.frame.size
     for _ in range(1 if job.options.effort == "fast" else 2):
         part = _excerpt_job(job, samples)
         results = [_run(entry, job, part) for entry in entries]
         best = min(results, key=lambda result: (result.overrun, result.cost))
         if part is job:
             return best.entry, best.outcome
-        entries = [result.entry for result in results if _is_close(result, best)]
+        if best.entry.method is not CAUSAL and best.size < _TELLING and size <= _TRIED_WHOLE:
+            entries = [result.entry for result in results if result.size <= _FAR * best.size]
+            samples = size
+        else:
+            entries = [result.entry for result in results if _is_close(result, best)]
+            samples *= _GROWTH
         if len({entry.method.id for entry in entries}) == 1:
             break
-        samples *= _GROWTH
     return best.entry, None
 
 

@@ -67,7 +67,7 @@ def encode_media(media: Media, options: EncodeOptions, runtime: Runtime) -> Enco
 
 
 def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
-    target = resolve_target(options, media.origin)
+    target = resolve_target(options, media)
     if options.quantize and len(spared.channels_to_spare(media, target)) == media.frame.channels:
         target = LOSSLESS
     gauge, side_sections = _set_aside(media, target, options, runtime)

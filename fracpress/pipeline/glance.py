@@ -1,25 +1,25 @@
-"""What a few thousand pixels tell about a picture."""
+"""What a quick look tells about a picture."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.frame import Grid
+from fracpress.media.model import Media
+from fracpress.methods.causal.pictures.survey import has_palette
 from fracpress.source import Source
 
 _SIDE = 48
 # With this share of busy pixels, or so many for each sharp edge, no exact coder keeps up.
 _MOSTLY_BUSY, _BUSY_PER_EDGE = 0.45, 4
-# In levels.
-_SHARP = 24
-# So few colours are a palette, however busy the picture.
-_FEW_GREYS, _FEW_COLOURS = 32, 256
-# Weights that give different colours different sums.
-_NAMING = np.sqrt([2.0, 3.0, 5.0])
+# In levels: an edge, and more than rounding can twist a ramp by.
+_SHARP, _ROUNDING = 24, 1.5
 
 
 class Glance(NamedTuple):
     is_photo: bool
+    is_gradient: bool
     # Roughly what a sample takes to store to within a level.
     fine_bits: float
 
@@ -28,7 +28,7 @@ class Glance(NamedTuple):
 def glance(source: Source) -> Glance:
     """A pixel is *busy* if it differs from the next one both across and down, and not on a ramp."""
     if min(source.frame.height, source.frame.width) < 2:
-        return Glance(False, 0)
+        return Glance(False, False, 0)
     down, across = (side // _SIDE | 1 for side in source.frame.shape[:2])
 
     def sampled(rows: slice, columns: slice) -> NDArray[np.float64]:
@@ -41,14 +41,30 @@ def glance(source: Source) -> Glance:
     pixels = sampled(early, early)
     rises, falls = sampled(early, late) - pixels, sampled(late, early) - pixels
     jumps = np.abs([rises, falls]).max(axis=1)
-    twisted = (sampled(late, late) - pixels != rises + falls).any(axis=0)
-    busy, sharp = np.mean(twisted & jumps.all(axis=0)), np.mean(jumps.max(axis=0) > _SHARP)
-    is_photo = busy > min(_MOSTLY_BUSY, _BUSY_PER_EDGE * sharp) and not _has_palette(pixels)
+    twists = np.abs(sampled(late, late) - pixels - rises - falls).max(axis=0)
+    busy, sharp = np.mean((twists > 0) & jumps.all(axis=0)), np.mean(jumps.max(axis=0) > _SHARP)
+    is_shaded = busy > min(_MOSTLY_BUSY, _BUSY_PER_EDGE * sharp) and not has_palette(source.grid)
+    is_even = twists.max() < _ROUNDING
     innovations = np.diff(rises, axis=0, prepend=0)
-    return Glance(bool(is_photo), float(np.log2(1 + 2 * np.abs(innovations)).mean()))
+    fine_bits = float(np.log2(1 + 2 * np.abs(innovations)).mean())
+    return Glance(bool(is_shaded and not is_even), bool(is_shaded and is_even), fine_bits)
 
 
-def _has_palette(pixels: NDArray[np.float64]) -> bool:
-    names = np.sort(_NAMING[: len(pixels)] @ pixels)
-    is_grey = (pixels == pixels[0]).all()
-    return bool(np.count_nonzero(np.diff(names)) < (_FEW_GREYS if is_grey else _FEW_COLOURS))
+def holds_data(media: Media) -> bool:
+    """Whether a grey picture is a map of labels, or a raster with a value that means "no data".
+
+    A `quality` is a share of the range, and would merge the labels or flatten the raster.
+    """
+    grid = media.samples.reshape(media.frame.shape)
+    if media.frame.channels > 1:
+        return False
+    return has_palette(grid) or (grid.itemsize > 1 and _has_far_extreme(grid))
+
+
+def _has_far_extreme(grid: Grid) -> bool:
+    """Whether the lowest or the highest value is further from the rest than the rest is wide."""
+    values = grid[np.isfinite(grid)]
+    lowest, highest = float(values.min()), float(values.max())
+    rest = values[(values > values.min()) & (values < values.max())]
+    low, high = float(rest.min()), float(rest.max())
+    return max(low - lowest, highest - high) > high - low

@@ -5,7 +5,7 @@ from dataclasses import replace
 from fracpress.methods.causal.method import CAUSAL
 from fracpress.methods.lifsw.method import LIFSW
 from fracpress.pipeline.contest import Entry, fits_exactly, hold_contest
-from fracpress.pipeline.glance import glance
+from fracpress.pipeline.glance import Glance, glance
 from fracpress.pipeline.meeting import TIGHT_BOUND, Job, Outcome
 from fracpress.pipeline.targets import LOSSLESS, Target, step_for_quality
 
@@ -36,14 +36,18 @@ def _entries(job: Job, target: Target) -> list[Entry]:
         # Under a tight bound, a base of `lifsw` costs more than it saves.
         is_tight = target.value / float(source.level_sizes.max()) < TIGHT_BOUND
         return [causal] if is_tight or job.options.effort == "fast" else [causal, lifsw]
-    if _is_ordinary_photo(job, target):
-        return [lifsw]
-    return [lifsw, causal, *[Entry(CAUSAL, LOSSLESS)] * (target.name != "max_bytes")]
-
-
-def _is_ordinary_photo(job: Job, target: Target) -> bool:
-    source = job.gauge.source
     seen = glance(source)
+    if _is_ordinary_photo(job, target, seen):
+        return [lifsw]
+    if target.name == "max_bytes":
+        return [lifsw, causal]
+    exact = Entry(CAUSAL, LOSSLESS)
+    # Rounding in the loop turns a gradient into noise, which an excerpt's seams would hide.
+    return [lifsw, exact] if seen.is_gradient else [lifsw, causal, exact]
+
+
+def _is_ordinary_photo(job: Job, target: Target, seen: Glance) -> bool:
+    source = job.gauge.source
     if not seen.is_photo or source.frame.size <= _ICON:
         return False
     if target.name == "quality":

@@ -5,9 +5,10 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from fracpress.media.model import Origin
+from fracpress.media.model import Media, Origin
 from fracpress.methods.table import AUTO
 from fracpress.options import EncodeOptions
+from fracpress.pipeline.glance import holds_data
 
 DEFAULT_QUALITY = 75
 
@@ -23,13 +24,14 @@ class Target(NamedTuple):
 LOSSLESS = Target("max_error", 0)
 
 
-def resolve_target(options: EncodeOptions, origin: Origin) -> Target:
+def resolve_target(options: EncodeOptions, media: Media) -> Target:
     if options.lossless or options.rmse == 0:
         return LOSSLESS
     for name in ("quality", "psnr", "rmse", "max_bytes", "max_error"):
         if (value := getattr(options, name)) is not None:
             return Target(name, value)
-    if origin is Origin.PICTURE or options.method not in (AUTO, "causal"):
+    is_for_the_eye = media.origin is Origin.PICTURE and not holds_data(media)
+    if is_for_the_eye or options.method not in (AUTO, "causal"):
         return Target("quality", DEFAULT_QUALITY)
     return LOSSLESS
 

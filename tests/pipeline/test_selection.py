@@ -1,5 +1,8 @@
+import io
+
 import numpy as np
 import pytest
+from PIL import Image
 
 import fracpress
 from fracpress.errors import UnreachableTargetError
@@ -7,9 +10,12 @@ from fracpress.excerpts import excerpt
 from fracpress.pipeline import meeting
 from fracpress.pipeline.glance import glance
 from fracpress.source import Source
+from tests.media.files import tiff
 from tests.samples import photo, screenshot, signal
 
 RAMP = np.dstack([*np.mgrid[:128, :128], np.mgrid[:128, :128].sum(axis=0)]).astype(np.uint8)
+DOWN, ACROSS = np.mgrid[:256, :384]
+UNEVEN_RAMP = np.dstack([ACROSS * 2 // 3, DOWN, (ACROSS + DOWN) // 3]).astype(np.uint8)
 STATES = np.random.default_rng(0).choice([0, 3, 40, 250], 300).repeat(17).astype(np.int16)
 
 
@@ -45,6 +51,7 @@ def test_an_ordinary_photo_goes_to_lifsw_without_a_trial(target, coded):
         (screenshot(400, 600), {"quality": 90}),
         (screenshot(), {"max_bytes": 2000}),
         (RAMP, {"quality": 90}),
+        (UNEVEN_RAMP, {"quality": 75}),
         (photo(), {"psnr": 90}),
         (photo(200, 300), {"max_bytes": 10**6}),
         (STATES, {"psnr": 60}),
@@ -71,6 +78,30 @@ def test_a_large_input_is_coded_whole_only_once(data, coded):
     assert reply(data, psnr=40)["psnr"] >= 40
     assert coded[-1] == data.size
     assert 0 < max(coded[:-1]) <= data.size / 4
+
+
+@pytest.mark.parametrize(
+    "pixels",
+    [
+        photo(200, 200, 1) // 50,
+        np.where(photo(200, 200, 1) > 200, np.float32(-9999), photo(200, 200, 1)),
+        np.where(photo(200, 200, 1) > 200, np.uint16(65535), photo(200, 200, 1)),
+    ],
+    ids=["labels", "no data, float", "no data, 16-bit"],
+)
+def test_a_picture_of_data_is_kept_exactly_unless_a_target_is_named(pixels):
+    assert reply(tiff(pixels))["max_error"] == 0
+    assert reply(tiff(pixels), quality=5)["max_error"] > 0
+
+
+def test_a_grey_photo_is_not_taken_for_data():
+    assert reply(tiff(photo(200, 200, 1) * np.uint16(257)))["max_error"] > 0
+
+
+def test_a_dithered_photo_is_smaller_than_its_png():
+    file = io.BytesIO()
+    Image.fromarray(photo(150, 200)).convert("P").save(file, "PNG", optimize=True)
+    assert reply(file.getvalue(), lossless=True)["ratio"] > 1.2
 
 
 def test_a_size_out_of_reach_is_refused():

@@ -11,7 +11,7 @@ from fracpress.methods.causal.pictures.ladders import BYTE_TOP, Ladder, full_lad
 from fracpress.methods.causal.pictures.models import Model
 from fracpress.methods.causal.pictures.rounding import rounded
 from fracpress.methods.causal.pictures.scan import EXACT, Bound
-from fracpress.methods.causal.pictures.survey import graphic_blocks
+from fracpress.methods.causal.pictures.survey import graphic_blocks, has_palette
 from fracpress.methods.causal.pictures.tiles import CodedTile, Plan, write_tile
 from gpu.runtime import Runtime
 
@@ -73,7 +73,7 @@ def _plans(levels: Levels, leeway: Leeway) -> Iterator[Plan]:
         return
     thorough = leeway.strict and levels.size <= _SMALL_TILE
     # Where it could be smaller, the exact picture is tried too, so that a bound never costs.
-    if leeway.strict and (share >= _MUCH or thorough or _has_gaps(levels, ladders)):
+    if leeway.strict and (share >= _MUCH or thorough or _has_few_values(levels, ladders)):
         yield from _exact_plans(levels)
     if share < _MOST or thorough:
         yield Plan(levels, ladders, bound, np.zeros_like(blocks))
@@ -94,12 +94,14 @@ def _exact_plans(levels: Levels, listed: bool = False) -> Iterator[Plan]:
     choices: list[Blocks] = [blocks if share > _TRACE else np.zeros_like(blocks)]
     if levels.size <= _SMALL_TILE:
         choices = [np.zeros_like(blocks), np.ones_like(blocks)]
+    elif has_palette(levels):  # Dithering seldom repeats, but its colours can still be offered.
+        choices = [np.ones_like(blocks), *(choices if share < _MOST else [])]
     return (Plan(levels, ladders, EXACT, choice) for choice in choices)
 
 
-def _has_gaps(levels: Levels, full: list[Ladder]) -> bool:
+def _has_few_values(levels: Levels, full: list[Ladder]) -> bool:
     pairs = zip(tight_ladders(levels, full), full, strict=True)
-    return any(tight.top < ladder.top for tight, ladder in pairs)
+    return has_palette(levels) or any(tight.top < ladder.top for tight, ladder in pairs)
 
 
 def _bound_for(step: float, height: int) -> Bound:

@@ -1,4 +1,4 @@
-"""Tells graphics from photos, by how often small patches repeat exactly."""
+"""Tells graphics from photos, by their colours and by how often small patches repeat exactly."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,6 +12,11 @@ from gpu.jit import kernel
 _REPEATS = 0.25
 _MAX_TABLE_BITS = 18
 _SAMPLED_SIDE = 48
+_PALETTE_SIDE = 96
+# So few colours are a palette, however busy the picture.
+_FEW_GREYS, _FEW_COLOURS = 32, 256
+# Weights that give different colours different sums.
+_NAMING = np.sqrt([2.0, 3.0, 5.0])
 
 
 def busy_share(grid: Grid) -> float:
@@ -24,6 +29,16 @@ def busy_share(grid: Grid) -> float:
     unlike_below = (pixels != grid[1::down, :-1:across]).any(axis=2)
     unlike_next = (pixels != grid[:-1:down, 1::across]).any(axis=2)
     return float((unlike_below & unlike_next).mean())
+
+
+@np.errstate(all="ignore")
+def has_palette(grid: Grid) -> bool:
+    """Judged by the first three channels of some thousands of pixels."""
+    down, across = (side // _PALETTE_SIDE | 1 for side in grid.shape[:2])
+    pixels = grid[::down, ::across, :3]
+    names = np.unique((pixels * _NAMING[: pixels.shape[2]]).sum(axis=2))
+    is_grey = np.array_equal(pixels, np.broadcast_to(pixels[..., :1], pixels.shape), equal_nan=True)
+    return len(names) <= (_FEW_GREYS if is_grey else _FEW_COLOURS)
 
 
 def graphic_blocks(levels: Levels) -> Blocks:
