@@ -4,6 +4,7 @@ from dataclasses import replace
 
 from fracpress.methods.causal.method import CAUSAL
 from fracpress.methods.lifsw.method import LIFSW
+from fracpress.methods.table import METHODS
 from fracpress.pipeline.contest import Entry, fits_exactly, hold_contest
 from fracpress.pipeline.glance import Glance, glance
 from fracpress.pipeline.meeting import TIGHT_BOUND, Job, Outcome
@@ -14,7 +15,7 @@ FIRST_GUESS = LIFSW
 # Photos are left to `lifsw` from this step or error in levels up, and up to this share of the
 # bits that they would take to within a level.
 _ORDINARY_STEP, _ORDINARY_RMSE, _ORDINARY_SHARE = 3, 0.9, 0.6
-# A picture of so few samples is too small to judge at a glance.
+# A picture of so few samples is too small to judge at a glance, and any method may win on it.
 _ICON = 1 << 13
 
 
@@ -29,7 +30,6 @@ def meet_with_best(job: Job, target: Target) -> tuple[Job, Outcome]:
 
 
 def _entries(job: Job, target: Target) -> list[Entry]:
-    """`lifsm`, `fis` and `fractal_haar` are never entered, as they seldom win and never by much."""
     source = job.gauge.source
     lifsw, causal = Entry(LIFSW, target), Entry(CAUSAL, target)
     if target.name == "max_error":
@@ -39,11 +39,11 @@ def _entries(job: Job, target: Target) -> list[Entry]:
     seen = glance(source)
     if _is_ordinary_photo(job, target, seen):
         return [lifsw]
-    if target.name == "max_bytes":
-        return [lifsw, causal]
-    exact = Entry(CAUSAL, LOSSLESS)
+    exact = [] if target.name == "max_bytes" else [Entry(CAUSAL, LOSSLESS)]
+    if source.frame.size <= _ICON and not source.frame.is_signal and job.options.effort != "fast":
+        return [*(Entry(method, target) for method in METHODS), *exact]
     # Rounding in the loop turns a gradient into noise, which an excerpt's seams would hide.
-    return [lifsw, exact] if seen.is_gradient else [lifsw, causal, exact]
+    return [lifsw, *exact] if seen.is_gradient and exact else [lifsw, causal, *exact]
 
 
 def _is_ordinary_photo(job: Job, target: Target, seen: Glance) -> bool:
