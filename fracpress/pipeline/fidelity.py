@@ -13,7 +13,7 @@ from fracpress.frame import Grid
 from fracpress.source import Source
 from gpu.runtime import Runtime
 
-_PIECE = 2**16
+_PIECE, _BYTE_PIECE = 2**16, 2**19
 
 
 class Fidelity(NamedTuple):
@@ -36,6 +36,8 @@ class Gauge:
 
     def measure(self, reconstruction: Grid) -> Fidelity:
         def largest_and_energy(piece: tuple[slice, slice]) -> tuple[float, float]:
+            if self.source.frame.dtype == np.uint8:
+                return _byte_errors(self.source.grid[piece], reconstruction[piece])
             errors = _distances(self.source.grid[piece], reconstruction[piece])
             if self.gaps is not None:
                 errors[self.gaps[piece]] = 0
@@ -47,7 +49,9 @@ class Gauge:
                 return largest, float(np.einsum("ijk,ijk", errors, errors))
             return largest, float(np.einsum("ijk,ijk", errors, errors)) / largest**2
 
-        parts = self.runtime.map(largest_and_energy, self.source.frame.pieces(_PIECE))
+        frame = self.source.frame
+        pieces = frame.pieces(_BYTE_PIECE if frame.dtype == np.uint8 else _PIECE)
+        parts = self.runtime.map(largest_and_energy, pieces)
         largest = max(part[0] for part in parts)
         if not largest:
             return EXACT
@@ -70,6 +74,15 @@ class Gauge:
         if math.isinf(highest - lowest):
             return math.log10(highest / 2 - lowest / 2) + math.log10(2)
         return math.log10(highest - lowest) if highest > lowest else -math.inf
+
+
+def _byte_errors(first: Grid, second: Grid) -> tuple[float, float]:
+    """The largest error, and the energy in its units. This is quick, and needs no floats."""
+    errors = np.maximum(first, second)
+    errors -= np.minimum(first, second)
+    largest = float(errors.max())
+    energy = np.square(errors, dtype=np.uint16).sum(dtype=np.uint64)
+    return largest, float(energy) / (largest or 1) ** 2
 
 
 def _distances(first: Grid, second: Grid) -> NDArray[np.float64]:

@@ -17,9 +17,10 @@ Area = tuple[slice, slice]
 # How far the filters reach, counted in coefficients.
 REACH = 2
 
-_WINDOW_COEFFICIENTS = 2**16
-# What restoration takes on a device, in the larger windows that its margin brings.
-_BYTES_PER_COEFFICIENT = 4096
+# In smaller windows, threads spend much of their time handing over the interpreter's lock.
+_WINDOW_COEFFICIENTS = 2**18
+# What restoration takes on a device.
+_BYTES_PER_COEFFICIENT = 1024
 _MIN_WINDOW_ROWS = 32
 
 
@@ -52,9 +53,8 @@ def doubled(area: Area) -> Area:
 
 
 def windows(planes: int, size: Size, margin: int, runtime: Runtime) -> list[Window]:
-    """Cover a low band. Wider margins get larger windows, so that their share stays small."""
-    budget = runtime.backend.tile(_WINDOW_COEFFICIENTS, _BYTES_PER_COEFFICIENT)
-    area = budget * margin // REACH // planes
+    """Cover a low band. Wider margins get taller windows, so that their share stays small."""
+    area = runtime.backend.tile(_WINDOW_COEFFICIENTS, _BYTES_PER_COEFFICIENT) // planes
     height = min(size[0], max(_MIN_WINDOW_ROWS * margin // REACH, area // size[1]))
     width = max(_MIN_WINDOW_ROWS, 2 * area // height)
 

@@ -17,6 +17,8 @@ from gpu.runtime import Runtime
 # Estimates of peak memory; benchmarks/suites/reservations.py sets them beside the truth.
 _COPIES_OF_SAMPLES = 6
 _WORKING_BYTES_PER_SAMPLE = 10
+# The tile in hand takes more.
+_TILE_SAMPLES, _TILE_BYTES_PER_SAMPLE = 3 * 2**20, 8
 _COPIES_OF_JSON = 3
 _BYTES_PER_PARSED_VALUE = 150
 
@@ -65,4 +67,5 @@ class Allowance(Limits):
 
     def _reserve_samples(self, count: int, itemsize: int) -> None:
         coding = _COPIES_OF_SAMPLES * itemsize + _WORKING_BYTES_PER_SAMPLE
-        self.reserve(count * (coding + self.extra_bytes_per_sample))
+        tile = _TILE_BYTES_PER_SAMPLE * min(count, _TILE_SAMPLES)
+        self.reserve(count * (coding + self.extra_bytes_per_sample) + tile)

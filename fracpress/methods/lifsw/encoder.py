@@ -15,7 +15,7 @@ from fracpress.methods.lifsw import stream
 from fracpress.methods.lifsw.analysis import analyse
 from fracpress.methods.lifsw.assessment import best_restoration
 from fracpress.methods.lifsw.geometry import layout_of
-from fracpress.methods.lifsw.maps import NO_MAPS, Collage, Maps, Subtrees
+from fracpress.methods.lifsw.maps import NO_MAPS, Collage, Maps, Prediction, Subtrees
 from fracpress.methods.lifsw.restoration import NO_RESTORATION, Restoration
 from fracpress.methods.lifsw.search import Candidates
 from fracpress.methods.lifsw.stream import Description
@@ -24,6 +24,7 @@ from fracpress.options import Effort
 from fracpress.source import Source
 from fracpress.transforms.planes import PlaneMap
 from gpu.runtime import Runtime
+from gpu.transforms.lifting import Band
 
 # A larger pyramid is made again for each trial, and not held beside the trial's reconstruction.
 _MAX_KEPT_SAMPLES = 2**26
@@ -118,10 +119,7 @@ class LifswEncoder:
         collage = Collage(maps, self._layout, self._subtrees, unit)
         multiples = [quantiser.next_level(pyramid[0])]
         for depth in range(1, len(pyramid)):
-            residuals = list(pyramid[depth])
-            for band, predicted in enumerate(collage.predict(depth, multiples[-1])):
-                residuals[band] = residuals[band].copy() if shared else residuals[band]
-                residuals[band][0] -= predicted
+            residuals = _less(pyramid[depth], collage.predict(depth, multiples[-1]), shared)
             multiples.append(quantiser.next_level(residuals))
         return multiples
 
@@ -129,3 +127,12 @@ class LifswEncoder:
         if self._kept is None:
             self._kept = analyse(self._source, self._plane_map, self._runtime)
         return self._kept
+
+
+def _less(bands: list[Band], prediction: Prediction, shared: bool) -> list[Band]:
+    """Take the prediction off the first plane, in place unless the bands are `shared`."""
+    residuals = list(bands)
+    for band, predicted in enumerate(prediction):
+        residuals[band] = residuals[band].copy() if shared else residuals[band]
+        residuals[band][0] -= predicted
+    return residuals

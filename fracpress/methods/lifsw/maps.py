@@ -132,7 +132,7 @@ class Collage:
                 decoded += self._previous[band][sources]
             prediction.append(np.zeros(self._layout.levels[depth].bands[band].size, np.float32))
             prediction[-1][targets] = alphas * decoded
-        self._previous = prediction
+        self._previous = prediction if depth < len(self._layout.levels) - 1 else []
         return prediction
 
 

@@ -59,7 +59,7 @@ def test_tiles_give_the_same_bytes_on_any_number_of_threads(effort):
 def test_restoration_does_not_depend_on_the_windows(monkeypatch):
     file = encode(photo(330, 400), quality=40, effort="max")
     whole = fracpress.decode(file)
-    monkeypatch.setattr(wavelet, "_WINDOW_COEFFICIENTS", 64)
+    monkeypatch.setattr(wavelet, "_WINDOW_COEFFICIENTS", 256)
     monkeypatch.setattr(wavelet, "_MIN_WINDOW_ROWS", 8)
     np.testing.assert_array_equal(fracpress.decode(file), whole)
 
