@@ -26,6 +26,7 @@ def run_server(settings: Settings) -> None:
         app,
         host=settings.host,
         port=settings.port,
+        http="h11",  # httptools, which uvicorn prefers, takes headers of any length.
         log_config=None,
         access_log=False,
         server_header=False,
