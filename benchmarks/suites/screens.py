@@ -52,5 +52,8 @@ def run(corpus: Path) -> list[Table]:
 
 
 def _unmatched_size(pixels: Pixels) -> int:
-    with patch.object(planning, "graphic_blocks", lambda levels: 0 * graphic_blocks(levels)):
+    with (
+        patch.object(planning, "graphic_blocks", lambda levels: 0 * graphic_blocks(levels)),
+        patch.object(planning, "has_palette", lambda _: False),
+    ):
         return ours().run(pixels).size

@@ -10,6 +10,8 @@ from gpu.jit import kernel
 
 # The share of a block's 3x3 patches that must have been seen before.
 _REPEATS = 0.25
+# With this share of such blocks one repeat will do, as the rest is mostly text that is yet to recur.
+_SCREENSHOT = 0.75
 _MAX_TABLE_BITS = 18
 _SAMPLED_SIDE = 48
 _PALETTE_SIDE = 96
@@ -47,7 +49,8 @@ def graphic_blocks(levels: Levels) -> Blocks:
     repeats = np.zeros((len(heights), len(widths)), np.int32)
     seen = np.zeros(1 << min((height * width).bit_length(), _MAX_TABLE_BITS), np.int32)
     _count_repeats(np.ascontiguousarray(levels), np.zeros((width, 2), np.int64), seen, repeats)
-    return np.asarray(repeats > _REPEATS * np.outer(heights, widths), np.uint8)
+    graphic = repeats > _REPEATS * np.outer(heights, widths)
+    return np.asarray(repeats > 0 if graphic.mean() >= _SCREENSHOT else graphic, np.uint8)
 
 
 @kernel
