@@ -13,31 +13,38 @@ from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.caching import FunctionCache, IndexDataCacheFile, NullCache
 from numba.core.runtime import rtsys
 
 _IMPORT = re.compile(rb"^from ((?:fracpress|gpu)[\w.]*) import (\([^)]*\)|.*)", re.MULTILINE)
 _COMPILED = re.compile(rb"^from (gpu.jit|llvmlite) import", re.MULTILINE)
 
 
-class KernelCache(FunctionCache):  # type: ignore[misc]
+class KernelCache(NullCache):  # type: ignore[misc]
+    """It looks for its folder at first use, since a job calls few of the kernels."""
+
     def __init__(self, function: Callable[..., Any]) -> None:
-        super().__init__(function)
-        self._cache_file = _Files(self.cache_path, function)
+        self._function = function
+        versions = numba.__version__, sys.version_info[:2], numba.config.BOUNDSCHECK
+        self._stamp = versions, _fingerprint(function.__module__)
 
     def load_overload(self, signature: object, context: object) -> object:
         """Numba would first import all of its compiler, which takes longer than a small job."""
         rtsys.initialize(context)
-        return self._load_overload(signature, context)
+        return self._cache._load_overload(signature, context)
+
+    def save_overload(self, signature: object, compiled: object) -> None:
+        self._cache.save_overload(signature, compiled)
+
+    @functools.cached_property
+    def _cache(self) -> Any:
+        cache = FunctionCache(self._function)
+        cache._cache_file = _Files(cache.cache_path, self._function.__name__, self._stamp)
+        return cache
 
 
 class _Files(IndexDataCacheFile):  # type: ignore[misc]
     """One file for each signature, named by all that its code depends on."""
-
-    def __init__(self, folder: str, function: Callable[..., Any]) -> None:
-        versions = numba.__version__, sys.version_info[:2], numba.config.BOUNDSCHECK
-        stamp = versions, _fingerprint(function.__module__)
-        super().__init__(folder, function.__name__, stamp)
 
     def save(self, key: object, compiled: object) -> None:
         self._save_data(self._file_for(key), (key, compiled))

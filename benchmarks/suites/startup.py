@@ -11,7 +11,7 @@ from PIL import Image
 
 from benchmarks.report import ROOT, Table
 
-REPEATS = 5
+REPEATS = 12
 PHOTO_SIZE = (384, 256)
 
 
