@@ -1,8 +1,26 @@
 """The base of everything that `output=parameters` shows."""
 
+import ast
+import inspect
+import itertools
 from collections.abc import Container
+from typing import Any
 
 from pydantic import BaseModel, ConfigDict, ValidationError
+
+
+def _describe_fields(schema: dict[str, Any], model: type[BaseModel]) -> None:
+    """Add each field's docstring. Pydantic would read them on import, which slows every start."""
+    for owner in reversed(model.__mro__[: model.__mro__.index(Terms)]):
+        try:
+            (definition,) = ast.parse(inspect.getsource(owner)).body
+        except OSError:  # A class that was made at run time.
+            continue
+        for pair in itertools.pairwise(ast.iter_child_nodes(definition)):
+            match pair:
+                case ast.AnnAssign(target=ast.Name(name)), ast.Expr(ast.Constant(str(text))):
+                    key = model.model_fields[name].alias or name
+                    schema["properties"][key]["description"] = inspect.cleandoc(text)
 
 
 class Terms(BaseModel):
@@ -14,7 +32,7 @@ class Terms(BaseModel):
         allow_inf_nan=False,
         validate_by_name=True,
         serialize_by_alias=True,
-        use_attribute_docstrings=True,
+        json_schema_extra=_describe_fields,
         defer_build=True,
     )
 

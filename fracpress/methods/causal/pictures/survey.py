@@ -10,7 +10,7 @@ from gpu.jit import kernel
 
 # The share of a block's 3x3 patches that must have been seen before.
 _REPEATS = 0.25
-# With this share of such blocks one repeat will do, as the rest is mostly text that is yet to recur.
+# With this share of such blocks one repeat will do, as the rest is mostly text, yet to recur.
 _SCREENSHOT = 0.75
 _MAX_TABLE_BITS = 18
 _SAMPLED_SIDE = 48
