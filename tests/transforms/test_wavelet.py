@@ -44,7 +44,7 @@ def test_idwt_undoes_dwt_for_every_size():
 
 
 def test_windows_give_the_bits_of_one_whole_transform():
-    planes, runtime = noise(3, 301, 2903), Runtime(threads=2)
+    planes, runtime = noise(3, 141, 11003), Runtime(threads=2)
     bands = analyse_level(lambda area: planes[:, *area], 3, planes.shape[1:], runtime)
     for part, whole in zip(bands, dwt(planes, CPU), strict=True):
         np.testing.assert_array_equal(part, whole)
