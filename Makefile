@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 .PHONY: run test test-all lint bench train replay try-install snapshots
 
@@ -8,11 +9,11 @@ run: $(VENV)/.has-service
 	$(BIN)/fracpress serve $(ARGS)
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest $(ARGS)
+	$(PYTEST) $(ARGS)
 
 # As `test`, but neither the browser's tests nor the checks of the CUDA kernels may be skipped.
 test-all: $(VENV)/.has-test $(VENV)/.has-cuda-checks
-	FRACPRESS_NEED_BROWSER=1 FRACPRESS_NEED_CUDA_TOOLS=1 $(BIN)/pytest $(ARGS)
+	FRACPRESS_NEED_BROWSER=1 FRACPRESS_NEED_CUDA_TOOLS=1 $(PYTEST) $(ARGS)
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint $(VENV)/.has-bench
 	$(BIN)/ruff check .
