@@ -64,7 +64,7 @@ def holds_data(media: Media) -> bool:
 def _has_far_extreme(grid: Grid) -> bool:
     """Whether the lowest or the highest value is further from the rest than the rest is wide."""
     values = grid[np.isfinite(grid)]
-    lowest, highest = float(values.min()), float(values.max())
-    rest = values[(values > values.min()) & (values < values.max())]
+    lowest, highest = values.min(), values.max()
+    rest = values[(values > lowest) & (values < highest)]
     low, high = float(rest.min()), float(rest.max())
-    return max(low - lowest, highest - high) > high - low
+    return max(low - float(lowest), float(highest) - high) > high - low

@@ -30,8 +30,8 @@ def resolve_target(options: EncodeOptions, media: Media) -> Target:
     for name in ("quality", "psnr", "rmse", "max_bytes", "max_error"):
         if (value := getattr(options, name)) is not None:
             return Target(name, value)
-    is_for_the_eye = media.origin is Origin.PICTURE and not holds_data(media)
-    if is_for_the_eye or options.method not in (AUTO, "causal"):
+    names_lossy_method = options.method not in (AUTO, "causal")
+    if names_lossy_method or (media.origin is Origin.PICTURE and not holds_data(media)):
         return Target("quality", DEFAULT_QUALITY)
     return LOSSLESS
 

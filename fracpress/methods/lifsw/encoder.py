@@ -102,11 +102,14 @@ class LifswEncoder:
     def _forecast(self) -> Forecast:
         return Forecast(self.pyramid())
 
-    def _restoration(self, step: float) -> Restoration:
-        part = excerpt(self._source, _TRIED_SAMPLES)
+    @functools.cached_property
+    def _on_excerpt(self) -> "LifswEncoder":
         tools = replace(self._tools, restoration=False, pool=0)
-        description = LifswEncoder(part, tools, self._runtime).at(step).description
-        return best_restoration(description, part, self._runtime)
+        return LifswEncoder(excerpt(self._source, _TRIED_SAMPLES), tools, self._runtime)
+
+    def _restoration(self, step: float) -> Restoration:
+        part = self._on_excerpt
+        return best_restoration(part.at(step).description, part._source, self._runtime)
 
     def _quantise(self, maps: Maps, unit: float) -> Pyramid:
         """Predict each level from the decoded one before it, and quantise what is left."""

@@ -87,12 +87,12 @@ def _pack_restoration(restoration: Restoration) -> bytes:
 
 
 def _unpack_restoration(reader: FieldReader) -> Restoration:
-    (model_id,) = reader.unpack("B")
+    model_id = reader.byte()
     if model_id not in RESTORATIONS:
         raise unknown_id("restoration model", model_id)
     if model_id == UNRESTORED:
         return NO_RESTORATION
-    strength = reader.unpack("B")[0] * STRENGTH_UNIT
+    strength = reader.byte() * STRENGTH_UNIT
     if strength > MAX_STRENGTH:
         raise reader.damaged("holds an impossible strength of restoration")
     return Restoration(model_id, strength)

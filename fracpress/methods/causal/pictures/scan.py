@@ -36,6 +36,8 @@ def code_canvas(
     coder: Coder, canvas: Canvas, blocks: Blocks, bound: Bound, model: Model, runtime: Runtime
 ) -> None:
     """A decoder's `blocks` and `canvas` start blank, and are filled."""
+    if not canvas.tops.any():  # A flat tile, such as opaque alpha, is all in its ladders.
+        return
     _code_blocks(coder, new_counters(4), blocks)
     mixer = new_tone_mixer(canvas.channels, model.thorough)
     forecaster = new_forecaster(canvas, model.terms, model.strip_bits)

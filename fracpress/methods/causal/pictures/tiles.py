@@ -46,8 +46,7 @@ def write_tile(plan: Plan, model: Model, runtime: Runtime) -> CodedTile:
     for channel, ladder in enumerate(ladders):
         picture_on(canvas)[..., channel] = ladder.rungs_of(levels[..., channel])
     coder = start_encoder(_MOST_BYTES_PER_SAMPLE * (levels.size + BLOCK * BLOCK))
-    if canvas.tops.any():  # A flat tile, such as opaque alpha, is all in its ladders.
-        code_canvas(coder, canvas, blocks, bound, model, runtime)
+    code_canvas(coder, canvas, blocks, bound, model, runtime)
     fields = 2 * bound.error + (beneath is not None), bound.looser_rows
     header = b"".join([*map(varint, fields), *(ladder.pack() for ladder in ladders)])
     return CodedTile(header + finish_encoder(coder), _levels_on(canvas, ladders, beneath))
@@ -67,8 +66,7 @@ def read_tile(
     ladders = [read_ladder(reader) for _ in range(channels)]
     canvas = blank_canvas(height, width, [ladder.top for ladder in ladders])
     blocks = np.zeros((-(-height // BLOCK), -(-width // BLOCK)), np.uint8)
-    if canvas.tops.any():
-        code_canvas(start_decoder(reader.rest()), canvas, blocks, bound, model, runtime)
+    code_canvas(start_decoder(reader.rest()), canvas, blocks, bound, model, runtime)
     return _levels_on(canvas, ladders, beneath if is_residual else None)
 
 
