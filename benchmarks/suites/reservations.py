@@ -23,7 +23,7 @@ Case = tuple[str, Job, Upload]
 def run(corpus: Path) -> list[Table]:
     photo = np.asarray(Image.open(corpus / "kodak" / "kodim05.png"))
     large = _cases(np.tile(photo, (2, 2, 1)), samples=1_000_000)
-    small = _cases(photo[:64, :64], samples=10_000)
+    small = _cases(photo[:112, :112], samples=10_000)
     rows = []
     for (name, job, upload), (_, _, warm_up) in zip(large, small, strict=True):
         _run(job, warm_up)  # Compiles here, so that the compiler's memory is not counted there.

@@ -16,7 +16,7 @@ FIRST_GUESS = LIFSW
 # bits that they would take to within a level.
 _ORDINARY_STEP, _ORDINARY_RMSE, _ORDINARY_SHARE = 3, 0.9, 0.6
 # A picture of so few samples is too small to judge at a glance, and any method may win on it.
-_ICON = 1 << 13
+_ICON = 1 << 15
 
 
 def meet_with_best(job: Job, target: Target) -> tuple[Job, Outcome]:
