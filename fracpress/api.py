@@ -7,15 +7,15 @@ from typing import Any, Literal, overload
 
 from numpy.typing import NDArray
 
-from fracpress.config import make_runtime
+from fracpress.backend.config import make_runtime
+from fracpress.decoder import decode_opened
+from fracpress.encoder.pipeline import check_options, encode_media
+from fracpress.inspection import inspect_encoded
+from fracpress.json_format import document_of, open_encoded
 from fracpress.limits import Limits
 from fracpress.media.reading import read_array, read_file
 from fracpress.media.writing import write_file
 from fracpress.options import DecodeOptions, EncodeOptions, FileFormat
-from fracpress.pipeline.decoding import decode_opened
-from fracpress.pipeline.documents import document_of, open_encoded
-from fracpress.pipeline.encoding import check_options, encode_media
-from fracpress.pipeline.inspection import inspect_encoded
 
 File = bytes | bytearray | memoryview | str | os.PathLike[str]
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 from fracpress.errors import InvalidOptionError, TooLargeError
-from fracpress.frame import Frame
+from fracpress.samples import SampleFormat
 
 MAX_PIXEL_CHANNELS = 4
 
@@ -37,9 +37,9 @@ class Limits:
                 "Split the input, or raise FRACPRESS_MAX_SAMPLES."
             )
 
-    def check_frame(self, frame: Frame) -> None:
+    def check_format(self, fmt: SampleFormat) -> None:
         """Pictures count by the pixel, and everything else by the sample."""
-        if frame.is_signal or frame.channels > MAX_PIXEL_CHANNELS:
-            self.check_count(frame.size)
+        if fmt.is_signal or fmt.channels > MAX_PIXEL_CHANNELS:
+            self.check_count(fmt.size)
         else:
-            self.check_count(frame.height * frame.width, "pixels")
+            self.check_count(fmt.height * fmt.width, "pixels")

@@ -1,116 +1,75 @@
-"""Chooses where array work runs."""
+"""One GPU, with a thread that runs its stages in turn and a pool of capped size.
 
-import ctypes
-import functools
-import importlib.util
-import sys
-from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
-from typing import Any, Literal, TypeAlias, TypeVar, cast
+Taking turns is what lets each stage plan for the whole cap. It also keeps one set of cuBLAS
+handles and cuFFT plans alive, which CuPy would make again for every new thread.
+"""
 
-import numpy as np
-from numpy.typing import NDArray
+import gc
+import re
+import threading
+from collections.abc import Callable, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
-from gpu.cuda.card import Card
+from fracpress.backend.protocol import Device, DeviceMemoryError, Result
 
-DeviceChoice = Literal["auto", "cpu", "cuda"]
-Function = TypeVar("Function", bound=Callable[..., Any])
+# The rest is for the CUDA libraries, which allocate outside the pool.
+_SHARE_OF_FREE_MEMORY = 0.8
+# Larger tiles would gain nothing, and some have a copy on the host.
+_LARGEST_TILE = 2**28
+# Beside a tile, a stage holds its whole inputs and outputs.
+_TILES_IN_CAP = 4
+# Each keeps its scratch memory from the pool. One search of a signal uses this many.
+_FFT_PLANS = 4
 
-# A NumPy or a CuPy array, whichever the backend holds.
-DeviceArray: TypeAlias = Any
-
-
-class DeviceError(RuntimeError):
-    """The device that was asked for cannot be used."""
-
-
-@dataclass(frozen=True)
-class Backend:
-    """An array module, with the reason if it is not the one that was hoped for."""
-
-    name: Literal["cpu", "cuda"]
-    xp: Any
-    card: Card | None = None
-    fallback_reason: str | None = None
-    # Entered around each stage, with its name.
-    watch: Callable[[str], AbstractContextManager[object]] = nullcontext
-
-    @property
-    def on_device(self) -> bool:
-        return self.name == "cuda"
-
-    def upload(self, array: NDArray[Any]) -> DeviceArray:
-        """Return `array` on this backend: in C order on a device, and on the CPU as it is."""
-        return self.xp.asarray(array, order="C") if self.on_device else np.asarray(array)
-
-    def download(self, array: DeviceArray) -> NDArray[Any]:
-        host: NDArray[Any] = self.xp.asnumpy(array) if self.on_device else array
-        return host
-
-    def tile(self, on_cpu: int, bytes_each: int) -> int:
-        """How many items to take at a time: on a device, as many as its memory cap allows."""
-        return max(1, self.card.tile_bytes // bytes_each) if self.card else on_cpu
+# How the runtime, the driver, cuBLAS and cuFFT say that they found no memory.
+_NO_MEMORY = re.compile("cudaErrorMemoryAllocation|CUDA_ERROR_OUT_OF_MEMORY|_ALLOC_FAILED")
 
 
-CPU = Backend("cpu", np)
+class CudaDevice(Device):
+    def __init__(
+        self, cupy: Any, implementations: Mapping[Any, Any], memory_bytes: int | None
+    ) -> None:
+        self.implementations = implementations
+        self._cupy = cupy
+        # A pool of our own leaves alone an application that also uses CuPy.
+        self._pool = cupy.cuda.MemoryPool()
+        self._thread = ThreadPoolExecutor(1, thread_name_prefix="gpu")
+        self._inside = threading.local()
+        self.memory_bytes = self._thread.submit(self._cap_pool, memory_bytes).result()
+        self.tile_bytes = min(self.memory_bytes // _TILES_IN_CAP, _LARGEST_TILE)
 
+    def run(self, work: Callable[[], Result]) -> Result:
+        if getattr(self._inside, "stage", False):
+            return work()
+        return self._thread.submit(self._take_turn, work).result()
 
-def stage(name: str) -> Callable[[Function], Function]:
-    """Mark a function as work for the backend or runtime that is its last argument."""
+    def release_memory(self) -> None:
+        gc.collect()
+        self.run(self._pool.free_all_blocks)
 
-    def mark(function: Function) -> Function:
-        @functools.wraps(function)
-        def run(*arguments: Any) -> Any:
-            backend = getattr(arguments[-1], "backend", arguments[-1])
-            work = functools.partial(function, *arguments)
-            with backend.watch(name):
-                return backend.card.run(work) if backend.card else work()
+    def model(self) -> str:
+        cupy = self._cupy
+        found = self.run(lambda: cupy.cuda.runtime.getDeviceProperties(0))
+        return f"{found['name'].decode()} (sm_{found['major']}{found['minor']})"
 
-        return cast(Function, run)
+    def _cap_pool(self, memory_bytes: int | None) -> int:
+        free, _ = self._cupy.cuda.runtime.memGetInfo()
+        cap = memory_bytes or max(1, int(free * _SHARE_OF_FREE_MEMORY))
+        self._pool.set_limit(size=cap)
+        self._cupy.fft.config.get_plan_cache().set_size(_FFT_PLANS)
+        return cap
 
-    return mark
-
-
-@functools.cache
-def select_backend(choice: DeviceChoice, memory_bytes: int | None = None) -> Backend:
-    """Return the backend for `choice`: `auto` falls back to the CPU, `cuda` raises instead."""
-    if choice == "cpu":
-        return CPU
-    try:
-        return cuda_backend(_load_cupy(), memory_bytes)
-    except DeviceError as error:
-        if choice == "cuda":
-            raise DeviceError(
-                f"FRACPRESS_DEVICE=cuda, but {error}. Use auto or cpu to run without a GPU."
-            ) from error
-        return Backend("cpu", np, fallback_reason=str(error))
-
-
-def cuda_backend(cupy: Any, memory_bytes: int | None = None) -> Backend:
-    """CuPy loads NVRTC, cuBLAS and cuFFT at first use, so only using each proves that it works."""
-    try:
-        card = Card(cupy, memory_bytes)
-        card.run(lambda: cupy.fft.rfft(cupy.eye(4) @ cupy.eye(4)))
-    except Exception as error:
-        raise DeviceError(f"CuPy cannot run a kernel: {error}") from error
-    return Backend("cuda", cupy, card)
-
-
-def has_driver() -> bool:
-    try:
-        ctypes.CDLL("nvcuda.dll" if sys.platform == "win32" else "libcuda.so.1")
-    except OSError:
-        return False
-    return True
-
-
-def _load_cupy() -> Any:
-    if importlib.util.find_spec("cupy") is None:
-        raise DeviceError("CuPy is not installed (the extras cuda12 and cuda13 add it)")
-    if not has_driver():  # Asked first, since importing CuPy takes longer than a small job.
-        raise DeviceError("there is no NVIDIA driver")
-    try:
-        return importlib.import_module("cupy")
-    except ImportError as error:
-        raise DeviceError(f"CuPy does not load: {error}") from error
+    def _take_turn(self, work: Callable[[], Result]) -> Result:
+        cupy = self._cupy
+        self._inside.stage = True
+        try:
+            with cupy.cuda.using_allocator(self._pool.malloc):
+                result = work()
+                cupy.cuda.get_current_stream().synchronize()
+            return result
+        except Exception as error:
+            pool_is_full = isinstance(error, cupy.cuda.memory.OutOfMemoryError)
+            if pool_is_full or _NO_MEMORY.search(str(error)):
+                raise DeviceMemoryError(str(error)) from error
+            raise

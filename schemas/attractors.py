@@ -6,14 +6,13 @@ from typing import Annotated
 
 from pydantic import Field, create_model
 
-from fracpress.frame import Kind
 from fracpress.ifs.comparison import CompareOptions
 from fracpress.ifs.measure_fit import MeasureFit
 from fracpress.ifs.moments import MAX_ORDERS
 from fracpress.ifs.rendering import SYSTEMS
 from fracpress.ifs.values import MAX_MAPS
-from fracpress.options import Options
-from fracpress.render_options import RenderOptions
+from fracpress.options import Options, RenderOptions
+from fracpress.samples import Kind
 from schemas.coding import Filled, Samples
 
 Numbers = Filled[float] | Filled[Filled[float]]

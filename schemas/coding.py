@@ -8,10 +8,10 @@ from typing import Annotated, Literal, TypeAlias, TypeVar
 from pydantic import Field
 from typing_extensions import TypeAliasType
 
-from fracpress.methods.table import AUTO, METHODS
+from fracpress.json_format import ParametersDocument, PayloadDocument
+from fracpress.methods.registry import AUTO, METHODS
 from fracpress.options import CommonOptions, DecodeOptions, EncodeOptions
-from fracpress.pipeline.documents import ParametersDocument, PayloadDocument
-from fracpress.terms import Terms
+from fracpress.schema import Schema
 
 Item = TypeVar("Item")
 Filled: TypeAlias = Annotated[list[Item], Field(min_length=1)]
@@ -20,7 +20,7 @@ Sample = TypeAliasType("Sample", float | bool | Literal["Infinity", "-Infinity"]
 Samples: TypeAlias = Filled[Sample] | Filled[Filled[Sample]] | Filled[Filled[Filled[Sample]]]
 
 
-class Array(Terms):
+class Array(Schema):
     data: Samples
     """Samples in one to three dimensions; null stands for NaN."""
 

@@ -1,12 +1,12 @@
 """What the service says about itself."""
 
-from typing import Any, Literal, Self
+from typing import Literal, Self
 
-from fracpress.methods.protocol import Method
-from fracpress.terms import Terms
+from fracpress.methods.registry import Method
+from fracpress.schema import Schema
 
 
-class Health(Terms):
+class Health(Schema):
     status: Literal["ok"]
     version: str
     backend: str
@@ -17,11 +17,11 @@ class Health(Terms):
     """Whether the kernels are compiled."""
 
 
-class Readiness(Terms):
+class Readiness(Schema):
     status: Literal["ready"]
 
 
-class MethodSummary(Terms):
+class MethodSummary(Schema):
     name: str
     summary: str
     options: list[str]
@@ -34,11 +34,11 @@ class MethodSummary(Terms):
     """Whether /decode takes `iterations`."""
 
     @classmethod
-    def of(cls, method: Method[Any]) -> Self:
+    def of(cls, method: Method) -> Self:
         return cls.model_validate(method, from_attributes=True)
 
 
-class MethodList(Terms):
+class MethodList(Schema):
     methods: list[MethodSummary]
     common_options: list[str]
     """What /encode takes for every method, and for `auto`, which chooses among them."""

@@ -1,5 +1,5 @@
 """`python -m service` is the `fracpress` command in a checkout that is not installed."""
 
-from service.cli.main import main
+from fracpress.cli.main import main
 
 main()

@@ -8,10 +8,10 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
+from fracpress.version import version
 from service.logs import log
 from service.routes import attractors, coding, metrics, playground, status
 from service.settings import Settings
-from service.version import version
 from service.web.auth import key_checks
 from service.web.headers import FIGURE_HEADERS
 from service.web.observer import REQUEST_ID_HEADER, Observer

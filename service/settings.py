@@ -7,11 +7,11 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import ByteSize, Field, PositiveInt, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from fracpress.backend.protocol import DeviceChoice
+from fracpress.backend.runtime import usable_cores
 from fracpress.errors import InvalidOptionError
+from fracpress.jobs.allowance import Allowance
 from fracpress.limits import Limits
-from gpu.device import DeviceChoice
-from gpu.runtime import usable_cores
-from service.jobs.allowance import Allowance
 
 MIB = 2**20
 ENV_PREFIX = "FRACPRESS_"

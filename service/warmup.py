@@ -5,8 +5,8 @@ import threading
 import time
 from typing import Literal
 
-from fracpress.pipeline.warmup import compile_kernels
-from gpu.runtime import Runtime
+from fracpress.backend.runtime import Runtime
+from fracpress.warmup import compile_kernels
 from service.logs import log
 
 

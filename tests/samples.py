@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from gpu.device import CPU
-from gpu.transforms.lifting import idwt
+from fracpress.backend.protocol import CPU
+from fracpress.transforms.wavelet import idwt
 
 
 def photo(height=96, width=128, channels=3, seed=0):

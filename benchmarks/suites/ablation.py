@@ -14,7 +14,7 @@ from benchmarks.codecs import Codec, ours, side_by_side
 from benchmarks.corpus import Pixels, kodak_sample, pictures
 from benchmarks.measure import DECODING, ENCODING, bd_rate, mean_bd_rate, time_ratio
 from benchmarks.report import Table
-from fracpress.coding.learned import coder
+from fracpress.coefficients.neural_model import coder
 from fracpress.methods.lifsw.encoder import TOOLS
 from fracpress.transforms import colour
 

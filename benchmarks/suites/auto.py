@@ -14,7 +14,7 @@ import fracpress
 from benchmarks.corpus import pictures
 from benchmarks.measure import timed
 from benchmarks.report import Table, save_json
-from fracpress.methods.table import METHODS
+from fracpress.methods.registry import METHODS
 
 Target = dict[str, Any]
 

@@ -9,11 +9,10 @@ import numpy as np
 
 from benchmarks.corpus import pictures
 from benchmarks.report import Table
+from fracpress.backend.runtime import Runtime, Stopwatch
+from fracpress.cli.doctor.trials import Trial, decode
 from fracpress.media.model import Media
 from fracpress.options import EncodeOptions
-from gpu.runtime import Runtime
-from gpu.stopwatch import Stopwatch
-from service.cli.doctor.trials import Trial, decode
 
 _EVERY_NTH_PHOTO = 6
 _LOSSY = {"quality": 75}

@@ -8,7 +8,7 @@ from PIL import Image, ImageDraw
 import fracpress
 from benchmarks.measure import psnr
 from benchmarks.report import PICTURES, Table
-from fracpress.methods.table import METHODS
+from fracpress.methods.registry import METHODS
 
 _BYTES = 2500
 _COLUMNS = 3

@@ -16,7 +16,7 @@ import numpy as np
 import fracpress
 from benchmarks.report import Table
 from benchmarks.serving import Answer, Client, ready_service
-from gpu.runtime import usable_cores
+from fracpress.backend.runtime import usable_cores
 
 SECONDS = 60
 CLIENTS = 32

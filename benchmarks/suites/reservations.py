@@ -11,11 +11,11 @@ from PIL import Image
 import fracpress
 from benchmarks.measure import in_fresh_process
 from benchmarks.report import Table
-from gpu.runtime import Runtime
-from service.jobs.allowance import Allowance
-from service.jobs.decode import decode_upload
-from service.jobs.encode import encode_upload
-from service.jobs.model import Job, Upload
+from fracpress.backend.runtime import Runtime
+from fracpress.jobs.allowance import Allowance
+from fracpress.jobs.decode import decode_upload
+from fracpress.jobs.encode import encode_upload
+from fracpress.jobs.model import Job, Upload
 
 Case = tuple[str, Job, Upload]
 

@@ -28,7 +28,7 @@ def run(corpus: Path) -> list[Table]:
 
         encode = ("-m", "service", "encode", photo, "--force")
         quick = [("-c", "import numba"), ("-m", "service", "--help"), encode]
-        seconds("-c", "import service.cli.main, service.jobs.encode")
+        seconds("-c", "import fracpress.cli.main, fracpress.jobs.encode")
         first = seconds(*encode)
         # They take turns, so that a busy spell slows them all alike.
         rounds = [[seconds(*command) for command in quick] for _ in range(REPEATS)]

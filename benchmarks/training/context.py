@@ -26,12 +26,12 @@ from benchmarks.training.optimiser import (
     fixed_weights,
     new_matrix,
 )
-from fracpress.coding.learned.foresight import LOGIT_BITS, LOGIT_LIMIT
-from fracpress.coding.learned.model import BANDS, NONZERO, SETTINGS, SIGN, context_model
-from fracpress.coding.range_coder import CERTAIN
+from fracpress.backend.runtime import spans
+from fracpress.backend.simd import LANES
+from fracpress.coefficients.neural_model.foresight import LOGIT_BITS, LOGIT_LIMIT
+from fracpress.coefficients.neural_model.model import BANDS, NONZERO, SETTINGS, SIGN, context_model
+from fracpress.entropy.range_coder import PROB_ONE
 from fracpress.methods.lifsw.stream import CONTEXT_MODEL
-from gpu.integer_lanes import LANES
-from gpu.runtime import spans
 
 # For the first plane's networks, and for those of later planes.
 _WIDTHS = (48, 32)
@@ -167,7 +167,7 @@ def _install(networks: list[_Network]) -> None:
         for number, network in enumerate(networks)
         for part, array in network.arrays().items()
     }
-    chances = np.rint(CERTAIN / (1 + np.exp(-logits))).astype(np.uint16)
+    chances = np.rint(PROB_ONE / (1 + np.exp(-logits))).astype(np.uint16)
     save_model(CONTEXT_MODEL, chances=chances, **arrays)
     context_model.cache_clear()
 

@@ -8,12 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from benchmarks.training.examples import Example
-from fracpress.coding.coefficients.alphabet import CLASS_STARTS, NEXT_STATE, index_of
-from fracpress.coding.coefficients.blocks import occupied
-from fracpress.coding.learned.clues import Channel
-from fracpress.coding.learned.model import BANDS, MARGIN
-from fracpress.coding.learned.walk import Stop, Walk
-from gpu.jit import kernel
+from fracpress.backend.jit import kernel
+from fracpress.coefficients.alphabet import CLASS_STARTS, NEXT_STATE, index_of
+from fracpress.coefficients.blocks import occupied
+from fracpress.coefficients.neural_model.clues import Channel
+from fracpress.coefficients.neural_model.model import BANDS, MARGIN
+from fracpress.coefficients.neural_model.walk import Stop, Walk
 
 Taps = NDArray[np.int8]
 

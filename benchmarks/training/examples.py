@@ -10,13 +10,13 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from benchmarks.corpus import Pixels, pictures
-from fracpress.coding.coefficients.layout import Layout, Pyramid
-from fracpress.methods.lifsw.encoder import TOOLS, LifswEncoder
+from fracpress.backend.runtime import Runtime
+from fracpress.coefficients.layout import Layout, Pyramid
+from fracpress.methods.lifsw.encoder import TOOLS, LifswStepEncoder
 from fracpress.methods.lifsw.geometry import layout_of
 from fracpress.models.store import FOLDER, load_model
 from fracpress.options import Effort
-from fracpress.source import Source
-from gpu.runtime import Runtime
+from fracpress.samples import Source
 
 _SIDE = 576
 _GREY_SHARE = 0.12
@@ -46,10 +46,10 @@ def encodings(
     """Each photo once a round, without maps."""
     examples = []
     for source in variations(photos, rounds, random):
-        encoder = LifswEncoder(source, replace(TOOLS[effort], pool=0), Runtime())
+        encoder = LifswStepEncoder(source, replace(TOOLS[effort], pool=0), Runtime())
         described = encoder.at(random_step(random)).description
         examples.append(
-            Example(layout_of(source.frame), encoder.pyramid(), described.multiples, described.unit)
+            Example(layout_of(source.fmt), encoder.pyramid(), described.multiples, described.unit)
         )
     return examples
 

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from numpy.typing import NDArray
 
-from gpu.networks.layers import FRACTION_BITS
+from fracpress.coefficients.network import FRACTION_BITS
 
 Tensor: TypeAlias = Any
 

@@ -5,8 +5,10 @@ from numpy.typing import NDArray
 
 from benchmarks.corpus import Pixels
 from benchmarks.training.examples import random_step, save_model, variations
-from fracpress.coding.coefficients import counting_search, priors
-from fracpress.coding.coefficients.activity import (
+from fracpress.backend.jit import kernel
+from fracpress.backend.runtime import Runtime
+from fracpress.coefficients import counting_search, priors
+from fracpress.coefficients.activity import (
     MARGIN,
     Canvas,
     Surroundings,
@@ -16,14 +18,12 @@ from fracpress.coding.coefficients.activity import (
     settled_activity,
     spread_row,
 )
-from fracpress.coding.coefficients.alphabet import CLASS_STARTS, NEXT_STATE, index_of
-from fracpress.coding.coefficients.blocks import BLOCK, Flags, occupied
-from fracpress.coding.range_coder import CERTAIN
-from fracpress.methods.lifsw.encoder import TOOLS, LifswEncoder
+from fracpress.coefficients.alphabet import CLASS_STARTS, NEXT_STATE, index_of
+from fracpress.coefficients.blocks import BLOCK, Flags, occupied
+from fracpress.entropy.range_coder import PROB_ONE
+from fracpress.methods.lifsw.encoder import TOOLS, LifswStepEncoder
 from fracpress.methods.lifsw.geometry import layout_of
-from fracpress.source import Source
-from gpu.jit import kernel
-from gpu.runtime import Runtime
+from fracpress.samples import Source
 
 _ROUNDS = 4
 _TRAINED_BINS = 36
@@ -40,11 +40,11 @@ def train(photos: list[Pixels], random: np.random.Generator) -> None:
         for source in variations(photos, 1, random):
             _tally(source, random_step(random), counts)
             # With no recordings to train on, a photo's rows laid end to end stand in for one.
-            line = source.grid[::8].reshape(1, -1, source.frame.channels)
+            line = source.samples[::8].reshape(1, -1, source.fmt.channels)
             _tally(Source.of(line, "signal"), random_step(random), counts)
         reached = np.cumsum(counts[..., ::-1], axis=-1)[..., ::-1]
-        onward = (reached - counts + _GUESS_WEIGHT * guess / CERTAIN) / (reached + _GUESS_WEIGHT)
-        _install(np.clip(np.rint(onward * 1024), 1, 1023).astype(np.int32) * (CERTAIN // 1024))
+        onward = (reached - counts + _GUESS_WEIGHT * guess / PROB_ONE) / (reached + _GUESS_WEIGHT)
+        _install(np.clip(np.rint(onward * 1024), 1, 1023).astype(np.int32) * (PROB_ONE // 1024))
 
 
 def _install(chances: NDArray[np.int32]) -> None:
@@ -56,8 +56,8 @@ def _install(chances: NDArray[np.int32]) -> None:
 
 
 def _tally(source: Source, step: float, counts: NDArray[np.float64]) -> None:
-    multiples = LifswEncoder(source, TOOLS["fast"], Runtime()).at(step).description.multiples
-    layout = layout_of(source.frame)
+    multiples = LifswStepEncoder(source, TOOLS["fast"], Runtime()).at(step).description.multiples
+    layout = layout_of(source.fmt)
     surroundings = Surroundings(layout.planes)
     for level, bands in zip(layout.levels[1:], multiples[1:], strict=True):
         for shape, band, canvas in zip(

@@ -23,12 +23,12 @@ from benchmarks.training.optimiser import (
     fixed_weights,
     new_matrix,
 )
-from fracpress.coding.coefficients.quantiser import dequantise
+from fracpress.backend.protocol import CPU
+from fracpress.backend.simd import LANES
+from fracpress.coefficients.quantiser import dequantise
 from fracpress.methods.lifsw import restoration
 from fracpress.methods.lifsw.restoration import GATE_CONVOLUTIONS, LEVELS, PLANES
-from gpu.device import CPU
-from gpu.integer_lanes import LANES
-from gpu.transforms.lifting import Band, idwt
+from fracpress.transforms.wavelet import Band, idwt
 
 _FILTERS, _WIDTH = 64, 32
 _ROUNDS = 18
@@ -50,7 +50,7 @@ class _Patch(NamedTuple):
 
 
 class _Network:
-    """`gpu.networks.gated` in real numbers. Each 3x3 gate layer adds to its input."""
+    """`fracpress.methods.lifsw.gated` in real numbers. Each 3x3 gate layer adds to its input."""
 
     def __init__(self) -> None:
         self._analysis = new_matrix(_FILTERS, 9 * PLANES * restoration.CHANNELS)

@@ -11,11 +11,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from fracpress.backend.runtime import Runtime
+from fracpress.decoder import decode_opened
+from fracpress.json_format import open_encoded
 from fracpress.limits import Limits
 from fracpress.options import DecodeOptions
-from fracpress.pipeline.decoding import decode_opened
-from fracpress.pipeline.documents import open_encoded
-from gpu.runtime import Runtime
 
 FOLDER = Path(__file__).parent
 HASHES = FOLDER / "hashes.json"

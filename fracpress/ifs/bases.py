@@ -6,12 +6,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import null_space
 
+from fracpress.backend.protocol import CPU
 from fracpress.errors import InvalidOptionError
 from fracpress.ifs.values import Floats, check_range, check_work
-from fracpress.transforms.fractal_haar import fractal_haar_stage
+from fracpress.transforms.fractal_haar import fractal_haar_stage, haar
 from fracpress.transforms.refinement import subdivision_matrices
-from gpu.device import CPU
-from gpu.transforms.fractal_haar import haar
 
 _MAX_LEVELS = 11
 _MAX_GRAM_STEPS = 20_000

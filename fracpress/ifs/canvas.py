@@ -9,9 +9,9 @@ from typing import Self
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.ifs.fractal_transform import Component
 from fracpress.ifs.maps import Geometry
 from fracpress.ifs.values import SLACK, Floats
-from gpu.fractal_transform import Component
 
 # The width, in cells, that stands in for none where a map flattens the plane.
 _THINNEST = 2.0**-20

@@ -8,19 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
+from fracpress.backend.runtime import Runtime
+from fracpress.bitstream.nonfinite import fill_gaps
+from fracpress.encoder.distortion import DistortionMeter
 from fracpress.errors import InvalidDataError
-from fracpress.frame import Grid, Kind
 from fracpress.ifs.hausdorff import hausdorff_deviations
 from fracpress.ifs.ssim import similarity
 from fracpress.ifs.values import Floats
 from fracpress.limits import Limits
 from fracpress.media.reading import read_array
 from fracpress.options import EncodeOptions, Options
-from fracpress.pipeline.fidelity import Gauge
-from fracpress.pipeline.gaps import fill_gaps
-from fracpress.source import Source
-from fracpress.terms import Terms
-from gpu.runtime import Runtime
+from fracpress.samples import Kind, Samples, Source
+from fracpress.schema import Schema
 
 # A ratio to the largest value past which a square would leave the range of float64.
 _FAR = 1e150
@@ -33,7 +32,7 @@ class CompareOptions(Options):
     """For the Hausdorff distances: what a step of one sample is worth, in the data's units."""
 
 
-class Comparison(Terms):
+class Comparison(Schema):
     """Distances are in the data's units, pooled over all channels."""
 
     l1: float
@@ -69,14 +68,14 @@ def compare(
     options = CompareOptions.parse({"kind": kind, "pixel": pixel})
     source, second, kept = _finite_pair(original, other, options)
     # A power of two that brings every value near 1, exactly, so that nothing overflows.
-    ends = [float(end) for grid in (source.grid, second) for end in (grid.min(), grid.max())]
+    ends = [float(end) for grid in (source.samples, second) for end in (grid.min(), grid.max())]
     unit = math.ldexp(1, math.frexp(max(map(abs, ends)))[1] - 1)
-    first, second = (np.divide(grid, unit, dtype=np.float64) for grid in (source.grid, second))
+    first, second = (np.divide(grid, unit, dtype=np.float64) for grid in (source.samples, second))
     differences = _norms(np.abs(first - second)[kept])
     if not differences[-1]:
         return _comparison([0] * 6, psnr=None, ssim=1)
     # The error at 0 dB is the peak. A constant has none, and goes by the largest error.
-    peak = Gauge(source, None, kept.size, runtime).rmse_for(0) / unit or differences[-1]
+    peak = DistortionMeter(source, None, kept.size, runtime).rmse_for(0) / unit or differences[-1]
     peak, step = (min(max(value, 1 / _FAR), _FAR) for value in (peak, pixel / unit))
 
     def measure(channel: int) -> tuple[Floats, float]:
@@ -96,22 +95,22 @@ def compare(
 
 def _finite_pair(
     original: ArrayLike, other: ArrayLike, options: CompareOptions
-) -> tuple[Source, Grid, NDArray[np.bool_]]:
+) -> tuple[Source, Samples, NDArray[np.bool_]]:
     """Both as grids with their gaps filled, and where there was no gap."""
     reading = EncodeOptions(kind=options.kind)
     media = [read_array(data, reading, Limits.from_environment()) for data in (original, other)]
-    frame = media[0].frame
-    if media[1].frame.shape != frame.shape:
+    fmt = media[0].fmt
+    if media[1].fmt.shape != fmt.shape:
         raise InvalidDataError(
             f"The shapes differ: {media[0].samples.shape} and {media[1].samples.shape}."
         )
-    first, second = (each.samples.reshape(frame.shape) for each in media)
+    first, second = (each.samples.reshape(fmt.shape) for each in media)
     gaps = ~(np.isfinite(first) & np.isfinite(second))
     if gaps.all() or not np.array_equal(first[gaps], second[gaps], equal_nan=True):
         raise InvalidDataError("Both inputs need finite values, with the same NaN and infinities.")
     if gaps.any():
         first, second = fill_gaps(first, gaps), fill_gaps(second, gaps)
-    return Source.of(first, frame.kind), second, ~gaps
+    return Source.of(first, fmt.kind), second, ~gaps
 
 
 def _norms(distances: Floats) -> tuple[float, float, float]:

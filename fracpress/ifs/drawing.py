@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.ifs.values import Floats
-from fracpress.render_options import YAxis
+from fracpress.options import YAxis
 
 # An odd height puts halves and quarters on a row, not between two.
 _GRAPH_SIZE = 257, 512

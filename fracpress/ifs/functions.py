@@ -7,8 +7,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
+from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidDataError, InvalidOptionError
 from fracpress.ifs.canvas import Canvas, in_unit_cube
+from fracpress.ifs.fractal_transform import Component, FractalTransform, Rule, iterate
 from fracpress.ifs.maps import Geometry, Pair, refuse_first
 from fracpress.ifs.system import MapSystem
 from fracpress.ifs.values import (
@@ -20,15 +22,13 @@ from fracpress.ifs.values import (
     check_work,
     real_array,
 )
-from fracpress.render_options import DEFAULT_ITERATIONS, MAX_ITERATIONS
-from fracpress.terms import Terms
-from gpu.fractal_transform import Component, FractalTransform, Rule, iterate
-from gpu.runtime import Runtime
+from fracpress.options import DEFAULT_ITERATIONS, MAX_ITERATIONS
+from fracpress.schema import Schema
 
 _NORMS = (1, 2, math.inf)
 
 
-class GreyMap(Terms):
+class GreyMap(Schema):
     """phi(t, y) = alpha t + beta + gamma . y, where y is the place that t comes from."""
 
     alpha: Number

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 from scipy.ndimage import maximum_filter, minimum_filter
 
+from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidDataError
 from fracpress.ifs.values import Floats, real_array
-from gpu.runtime import Runtime
 
 MIN_DIMENSION_SAMPLES = 64
 

@@ -10,13 +10,13 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidDataError
 from fracpress.ifs.maps import refuse_first
 from fracpress.ifs.orbits import depth_for, orbit
 from fracpress.ifs.values import MAX_MAPS, SLACK, Floats, Number, check_work, real_array
-from fracpress.render_options import DEFAULT_ITERATIONS
-from fracpress.terms import Terms
-from gpu.runtime import Runtime
+from fracpress.options import DEFAULT_ITERATIONS
+from fracpress.schema import Schema
 
 Factor = Annotated[float, Field(gt=-1, lt=1)]
 Factors = Annotated[list[Factor], Field(max_length=MAX_MAPS)]
@@ -26,7 +26,7 @@ Nodes = Annotated[list[Number], Field(min_length=3, max_length=MAX_MAPS + 1)]
 _CURVE_SAMPLES, _SURFACE_SAMPLES = 1025, 513
 
 
-class InterpolationFunction(Terms):
+class InterpolationFunction(Schema):
     """A continuous function through the points (x[i], y[i]). Samples run from end to end."""
 
     type: Literal["function"] = "function"
@@ -63,7 +63,7 @@ class InterpolationFunction(Terms):
         return np.asarray(curve)
 
 
-class InterpolationSurface(Terms):
+class InterpolationSurface(Schema):
     """A continuous surface through the points (x[i], y[j], z[j][i]), sampled edge to edge."""
 
     type: Literal["surface"] = "surface"

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from fracpress.errors import InvalidDataError
 from fracpress.ifs.values import SLACK, Floats, Number
-from fracpress.terms import Terms
+from fracpress.schema import Schema
 
 Pair = tuple[Number, Number]
 
@@ -19,7 +19,7 @@ _OVERHANG = 1e-5
 _LEAST_VOLUME = 1e-12
 
 
-class AffineMap(Terms):
+class AffineMap(Schema):
     """w(x) = scale x + offset."""
 
     scale: Number | tuple[Pair, Pair]

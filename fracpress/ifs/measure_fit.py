@@ -20,7 +20,7 @@ from fracpress.ifs.moments import (
     sample_moments,
 )
 from fracpress.ifs.values import MAX_MAPS, SLACK, Floats, check_range, real_array
-from fracpress.render_options import YAxis
+from fracpress.options import YAxis
 
 # By the number of dimensions: whole levels of maps.
 _COUNTS_FOR_MOMENTS = {1: 30, 2: 84}

@@ -12,13 +12,13 @@ from scipy.linalg import solve_triangular
 
 from fracpress.errors import InvalidDataError
 from fracpress.ifs.canvas import Canvas
+from fracpress.ifs.fractal_transform import FractalTransform
 from fracpress.ifs.functions import GreyMap
 from fracpress.ifs.maps import Geometry, refuse_first
 from fracpress.ifs.moments import checked_order, mixed_moment_matrix
 from fracpress.ifs.system import MapSystem, WindowedSystem
 from fracpress.ifs.values import MAX_MAPS, Floats, check_range, check_work
-from fracpress.render_options import MAX_ITERATIONS, MAX_WORK
-from gpu.fractal_transform import FractalTransform
+from fracpress.options import MAX_ITERATIONS, MAX_WORK
 
 # It takes an array of x, and in the plane also one of y.
 Integrand = Callable[..., ArrayLike]

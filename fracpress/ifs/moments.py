@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import comb
 
+from fracpress.backend.runtime import spans
 from fracpress.errors import InvalidDataError
 from fracpress.ifs.maps import Geometry, refuse_first
 from fracpress.ifs.values import Floats, check_range, real_array
-from gpu.runtime import spans
 
 # By the number of dimensions. The defaults are the orders of the published tables.
 DEFAULT_ORDERS = {1: 30, 2: 10}

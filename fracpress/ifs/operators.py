@@ -9,10 +9,10 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from fracpress.errors import InvalidDataError
+from fracpress.ifs.fractal_transform import Component
 from fracpress.ifs.functions import IFSM, GreyMap
 from fracpress.ifs.maps import AffineMap
 from fracpress.ifs.values import SLACK, Floats, check_work, real_array
-from gpu.fractal_transform import Component
 
 
 class FunctionFit(NamedTuple):

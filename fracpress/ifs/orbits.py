@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.ifs.values import SLACK, Floats, check_range, check_work
-from fracpress.render_options import MAX_ITERATIONS, MAX_WORK
+from fracpress.options import MAX_ITERATIONS, MAX_WORK
 
 _NEGLIGIBLE = 1e-13
 

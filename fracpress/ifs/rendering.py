@@ -5,7 +5,8 @@ from typing import Any, TypeAlias
 
 from pydantic import ValidationError
 
-from fracpress.config import make_runtime
+from fracpress.backend.config import make_runtime
+from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidDataError, InvalidOptionError
 from fracpress.ifs.drawing import draw
 from fracpress.ifs.functions import IFSM
@@ -17,9 +18,8 @@ from fracpress.ifs.values import Floats
 from fracpress.limits import Limits
 from fracpress.media.model import Media, Origin
 from fracpress.media.writing import MEDIA_TYPES, File, write_file
-from fracpress.render_options import RenderOptions
-from fracpress.terms import Terms, explain
-from gpu.runtime import Runtime
+from fracpress.options import RenderOptions
+from fracpress.schema import Schema, explain
 
 System: TypeAlias = IFS | IFZS | IFSM | IFSP | IFSD | InterpolationFunction | InterpolationSurface
 
@@ -45,7 +45,7 @@ _TELLING_FIELDS = {
 _FIT_FIGURES = MeasureFit.model_fields.keys() - IFSP.model_fields.keys()
 
 
-class Rendering(Terms):
+class Rendering(Schema):
     data: list[float] | list[list[float]]
     """In the plane it is indexed [y][x], from the lowest of each."""
     window: list[list[float]]

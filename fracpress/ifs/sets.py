@@ -7,10 +7,10 @@ from pydantic import Field
 
 from fracpress.errors import InvalidDataError
 from fracpress.ifs.canvas import Canvas
+from fracpress.ifs.fractal_transform import FractalTransform
 from fracpress.ifs.maps import Geometry, refuse_first
 from fracpress.ifs.system import WindowedSystem
 from fracpress.ifs.values import MAX_MAPS
-from gpu.fractal_transform import FractalTransform
 
 Level = Annotated[float, Field(ge=0, le=1)]
 Curve = Annotated[list[tuple[Level, Level]], Field(min_length=2, max_length=256)]

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import Field
 
-from fracpress.config import make_runtime
+from fracpress.backend.config import make_runtime
+from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidDataError
 from fracpress.ifs.canvas import Canvas
+from fracpress.ifs.fractal_transform import FractalTransform, iterate
 from fracpress.ifs.maps import AffineMap, Geometry, Pair
 from fracpress.ifs.values import MAX_MAPS, SLACK, Floats, check_range, check_work, real_array
-from fracpress.render_options import DEFAULT_ITERATIONS, MAX_ITERATIONS, MAX_WORK
-from fracpress.terms import Terms
-from gpu.fractal_transform import FractalTransform, iterate
-from gpu.runtime import Runtime
+from fracpress.options import DEFAULT_ITERATIONS, MAX_ITERATIONS, MAX_WORK
+from fracpress.schema import Schema
 
 # By the number of dimensions.
 _DEFAULT_SIZES = {1: 1024, 2: 512}
@@ -25,7 +25,7 @@ _SCOUTS, _SCOUT_STEPS = 1024, 32
 _MARGIN = 0.03
 
 
-class MapSystem(Terms):
+class MapSystem(Schema):
     """Arrays hold one value for each cell of `bounds()`, and are indexed [y, x]."""
 
     maps: Annotated[list[AffineMap], Field(min_length=1, max_length=MAX_MAPS)]

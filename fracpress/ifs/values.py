@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import Field
 
 from fracpress.errors import InvalidDataError, InvalidOptionError, TooLargeError
-from fracpress.render_options import MAX_WORK
+from fracpress.options import MAX_WORK
 
 Floats: TypeAlias = NDArray[np.float64]
 

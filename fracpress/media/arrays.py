@@ -9,11 +9,11 @@ from numpy.lib import format as npy
 from numpy.typing import DTypeLike, NDArray
 
 from fracpress.errors import InvalidDataError, InvalidOptionError
-from fracpress.frame import DTYPE_NAMES, Frame, Kind
 from fracpress.limits import Limits
 from fracpress.media.failures import damaged, failures_as_damage
 from fracpress.media.model import Media
 from fracpress.options import EncodeOptions
+from fracpress.samples import DTYPE_NAMES, Kind, SampleFormat
 
 MAX_DIMENSIONS = 3
 
@@ -92,7 +92,7 @@ def checked_kind(
             f"Option 'kind' cannot be {asked!r} for the shape {list(shape)}. Leave it out."
         )
     kind = asked or kind
-    limits.check_frame(Frame.of(shape, dtype, kind))
+    limits.check_format(SampleFormat.of(shape, dtype, kind))
     return kind
 
 

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.errors import InvalidDataError
-from fracpress.frame import Frame
 from fracpress.limits import Limits
 from fracpress.media.arrays import MAX_DIMENSIONS
+from fracpress.samples import SampleFormat
 
 _LARGEST_EXACT_FLOAT = 2**53
 _INFINITIES = {"Infinity": math.inf, "-Infinity": -math.inf}
@@ -25,7 +25,9 @@ _NUMBERS = (numbers.Integral, float, np.floating, np.bool_, type(None))
 def array_of(nested: Sequence[Any], limits: Limits) -> NDArray[Any]:
     """Return the values as bool, int64, uint64 or float64: the first that holds all exactly."""
     shape = _shape_of(nested)
-    limits.check_frame(Frame.of(shape, np.dtype(np.float64), "image" if shape[2:] else "signal"))
+    limits.check_format(
+        SampleFormat.of(shape, np.dtype(np.float64), "image" if shape[2:] else "signal")
+    )
     values = nested
     for depth in range(1, len(shape)):
         _check_rows(values, shape[:depth], shape[depth])

@@ -7,7 +7,7 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from fracpress.frame import Frame, Kind
+from fracpress.samples import Kind, SampleFormat
 
 
 class Origin(IntEnum):
@@ -46,5 +46,5 @@ class Media:
     exact_channels: tuple[int, ...] = ()
 
     @property
-    def frame(self) -> Frame:
-        return Frame.of(self.samples.shape, self.samples.dtype, self.kind)
+    def fmt(self) -> SampleFormat:
+        return SampleFormat.of(self.samples.shape, self.samples.dtype, self.kind)

@@ -1,62 +1,58 @@
-"""What a codec provides to be listed in `table.METHODS`."""
+"""What a codec provides to be listed in the registry.
+
+A codec takes finite samples of any shape and dtype. Targets, NaN, alpha, metadata, previews and
+the container are dealt with before it is called.
+"""
 
 from dataclasses import dataclass
 from typing import Protocol, TypeVar
 
-from fracpress.coding.trial import Encoder
+from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidOptionError
-from fracpress.frame import Frame, Grid
+from fracpress.methods.trial import StepEncoder
 from fracpress.options import EncodeOptions
-from fracpress.source import Source
-from fracpress.terms import Terms
-from gpu.runtime import Runtime
+from fracpress.samples import SampleFormat, Samples, Source
+from fracpress.schema import Schema
 
-Parameters = TypeVar("Parameters", bound=Terms)
+Parameters = TypeVar("Parameters", bound=Schema)
 
 
 @dataclass(frozen=True)
-class View:
+class DecodeParams:
     """How to decode: on a grid `zoom` times finer, or stopping after some `iterations`."""
 
     zoom: int = 1
     iterations: int | None = None
 
 
-class Method(Protocol[Parameters]):
-    """A codec for finite grids of any shape and dtype.
-
-    The pipeline does the rest: targets, NaN, alpha, metadata, previews and the container.
-    """
-
-    id: int
-    name: str
-    summary: str
+class Decoder(Protocol[Parameters]):
     # A model with the field `method: Literal[name]`.
     parameters_type: type[Parameters]
-    # The options that it takes beyond the common ones; None if it has no textbook mode.
-    options: tuple[str, ...] = ()
-    textbook_options: tuple[str, ...] | None = None
-    zooms: bool = False
-    iterates: bool = False
 
-    def prepare(self, source: Source, options: EncodeOptions, runtime: Runtime) -> Encoder:
+    def decode(
+        self, segments: list[bytes], fmt: SampleFormat, params: DecodeParams, runtime: Runtime
+    ) -> Samples:
+        """Rebuild the samples, to the same bits everywhere. `segments` are not to be trusted."""
+
+    def to_parameters(
+        self, segments: list[bytes], fmt: SampleFormat, runtime: Runtime
+    ) -> Parameters:
+        """The editable form of `segments`, of which `from_parameters` makes what `decode` does."""
+
+    def from_parameters(
+        self, parameters: Parameters, fmt: SampleFormat, params: DecodeParams, runtime: Runtime
+    ) -> Samples:
+        """Rebuild the samples, raising `InvalidDataError` for a bad parameter by name."""
+
+
+class Encoder(Protocol[Parameters]):
+    def prepare(self, source: Source, options: EncodeOptions, runtime: Runtime) -> StepEncoder:
         """Do the work that does not depend on the step."""
 
-    def decode(self, segments: list[bytes], frame: Frame, view: View, runtime: Runtime) -> Grid:
-        """Rebuild the grid, to the same bits everywhere. `segments` are not to be trusted."""
-
-    def describe(self, segments: list[bytes], frame: Frame, runtime: Runtime) -> Parameters:
-        """Spell out `segments`, so that `synthesise` gives exactly what `decode` does."""
-
-    def synthesise(
-        self, parameters: Parameters, frame: Frame, view: View, runtime: Runtime
-    ) -> Grid:
-        """Rebuild the grid from parameters, raising `InvalidDataError` for a bad one by name."""
-
     def assess(self, parameters: Parameters, source: Source, runtime: Runtime) -> Parameters:
-        """Add to what `describe` gave the figures that only the original can tell."""
+        """Add to what `to_parameters` gave the figures that only the original can tell."""
         return parameters
 
     def fit_textbook(self, source: Source, options: EncodeOptions, runtime: Runtime) -> Parameters:
         """Run the published scheme, in real numbers and in the data's own units."""
-        raise InvalidOptionError(f"Method {self.name!r} has no textbook mode (quantize=false).")
+        raise InvalidOptionError("This method has no textbook mode (quantize=false).")

@@ -6,10 +6,10 @@ from typing import Any
 from numpy.typing import NDArray
 
 from fracpress.api import encode
+from fracpress.encoder.pipeline import check_options
 from fracpress.errors import InvalidOptionError
 from fracpress.limits import MAX_PIXEL_CHANNELS
 from fracpress.options import EncodeOptions
-from fracpress.pipeline.encoding import check_options
 
 NAME = "fracpress"
 

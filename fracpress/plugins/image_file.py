@@ -7,7 +7,7 @@ from typing import Any
 from PIL import Image, ImageFile
 
 from fracpress.api import decode, encode
-from fracpress.coding import container
+from fracpress.bitstream import container
 from fracpress.errors import FracpressError, UnsupportedFormatError
 from fracpress.limits import Limits
 from fracpress.media.model import Attachment
@@ -40,14 +40,14 @@ class FracImageFile(ImageFile.ImageFile):
         assert self.fp is not None
         with _errors_as_pillows():
             found = container.read(self.fp.read(), Limits.from_environment())
-            frame = found.header.frame
-            if frame.is_signal or (frame.dtype.name, frame.channels) not in _MODES:
+            fmt = found.header.fmt
+            if fmt.is_signal or (fmt.dtype.name, fmt.channels) not in _MODES:
                 raise UnsupportedFormatError(
-                    f"Pillow has no mode for this {frame.kind} of {frame.channels} x "
-                    f"{frame.dtype}. Read it with fracpress.decode()."
+                    f"Pillow has no mode for this {fmt.kind} of {fmt.channels} x "
+                    f"{fmt.dtype}. Read it with fracpress.decode()."
                 )
-        self._mode, layout = _MODES[frame.dtype.name, frame.channels]
-        self._size = frame.width, frame.height
+        self._mode, layout = _MODES[fmt.dtype.name, fmt.channels]
+        self._size = fmt.width, fmt.height
         self.tile = [ImageFile._Tile(FORMAT, (0, 0, *self.size), 0, (layout,))]
         for tag, key in _INFO_KEYS.items():
             if content := found.attachments.get(tag):

@@ -10,8 +10,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.source import Source
-from gpu.jit import kernel
+from fracpress.backend.jit import kernel
+from fracpress.samples import Source
 
 MAX_ROTATED_CHANNELS = 8
 
@@ -25,7 +25,7 @@ def turn_count(channels: int) -> int:
 
 def principal_turns(source: Source) -> list[int]:
     """The turns whose rotation puts the most varied mix of channels first."""
-    if not turn_count(source.frame.channels):
+    if not turn_count(source.fmt.channels):
         return []
     return turns_onto(np.linalg.eigh(_difference_covariance(source)).eigenvectors[:, ::-1])
 
@@ -62,11 +62,11 @@ def rotate(planes: NDArray[np.float32], matrix: NDArray[np.float32] | None) -> N
 
 
 def _difference_covariance(source: Source) -> NDArray[np.float64]:
-    pixels = source.grid.reshape(-1, source.frame.channels)
+    pixels = source.samples.reshape(-1, source.fmt.channels)
     # Two apart, which weighs the frequencies that a coder spends its bits on.
     stride = len(pixels) // _SAMPLED_PIXELS | 1
     here, there = (
-        (part[::stride] - source.centres) / source.level_sizes for part in (pixels[:-2], pixels[2:])
+        (part[::stride] - source.centres) / source.unit_sizes for part in (pixels[:-2], pixels[2:])
     )
     covariance: NDArray[np.float64] = (here - there).T @ (here - there)
     return covariance

@@ -11,10 +11,18 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.transforms.orthonormal import orthonormalise
+from fracpress.backend.runtime import Runtime
+from fracpress.transforms.cascade import (
+    Axes,
+    DenseBasis,
+    Stage,
+    analyse,
+    block_of,
+    fold,
+    orthonormalise,
+    unfold,
+)
 from fracpress.transforms.refinement import subdivision_matrices
-from gpu.runtime import Runtime
-from gpu.transforms.cascade import Axes, DenseBasis, Stage, analyse, block_of, fold, unfold
 
 FIRST_SIDE = 4
 # Along each axis.

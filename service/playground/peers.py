@@ -10,18 +10,17 @@ import numpy as np
 from PIL import Image
 from pydantic import PositiveInt
 
+from fracpress.backend.runtime import Runtime
+from fracpress.encoder.distortion import DistortionMeter
 from fracpress.errors import InvalidDataError
-from fracpress.frame import Grid
+from fracpress.jobs.allowance import Allowance
+from fracpress.jobs.model import Reply, Upload
+from fracpress.jobs.submissions import unpack
 from fracpress.media.model import Media
 from fracpress.options import Options
-from fracpress.pipeline.fidelity import Gauge
-from fracpress.source import Source
-from fracpress.terms import Terms
-from gpu.runtime import Runtime
-from service.jobs.allowance import Allowance
-from service.jobs.model import Reply, Upload
-from service.jobs.submissions import unpack
-from service.playground.views import View, image_of, read_original, view_of
+from fracpress.samples import Samples, Source
+from fracpress.schema import Schema
+from service.playground.views import DecodeParams, image_of, read_original, view_of
 
 Codec = Literal["jpeg", "webp", "avif"]
 
@@ -57,21 +56,21 @@ class PeerOptions(Options):
     """Whether the file to match is lossless, and so WebP is to be."""
 
 
-class Peer(Terms):
+class Peer(Schema):
     bytes: int
     psnr: float | None
-    view: View
+    view: DecodeParams
 
 
 def peer_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
     submission = unpack(upload, allowance, runtime)
     options = submission.options(PeerOptions)
     media = read_original(submission, upload, allowance.with_extra(_BYTES_PER_SAMPLE))
-    grid = media.samples.reshape(media.frame.shape)
+    grid = media.samples.reshape(media.fmt.shape)
     image = _opaque_image(media, grid)
     files = _candidates(image, options, runtime)
 
-    gauge = Gauge(Source.of(grid, "image"), None, grid.size, runtime)
+    gauge = DistortionMeter(Source.of(grid, "image"), None, grid.size, runtime)
     # A setting that cannot get down to the size does not win by being larger.
     room = 1.05 * max(options.size, min(map(len, files)))
     results = [(file, _decoded(file, image.mode, grid)) for file in files if len(file) <= room]
@@ -80,9 +79,9 @@ def peer_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply
     return Reply.of(Peer(bytes=len(file), psnr=gauge.measure(decoded).psnr, view=view))
 
 
-def _opaque_image(media: Media, grid: Grid) -> Image.Image:
+def _opaque_image(media: Media, grid: Samples) -> Image.Image:
     colours = 3 if grid.shape[2] >= 3 else 1
-    if media.frame.is_signal or grid.dtype != np.uint8 or (grid[..., colours:] < 255).any():
+    if media.fmt.is_signal or grid.dtype != np.uint8 or (grid[..., colours:] < 255).any():
         raise InvalidDataError("Only opaque 8-bit pictures are compared.")
     if max(grid.shape) > _MAX_SIDE:
         raise InvalidDataError(f"WebP cannot hold a side of more than {_MAX_SIDE:,} pixels.")
@@ -117,7 +116,7 @@ def _saved(image: Image.Image, settings: dict[str, Any]) -> bytes:
     return file.getvalue()
 
 
-def _decoded(file: bytes, mode: str, original: Grid) -> Grid:
+def _decoded(file: bytes, mode: str, original: Samples) -> Samples:
     """With the original's alpha, which counts in fracpress's PSNR too."""
     colours = np.atleast_3d(np.asarray(Image.open(io.BytesIO(file)).convert(mode)))
     return np.dstack([colours, original[..., colours.shape[2] :]])

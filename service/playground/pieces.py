@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from fracpress.frame import Frame
 from fracpress.methods.causal.columns import segment_spans
 from fracpress.methods.causal.grids import CausalParameters
 from fracpress.methods.causal.signals.domains import Map
@@ -11,31 +10,34 @@ from fracpress.methods.lifsm.parameters import LifsmParameters, Rectangle
 from fracpress.methods.lifsw.geometry import layout_of
 from fracpress.methods.lifsw.maps import SUBTREE_LEVELS, Subtrees
 from fracpress.methods.lifsw.parameters import LifswParameters
-from fracpress.terms import Terms
+from fracpress.samples import SampleFormat
+from fracpress.schema import Schema
 
 
-class Piece(Terms):
+class Piece(Schema):
     range: Rectangle
     domain: Rectangle | None
     alpha: float = 1
     isometry: int = 0
 
 
-def lister_for(method: str, frame: Frame) -> Callable[[Any, Frame], Iterator[Piece]] | None:
+def lister_for(
+    method: str, fmt: SampleFormat
+) -> Callable[[Any, SampleFormat], Iterator[Piece]] | None:
     """None if the method's files hold no maps. In a picture, `causal` finds them as it decodes."""
-    if method == "causal" and frame.is_signal:
+    if method == "causal" and fmt.is_signal:
         return _runs
     return _blocks if method == "lifsm" else _subtrees if method == "lifsw" else None
 
 
-def _blocks(parameters: LifsmParameters, frame: Frame) -> Iterator[Piece]:
+def _blocks(parameters: LifsmParameters, fmt: SampleFormat) -> Iterator[Piece]:
     for block in parameters.maps:
         if block.channel == 0:
             yield Piece.model_validate(block, from_attributes=True)
 
 
-def _subtrees(parameters: LifswParameters, frame: Frame) -> Iterator[Piece]:
-    subtrees = Subtrees.of(layout_of(frame))
+def _subtrees(parameters: LifswParameters, fmt: SampleFormat) -> Iterator[Piece]:
+    subtrees = Subtrees.of(layout_of(fmt))
     rows, columns = subtrees.root
 
     def below(row: int, column: int, level: int) -> Rectangle:
@@ -52,8 +54,8 @@ def _subtrees(parameters: LifswParameters, frame: Frame) -> Iterator[Piece]:
         )
 
 
-def _runs(parameters: CausalParameters, frame: Frame) -> Iterator[Piece]:
-    for span, (first, *_) in zip(segment_spans(frame.width), parameters.segments, strict=False):
+def _runs(parameters: CausalParameters, fmt: SampleFormat) -> Iterator[Piece]:
+    for span, (first, *_) in zip(segment_spans(fmt.width), parameters.segments, strict=False):
         # A first layer of knots is spaced out, and the layer over it is not.
         spacings = (2**first.channel.halvings, 1)
         for layer, spacing in zip(first.channel.layers, spacings, strict=False):

@@ -6,17 +6,17 @@ import io
 import numpy as np
 from PIL import Image
 
-from fracpress.coding.container import MAGIC
-from fracpress.frame import Grid, Kind
+from fracpress.backend.runtime import Runtime
+from fracpress.bitstream.container import MAGIC
+from fracpress.decoder import decode_opened, open_file
+from fracpress.jobs.allowance import Allowance
+from fracpress.jobs.encode import read_input, split_input
+from fracpress.jobs.model import Reply, Upload
+from fracpress.jobs.submissions import Submission, unpack
 from fracpress.media.model import Attachment, Media
 from fracpress.options import DecodeOptions, EncodeOptions, Options
-from fracpress.pipeline.decoding import decode_opened, open_file
-from fracpress.terms import Terms
-from gpu.runtime import Runtime
-from service.jobs.allowance import Allowance
-from service.jobs.encode import read_input, split_input
-from service.jobs.model import Reply, Upload
-from service.jobs.submissions import Submission, unpack
+from fracpress.samples import Kind, Samples
+from fracpress.schema import Schema
 
 # Of a longer signal, a plot gets the start.
 _PLOTTED_SAMPLES, _PLOTTED_CHANNELS = 2**20, 8
@@ -30,7 +30,7 @@ class ViewOptions(Options):
     iterations: int | None = None
 
 
-class View(Terms):
+class DecodeParams(Schema):
     kind: Kind
     width: int
     height: int
@@ -61,18 +61,18 @@ def read_original(submission: Submission, upload: Upload, allowance: Allowance) 
     return read_input(data, EncodeOptions.parse(beside), allowance)
 
 
-def view_of(media: Media, low: float | None = None, high: float | None = None) -> View:
-    grid = media.samples.reshape(media.frame.shape)
+def view_of(media: Media, low: float | None = None, high: float | None = None) -> DecodeParams:
+    grid = media.samples.reshape(media.fmt.shape)
     if low is None or high is None:
         lossy = np.delete(grid, media.exact_channels, axis=2)
         finite = lossy[np.isfinite(lossy)]
         low, high = (float(finite.min()), float(finite.max())) if finite.size else (0, 1)
-    if media.frame.is_signal:
+    if media.fmt.is_signal:
         grid = grid[:, :_PLOTTED_SAMPLES, :_PLOTTED_CHANNELS]
         content = grid[0].T.astype("<f8").tobytes()
     else:
         content = _png(_eight_bit(grid, low, high), media.attachments.get(Attachment.ICC_PROFILE))
-    return View(
+    return DecodeParams(
         kind=media.kind,
         **dict(zip(("height", "width", "channels"), grid.shape, strict=True)),
         dtype=grid.dtype.name,
@@ -83,7 +83,7 @@ def view_of(media: Media, low: float | None = None, high: float | None = None) -
     )
 
 
-def _eight_bit(grid: Grid, low: float, high: float) -> Grid:
+def _eight_bit(grid: Samples, low: float, high: float) -> Samples:
     if grid.dtype == np.uint8 and grid.shape[2] <= 4:
         return grid
     # Halved, since the range of float64 samples may not be a float64.
@@ -92,11 +92,11 @@ def _eight_bit(grid: Grid, low: float, high: float) -> Grid:
     return np.asarray(np.rint(255 * np.nan_to_num(shares.clip(0, 1))), np.uint8)
 
 
-def image_of(pixels: Grid) -> Image.Image:
+def image_of(pixels: Samples) -> Image.Image:
     return Image.fromarray(pixels[..., 0] if pixels.shape[2] == 1 else pixels)
 
 
-def _png(pixels: Grid, profile: bytes | None) -> bytes:
+def _png(pixels: Samples, profile: bytes | None) -> bytes:
     file = io.BytesIO()
     image_of(pixels).save(file, "PNG", compress_level=1, icc_profile=profile)
     return file.getvalue()

@@ -1,1 +1,1 @@
-"""The routes. `service.app` lists their routers, and `service.jobs` does their work."""
+"""The routes. `service.app` lists their routers, and `fracpress.jobs` does their work."""

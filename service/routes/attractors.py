@@ -5,12 +5,12 @@ from fastapi import APIRouter, Request, Response
 from fracpress.ifs.comparison import CompareOptions, Comparison
 from fracpress.ifs.measure_fit import MeasureFit
 from fracpress.ifs.rendering import Rendering
+from fracpress.jobs.compare import INPUTS, compare_upload
+from fracpress.jobs.fit import fit_upload
+from fracpress.jobs.render import render_upload
 from fracpress.media.writing import MEDIA_TYPES
-from fracpress.render_options import RenderOptions
+from fracpress.options import RenderOptions
 from schemas.attractors import CompareRequest, FitOptions, FitRequest, RenderRequest
-from service.jobs.compare import INPUTS, compare_upload
-from service.jobs.fit import fit_upload
-from service.jobs.render import render_upload
 from service.routes.attractor_examples import COMPARE_EXAMPLES, FIT_EXAMPLES, RENDER_EXAMPLES
 from service.web.exchange import answer
 from service.web.openapi import job_operation

@@ -2,11 +2,14 @@
 
 from fastapi import APIRouter, Request, Response
 
-from fracpress.coding.container import MEDIA_TYPE
+from fracpress.bitstream.container import MEDIA_TYPE
+from fracpress.inspection import Inspection
+from fracpress.jobs.decode import decode_upload
+from fracpress.jobs.encode import encode_upload
+from fracpress.jobs.inspect import inspect_upload
+from fracpress.json_format import ParametersDocument, PayloadDocument
 from fracpress.media.writing import MEDIA_TYPES
 from fracpress.options import DecodeOptions
-from fracpress.pipeline.documents import ParametersDocument, PayloadDocument
-from fracpress.pipeline.inspection import Inspection
 from schemas.coding import (
     Array,
     DecodeParametersRequest,
@@ -14,9 +17,6 @@ from schemas.coding import (
     EncodeQuery,
     EncodeRequest,
 )
-from service.jobs.decode import decode_upload
-from service.jobs.encode import encode_upload
-from service.jobs.inspect import inspect_upload
 from service.routes.examples import ENCODE_EXAMPLES, PAYLOAD_EXAMPLES
 from service.web.exchange import answer
 from service.web.headers import FIGURE_HEADERS

@@ -3,10 +3,10 @@
 import base64
 from typing import Any
 
-from fracpress.coding import container
-from fracpress.coding.container import Header, Section
+from fracpress.bitstream import container
+from fracpress.bitstream.container import Header, Section
 from fracpress.media.model import Origin
-from fracpress.methods.table import METHODS
+from fracpress.methods.registry import METHODS
 
 _PULSES = [0.02, 0.11, 0.58, 1.0, 0.43, -0.21, -0.05, 0.01] * 8
 _RAMP = [[16 * (row + column) for column in range(8)] for row in range(8)]
@@ -25,7 +25,7 @@ ENCODE_EXAMPLES: dict[str, Any] = {
 def _stored_file(samples: bytes) -> str:
     """A real file that needs no kernel to make, since it holds its samples as they are."""
     header = Header(METHODS[0].id, (len(samples),), "uint8", "signal", Origin.ARRAY)
-    file = container.seal(header, container.pack({Section.STORED: samples}, {}))
+    file = container.write(header, container.pack({Section.STORED: samples}, {}))
     return base64.b64encode(file).decode()
 
 

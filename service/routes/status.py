@@ -6,7 +6,7 @@ from pathlib import Path
 from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import FileResponse
 
-from fracpress.methods.table import METHODS
+from fracpress.methods.registry import METHODS
 from fracpress.options import CommonOptions
 from schemas.status import Health, MethodList, MethodSummary, Readiness
 from service.web.openapi import problem_replies

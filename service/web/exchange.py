@@ -7,7 +7,7 @@ from typing import Any, NoReturn
 from fastapi import HTTPException, Request, Response
 from starlette.requests import ClientDisconnect
 
-from service.jobs.model import Job, Reply
+from fracpress.jobs.model import Job, Reply
 from service.web.state import Service, service_of
 from service.web.transfer import PacedResponse, receive_upload
 

@@ -4,9 +4,9 @@ import re
 from pathlib import PureWindowsPath
 from urllib.parse import quote
 
-from fracpress.pipeline.documents import Figures
-from service.jobs.fallback import FALLBACK_FIGURES
-from service.jobs.model import JSON_MEDIA_TYPE, Reply
+from fracpress.jobs.fallback import FALLBACK_FIGURES
+from fracpress.jobs.model import JSON_MEDIA_TYPE, Reply
+from fracpress.json_format import Figures
 
 FIGURE_HEADERS = {
     name: f"Fracpress-{name.replace('_', '-').title()}" for name in Figures.model_fields

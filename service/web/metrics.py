@@ -2,7 +2,7 @@
 
 from prometheus_client import CollectorRegistry, Counter, Gauge, Histogram, ProcessCollector
 
-from service.jobs.memory import MemoryBudget
+from fracpress.jobs.memory import MemoryBudget
 from service.warmup import WarmUp
 from service.web.workers import Workers
 

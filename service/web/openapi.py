@@ -6,11 +6,11 @@ from typing import Any, TypeAlias
 from fastapi import FastAPI
 from pydantic import TypeAdapter
 
+from fracpress.jobs.forms import FORM_MEDIA_TYPE
+from fracpress.jobs.model import JSON_MEDIA_TYPE
+from fracpress.jobs.submissions import FILE_FIELD
 from fracpress.options import Options
 from schemas.problem import PROBLEM_MEDIA_TYPE, Problem
-from service.jobs.forms import FORM_MEDIA_TYPE
-from service.jobs.model import JSON_MEDIA_TYPE
-from service.jobs.submissions import FILE_FIELD
 
 Json: TypeAlias = dict[str, Any]
 

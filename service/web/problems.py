@@ -14,9 +14,9 @@ from fracpress.errors import (
     TooLargeError,
     UnsupportedFormatError,
 )
+from fracpress.jobs.memory import BusyError
+from fracpress.jobs.model import UnavailableError
 from schemas.problem import PROBLEM_MEDIA_TYPE, Problem
-from service.jobs.memory import BusyError
-from service.jobs.model import UnavailableError
 
 # No client ever sees it: it is nginx's code for logs and metrics.
 CLIENT_HUNG_UP = 499

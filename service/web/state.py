@@ -6,17 +6,17 @@ from typing import TYPE_CHECKING, Self
 
 from starlette.requests import Request
 
-from fracpress.config import make_runtime
-from gpu.runtime import Runtime
-from service.jobs.memory import MemoryBudget
-from service.jobs.model import Job, Reply, Upload
+from fracpress.backend.config import make_runtime
+from fracpress.backend.runtime import Runtime
+from fracpress.jobs.memory import MemoryBudget
+from fracpress.jobs.model import Job, Reply, Upload
 from service.settings import Settings
 from service.warmup import WarmUp
 from service.web.metrics import Metrics
 from service.web.workers import Workers
 
 if TYPE_CHECKING:
-    from service.cluster.client import Cluster
+    from fracpress.cluster.client import Cluster
 
 
 @dataclass(frozen=True)
@@ -48,7 +48,7 @@ class Service:
 def _cluster(settings: Settings) -> "Cluster | None":
     if not settings.scheduler:
         return None
-    from service.cluster.client import Cluster
+    from fracpress.cluster.client import Cluster
 
     return Cluster(settings.scheduler)
 

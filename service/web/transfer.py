@@ -8,10 +8,10 @@ from starlette.requests import Request
 from starlette.responses import Response
 from starlette.types import Receive, Scope, Send
 
+from fracpress.backend.runtime import spans
 from fracpress.errors import TooLargeError
-from gpu.runtime import spans
-from service.jobs.memory import Share
-from service.jobs.model import Reply, Upload, names_json
+from fracpress.jobs.memory import Share
+from fracpress.jobs.model import Reply, Upload, names_json
 from service.logs import log
 from service.settings import MIB, Settings
 from service.web.headers import headers_of

@@ -6,9 +6,9 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
-from gpu.runtime import Runtime
-from service.jobs.memory import BusyError, MemoryBudget
-from service.jobs.model import Job, Reply, Upload, checkpoint_on
+from fracpress.backend.runtime import Runtime
+from fracpress.jobs.memory import BusyError, MemoryBudget
+from fracpress.jobs.model import Job, Reply, Upload, checkpoint_on
 from service.settings import Settings
 
 # Taking a form apart copies the body once, and so may reading the file.

@@ -4,12 +4,12 @@ import pytest
 
 import fracpress
 from fracpress import errors
-from fracpress.coding import container
-from fracpress.coding.container import Header, Section
+from fracpress.bitstream import container
+from fracpress.bitstream.container import Header, Section
 from fracpress.limits import Limits
 
 HEADER = Header(1, (300, 200, 3), "uint16", "image", 1)
-FILE = container.seal(HEADER, container.pack({Section.SEGMENTS: b"body"}, {2: b"x" * 500}))
+FILE = container.write(HEADER, container.pack({Section.SEGMENTS: b"body"}, {2: b"x" * 500}))
 
 
 def resealed(place, byte):
@@ -25,7 +25,7 @@ def test_what_is_sealed_is_read_back():
 
 def test_the_fixed_overhead_stays_under_32_bytes():
     header = Header(1, (100_000, 100_000, 4), "float64", "image", 0)
-    assert len(container.seal(header, container.pack({Section.SEGMENTS: b""}, {}))) < 32
+    assert len(container.write(header, container.pack({Section.SEGMENTS: b""}, {}))) < 32
 
 
 def test_every_flipped_or_missing_byte_is_damage():

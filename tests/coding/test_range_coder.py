@@ -5,8 +5,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from fracpress.coding import range_coder as rc
-from fracpress.coding.adaptive import INTEGER_COUNTERS, code_adaptive, code_signed, new_counters
+from fracpress.entropy import range_coder as rc
+from fracpress.entropy.binary_model import (
+    INTEGER_COUNTERS,
+    code_adaptive,
+    code_signed,
+    new_counters,
+)
 
 
 def round_trip(code, values):
@@ -17,7 +22,7 @@ def round_trip(code, values):
     return stream
 
 
-@given(st.lists(st.tuples(st.integers(1, rc.CERTAIN - 1), st.integers(0, 1)), max_size=300))
+@given(st.lists(st.tuples(st.integers(1, rc.PROB_ONE - 1), st.integers(0, 1)), max_size=300))
 def test_bits_come_back_and_cost_their_information(events):
     chances = [chance for chance, _ in events]
 
@@ -25,7 +30,7 @@ def test_bits_come_back_and_cost_their_information(events):
         return [rc.code_bit(coder, *event) for event in zip(chances, bits, strict=True)]
 
     stream = round_trip(code, [bit for _, bit in events])
-    ideal = sum(-math.log2((c if bit else rc.CERTAIN - c) / rc.CERTAIN) for c, bit in events)
+    ideal = sum(-math.log2((c if bit else rc.PROB_ONE - c) / rc.PROB_ONE) for c, bit in events)
     assert len(stream) <= ideal / 8 + 1.1
 
 
@@ -44,7 +49,7 @@ def test_signed_integers_come_back(values):
 
 
 def test_intervals_come_back():
-    starts = [0, 1, 700, 65535, rc.CERTAIN]
+    starts = [0, 1, 700, 65535, rc.PROB_ONE]
 
     def code(coder, symbols):
         coded = []

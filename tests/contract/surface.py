@@ -7,7 +7,7 @@ from pathlib import Path
 
 from typer.main import get_command
 
-from service.cli.main import app
+from fracpress.cli.main import app
 from service.settings import ENV_PREFIX, Settings
 from tests.service.serving import app_with
 

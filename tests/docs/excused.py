@@ -6,7 +6,7 @@ import shlex
 
 from typer.main import get_command
 
-from service.cli.main import app
+from fracpress.cli.main import app
 from tests.docs.pages import ROOT
 
 

@@ -2,8 +2,8 @@
 
 from typer.main import get_command
 
-from fracpress.methods.table import METHODS
-from service.cli.main import app
+from fracpress.cli.main import app
+from fracpress.methods.registry import METHODS
 from service.settings import Settings
 from tests.docs.pages import ROOT
 

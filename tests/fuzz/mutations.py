@@ -5,11 +5,11 @@ import json
 import zlib
 from dataclasses import replace
 
-from fracpress.coding import container
-from fracpress.coding.container import Section
-from fracpress.fields import FieldReader, sized, varint
-from fracpress.frame import DTYPE_NAMES
+from fracpress.bitstream import container
+from fracpress.bitstream.byte_io import ByteReader, sized, varint
+from fracpress.bitstream.container import Section
 from fracpress.limits import Limits
+from fracpress.samples import DTYPE_NAMES
 
 EDGE_NUMBERS = (0, 1, 2, 127, 128, 255, 2**15, 2**16 - 1, 2**31 - 1, 2**32, 2**63, 2**64 - 1)
 BINARY_TOKENS = (*map(varint, EDGE_NUMBERS), b"\xff" * 8, bytes(8), b"\0\0\xc0\x7f", b"\xf0\x7f")
@@ -85,11 +85,11 @@ def mutate_contents(file, random):
     elif tag is Section.TEXTBOOK:
         sections[tag] = mutate_json(sections[tag], random)
     elif tag in _SEGMENT_LISTS:
-        segments = FieldReader(sections[tag], "a seed").all_sized()
+        segments = ByteReader(sections[tag], "a seed").all_sized()
         sections[tag] = sized(_mutate_list(segments, random, mutate_bytes))
     else:
         sections[tag] = mutate_bytes(sections[tag], random)
-    return container.seal(header, container.pack(sections, opened.attachments))
+    return container.write(header, container.pack(sections, opened.attachments))
 
 
 def mutate_attachment(file, random):
@@ -99,7 +99,7 @@ def mutate_attachment(file, random):
         header = replace(_mutate_header(header, random), origin_id=random.randrange(4))
     tag = random.choice(sorted(attachments))
     attachments[tag] = random.choice((mutate_bytes, mutate_text))(attachments[tag], random)
-    return container.seal(header, container.pack(opened.sections, attachments))
+    return container.write(header, container.pack(opened.sections, attachments))
 
 
 def _mutate_header(header, random):

@@ -5,7 +5,7 @@ import json
 import numpy as np
 
 from fracpress import golden
-from fracpress.methods.table import METHODS
+from fracpress.methods.registry import METHODS
 from tests.media.files import PHOTO, PILLOW_FORMATS, exif_with, npy, recording, saved, tiff
 from tests.media.tables import TABLES, log
 from tests.samples import signal

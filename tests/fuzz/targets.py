@@ -5,18 +5,18 @@ import zlib
 from collections.abc import Callable
 from typing import NamedTuple
 
+from fracpress.backend.runtime import Runtime
+from fracpress.decoder import decode_opened
 from fracpress.errors import FracpressError
+from fracpress.inspection import inspect_encoded
+from fracpress.json_format import open_encoded
 from fracpress.limits import Limits
 from fracpress.media.json_files import is_json
 from fracpress.media.model import Attachment, Origin
 from fracpress.media.text import decode_text
 from fracpress.media.writing import write_file
-from fracpress.methods.table import METHODS, method_with_id
+from fracpress.methods.registry import METHODS, method_with_id
 from fracpress.options import DecodeOptions
-from fracpress.pipeline.decoding import decode_opened
-from fracpress.pipeline.documents import open_encoded
-from fracpress.pipeline.inspection import inspect_encoded
-from gpu.runtime import Runtime
 from tests.fuzz import mutations, seeds
 from tests.media.files import read
 

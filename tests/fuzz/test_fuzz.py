@@ -18,7 +18,8 @@ CASES = 200
 
 PLANTED_READS = """
 import numpy as np, pytest
-from gpu import jit, lanes
+from fracpress.backend import jit
+from fracpress.backend import simd as lanes
 
 @jit.inlined
 def past_the_end(values):

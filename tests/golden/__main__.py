@@ -4,7 +4,7 @@ import json
 
 import fracpress
 from fracpress import golden
-from gpu.runtime import Runtime
+from fracpress.backend.runtime import Runtime
 from tests.golden.cases import cases
 
 

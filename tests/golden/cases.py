@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from fracpress.frame import DTYPE_NAMES
-from fracpress.methods.lifsw.method import LIFSW
-from fracpress.methods.table import METHODS
+from fracpress.methods.registry import LIFSW, METHODS
+from fracpress.samples import DTYPE_NAMES
 from tests.golden.container_cases import container_cases
 from tests.golden.lossy_cases import bases_cases, lifsm_cases, lifsw_cases
 from tests.golden.picture_cases import picture_cases

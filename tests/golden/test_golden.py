@@ -10,16 +10,15 @@ import tifffile
 
 import fracpress
 from fracpress import golden
-from fracpress.coding import container
-from fracpress.fields import FieldReader
-from fracpress.frame import DTYPE_NAMES
+from fracpress.backend.runtime import Runtime
+from fracpress.bitstream import container
+from fracpress.bitstream.byte_io import ByteReader
 from fracpress.limits import Limits
 from fracpress.media.model import Attachment, Origin
 from fracpress.methods.lifsw import stream
-from fracpress.methods.lifsw.method import LIFSW
 from fracpress.methods.lifsw.restoration import RESTORATIONS
-from fracpress.methods.table import METHODS
-from gpu.runtime import Runtime
+from fracpress.methods.registry import LIFSW, METHODS
+from fracpress.samples import DTYPE_NAMES
 from tests.golden.cases import cases
 from tests.golden.container_cases import GAMMA, RECORDINGS, TEXTS, XMP
 from tests.media.files import MAKE, opened, recording
@@ -56,7 +55,7 @@ def test_the_files_use_every_id_of_the_container(files):
 
 def test_the_files_use_every_model_of_lifsw_and_its_maps(files):
     headers = [
-        FieldReader(file.sections[container.Section.SEGMENTS], "").sized()
+        ByteReader(file.sections[container.Section.SEGMENTS], "").sized()
         for file in files
         if file.header.method_id == LIFSW.id and container.Section.SEGMENTS in file.sections
     ]
@@ -64,8 +63,8 @@ def test_the_files_use_every_model_of_lifsw_and_its_maps(files):
     assert {header[3] for header in headers} == set(RESTORATIONS)
     for name in ("lifsw-maps-picture.frac", "lifsw-maps-signal.frac"):
         file = container.read((golden.FOLDER / name).read_bytes(), Limits())
-        segments = FieldReader(file.sections[container.Section.SEGMENTS], "").all_sized()
-        assert LIFSW.describe(segments, file.header.frame, Runtime()).maps
+        segments = ByteReader(file.sections[container.Section.SEGMENTS], "").all_sized()
+        assert LIFSW.decoder.to_parameters(segments, file.header.fmt, Runtime()).maps
 
 
 def test_every_method_has_golden_parameters():

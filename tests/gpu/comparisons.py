@@ -5,16 +5,20 @@ import itertools
 
 import numpy as np
 
-from fracpress.methods.lifsw import restoration
-from gpu import fractal_transform, lags
-from gpu.collage import iteration, seams
-from gpu.collage.maps import MAP, sample_orders
-from gpu.device import CPU
-from gpu.matching import blocks, subtrees
-from gpu.networks import gated, layers
-from gpu.runtime import Runtime
-from gpu.transforms import cascade, lifting, periodic
-from gpu.transforms.fractal_haar import FractalHaarBasis
+from fracpress.backend.protocol import CPU
+from fracpress.backend.runtime import Runtime
+from fracpress.coefficients import network as layers
+from fracpress.ifs import fractal_transform
+from fracpress.methods.causal.signals import lag_search as lags
+from fracpress.methods.lifsm import block_matching as blocks
+from fracpress.methods.lifsm import collage as iteration
+from fracpress.methods.lifsm import deblock as seams
+from fracpress.methods.lifsm.collage import MAP, sample_orders
+from fracpress.methods.lifsw import gated, restoration
+from fracpress.methods.lifsw import subtree_matching as subtrees
+from fracpress.transforms import cascade, periodic
+from fracpress.transforms import wavelet as lifting
+from fracpress.transforms.fractal_haar import FractalHaarBasis
 
 # The second is subnormal, which a device would flush to zero if we let it.
 SCALES = (np.float32(100), np.float32(1e-39))

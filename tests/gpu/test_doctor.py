@@ -2,9 +2,10 @@ import re
 
 import pytest
 
-from fracpress import config, golden
-from gpu.device import CPU, Backend
-from service.cli.doctor import checkup
+from fracpress import golden
+from fracpress.backend import config
+from fracpress.backend.protocol import CPU, Backend
+from fracpress.cli.doctor import checkup
 from tests.gpu import tools
 from tests.service.commands import fracpress_command
 

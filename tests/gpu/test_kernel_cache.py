@@ -6,7 +6,7 @@ import pytest
 
 KERNEL = """
 from gpu.constants import GAIN
-from gpu.jit import kernel
+from fracpress.backend.jit import kernel
 
 @kernel
 def scaled(pair):

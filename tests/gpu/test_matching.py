@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from gpu.collage.maps import sample_orders
-from gpu.matching.blocks import Domains, Fit, best_matches, plane_basis
-from gpu.runtime import Runtime
+from fracpress.backend.runtime import Runtime
+from fracpress.methods.lifsm.block_matching import Domains, Fit, best_matches, plane_basis
+from fracpress.methods.lifsm.collage import sample_orders
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64], ids=["compiled", "arrays"])

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 import fracpress
-from fracpress import config
+from fracpress.backend import config
+from fracpress.backend.protocol import CPU
+from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidOptionError
-from gpu.device import CPU
-from gpu.runtime import Runtime
 from tests import samples
 from tests.gpu import tools
 from tests.service.commands import fracpress_command
@@ -86,7 +86,7 @@ def test_a_library_that_finds_no_memory_counts_too_but_no_other_error_does(messa
         def fail():
             raise RuntimeError(message)
 
-        return lambda on: on.backend.card.run(fail) if on.backend.card else "on the CPU"
+        return lambda on: on.backend.device.run(fail) if on.backend.device else "on the CPU"
 
     runtime = Runtime(tools.stand_in(), on_fallback=lambda _: None)
     assert runtime.attempt(failing(message)) == "on the CPU"
@@ -95,7 +95,7 @@ def test_a_library_that_finds_no_memory_counts_too_but_no_other_error_does(messa
 
 
 def test_the_cap_is_a_setting(monkeypatch):
-    monkeypatch.setattr("gpu.device._load_cupy", tools.StandIn)
+    monkeypatch.setattr("fracpress.backend.protocol._load_cupy", tools.StandIn)
     monkeypatch.setattr(config, "select_backend", config.select_backend.__wrapped__)
     monkeypatch.setenv("FRACPRESS_DEVICE_MEMORY", "64MiB")
     assert config.make_runtime("cuda").backend.xp.ledger.limit == 2**26

@@ -6,16 +6,15 @@ import numpy as np
 import pytest
 
 from fracpress import golden
+from fracpress.backend.runtime import Runtime, Stopwatch
+from fracpress.cli.doctor.trials import Trial
+from fracpress.decoder import decode_opened, open_file
+from fracpress.encoder.pipeline import encode_media
 from fracpress.limits import Limits
 from fracpress.media.model import Media
-from fracpress.methods.table import METHODS
+from fracpress.methods.registry import METHODS
 from fracpress.options import DecodeOptions, EncodeOptions
-from fracpress.pipeline.decoding import decode_opened, open_file
-from fracpress.pipeline.encoding import encode_media
-from gpu.runtime import Runtime
-from gpu.stopwatch import Stopwatch
-from gpu.transforms import lifting
-from service.cli.doctor.trials import Trial
+from fracpress.transforms import wavelet as lifting
 from tests import samples
 from tests.gpu import tools
 from tests.gpu.stand_in.arrays import MixedArraysError
@@ -104,7 +103,7 @@ def test_a_level_of_the_wavelet_is_one_upload_and_one_download():
 def test_the_stand_in_refuses_mixed_arrays(fault):
     device, here = tools.stand_in(), np.arange(3)
     with pytest.raises(MixedArraysError):
-        device.card.run(lambda: fault(device.upload(here), here))
+        device.device.run(lambda: fault(device.upload(here), here))
 
 
 def test_an_upload_that_was_forgotten_is_found(monkeypatch):
@@ -116,7 +115,7 @@ def test_an_upload_that_was_forgotten_is_found(monkeypatch):
 
 def test_the_stand_in_flushes_subnormal_numbers_as_cupy_does():
     device, tiny = tools.stand_in(), np.array([1e-39, 1e-37], np.float32)
-    negated = device.card.run(lambda: device.download(-device.upload(tiny)))
+    negated = device.device.run(lambda: device.download(-device.upload(tiny)))
     assert list(negated) == [0, -tiny[1]]
 
 

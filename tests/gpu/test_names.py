@@ -62,7 +62,7 @@ def test_every_function_and_method_that_ran_exists():
     device = tools.stand_in()
     for comparison in COMPARISONS:
         compare(comparison, device)
-    device.card.release_memory()
+    device.device.release_memory()
     assert ("ndarray.take", 2, ("axis",)) in device.xp.ledger.used
     assert list(faults(device.xp.ledger.used)) == []
 
@@ -82,5 +82,5 @@ def test_what_cupy_lacks_is_found_in_the_source(line):
 
 def test_what_cupy_lacks_is_found_in_a_run():
     device = tools.stand_in()
-    device.card.run(lambda: device.xp.zeros(3).max(initial=1))
+    device.device.run(lambda: device.xp.zeros(3).max(initial=1))
     assert ["initial" in fault for fault in faults(device.xp.ledger.used)] == [True]

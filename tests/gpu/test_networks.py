@@ -5,8 +5,15 @@ import sys
 import numpy as np
 import pytest
 
-from gpu.device import CPU
-from gpu.networks.layers import FRACTION_BITS, LINEAR, MAX_ACTIVATION, RECTIFIED, Layer, convolve
+from fracpress.backend.protocol import CPU
+from fracpress.coefficients.network import (
+    FRACTION_BITS,
+    LINEAR,
+    MAX_ACTIVATION,
+    RECTIFIED,
+    Layer,
+    convolve,
+)
 
 
 def random_layer(random, outputs, inputs):

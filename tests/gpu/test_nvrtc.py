@@ -2,25 +2,22 @@
 
 import functools
 import re
-from pathlib import Path
 
 import numpy as np
 import pytest
 
-import gpu
-from gpu.cuda import kernel
+from gpu import kernel
 from tests.gpu import tools
 
-FOLDER = Path(gpu.__file__).parent
-SOURCES = sorted(str(path.relative_to(FOLDER)) for path in FOLDER.rglob("*.cu"))
+SOURCES = sorted(str(path.relative_to(kernel.FOLDER)) for path in kernel.FOLDER.rglob("*.cu"))
 # Only encoders run these, so their last bits are free.
-SEARCHES = ("matching/", "lags")
+SEARCHES = ("block_matching", "subtree_matching", "lag_search")
 # What CuPy adds to the options that it is given.
 CUPYS_OPTIONS = ("-ftz=true", "--std=c++17", "--device-as-default-execution-space")
 
 
 def variants(name):
-    path = FOLDER / name
+    path = kernel.FOLDER / name
     precisions = kernel.C_TYPES if "Real" in path.read_text() else [np.float32]
     return [kernel.source_of(path, real) for real in precisions]
 
@@ -63,17 +60,17 @@ def test_a_decoder_neither_flushes_nor_fuses(name):
 
 
 def test_what_only_a_host_compiler_knows_is_found():
-    (source,) = variants("collage/launches.cu")
+    (source,) = variants("collage.cu")
     with pytest.raises(AssertionError, match="std::rint"):
         ptx_of(source.replace("rint(value)", "std::rint(value)"))
 
 
 def test_flushing_is_found():
-    (source,) = variants("transforms/lifting.cu")
+    (source,) = variants("wavelet.cu")
     plain = source.replace("#ifdef __CUDA_ARCH__", "#if 0")
     assert "add.rn.ftz.f32" in inexact_instructions(ptx_of(plain))
 
 
 def test_fusing_is_found():
-    (source,) = variants("collage/launches.cu")
+    (source,) = variants("collage.cu")
     assert "fma.rn.f64" in inexact_instructions(ptx_of(source, options=()))

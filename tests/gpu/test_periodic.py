@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 import pywt
 
-from gpu.device import CPU
-from gpu.transforms import periodic
+from fracpress.backend.protocol import CPU
+from fracpress.transforms import periodic
 
 PLANES = np.random.default_rng(0).normal(size=(2, 16, 32))
 

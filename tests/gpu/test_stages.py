@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 import gpu
-from gpu.cuda import kernel
+from gpu import kernel
 from tests.gpu import comparisons, tools
 from tests.gpu.comparisons import COMPARISONS, compare
 from tests.gpu.stand_in.kernels import LaunchError, kernels_in
@@ -52,4 +52,4 @@ def test_an_array_that_is_not_contiguous_is_refused(device):
         kernel.Kernel(__file__, "any")(device, 1, device.xp.zeros(4)[::2])
 
     with pytest.raises(ValueError, match="contiguous"):
-        device.card.run(launch)
+        device.device.run(launch)

@@ -6,7 +6,9 @@ import shutil
 
 import pytest
 
-from gpu.device import DeviceError, cuda_backend, select_backend
+from fracpress.backend.config import select_backend
+from fracpress.backend.protocol import DeviceError
+from gpu.backend import cuda_backend
 from tests.gpu.stand_in.cupy import StandIn
 
 _EXTRA = "the extra cuda-checks has it"

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from fracpress import ifs
+from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidDataError, TooLargeError
-from gpu.runtime import Runtime
 from tests.gpu.tools import stand_in
 
 

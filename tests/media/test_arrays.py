@@ -14,8 +14,8 @@ from fracpress.errors import (
     InvalidOptionError,
     UnsupportedFormatError,
 )
-from fracpress.frame import DTYPE_NAMES
 from fracpress.media.writing import write_file
+from fracpress.samples import DTYPE_NAMES
 from tests.media.files import assert_same, noise, npy, read, rewritten, round_trip
 from tests.samples import signal
 
@@ -167,8 +167,8 @@ def test_other_types_are_refused_by_name(file, message):
 
 
 def test_kind_decides_what_two_dimensions_are():
-    assert read(np.ones((5, 2))).frame.shape == (5, 2, 1)
-    assert read(np.ones((5, 2)), kind="signal").frame.shape == (1, 5, 2)
+    assert read(np.ones((5, 2))).fmt.shape == (5, 2, 1)
+    assert read(np.ones((5, 2)), kind="signal").fmt.shape == (1, 5, 2)
 
 
 @pytest.mark.parametrize("options", [{"kind": "image"}, {"columns": "a"}, {"frame": 0}])

@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 from PIL import Image
 
-from fracpress.coding import container
-from fracpress.coding.container import Header
+from fracpress.bitstream import container
+from fracpress.bitstream.container import Header
 from fracpress.errors import TooLargeError
 from fracpress.limits import Limits
 from fracpress.media.pictures.chunks import chunk
@@ -76,8 +76,8 @@ def boastful_files():
         "flac": patched(recording("FLAC"), b"fLaC", 22, b"\xff" * 4),
         "csv": b"a," * 16_000 + b"\n" + b"1,2\n" * 20_000,
         "json": json.dumps([{key: 1} for key in range(12_000)]).encode(),
-        "header.frac": container.seal(Header(1, (SIDE, SIDE), "uint8", "image", 0), b""),
-        "zoom.frac": container.seal(Header(1, (SIDE // 8,) * 2, "uint8", "image", 0), b""),
+        "header.frac": container.write(Header(1, (SIDE, SIDE), "uint8", "image", 0), b""),
+        "zoom.frac": container.write(Header(1, (SIDE // 8,) * 2, "uint8", "image", 0), b""),
         "parameters.frac": json.dumps(
             {"shape": [SIDE**2], "dtype": "uint8", "parameters": {"method": "lifsm", "maps": []}}
         ).encode(),

@@ -17,7 +17,7 @@ from fracpress.errors import (
 )
 from fracpress.media.model import Attachment
 from fracpress.media.writing import write_file
-from fracpress.methods.table import METHODS
+from fracpress.methods.registry import METHODS
 from tests.media.files import (
     MAKE,
     PHOTO,

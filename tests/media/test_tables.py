@@ -9,7 +9,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 import fracpress
-from fracpress.coding import container
+from fracpress.bitstream import container
 from fracpress.errors import (
     DamagedInputError,
     InvalidDataError,
@@ -123,7 +123,7 @@ def test_a_wrong_column_is_answered_with_the_right_ones(columns):
 
 def test_a_matrix_can_be_read_as_an_image():
     media = read(b"1 2 3\n4 5 6\n", kind="image")
-    assert (media.frame.shape, media.exact_channels) == ((2, 3, 1), ())
+    assert (media.fmt.shape, media.exact_channels) == ((2, 3, 1), ())
     assert write_file(media, None).content == b"1 2 3\n4 5 6\n"
 
 

@@ -7,12 +7,11 @@ import pytest
 import pywt.data
 from scipy.fft import dctn
 
-from fracpress.transforms import multiwavelets
+from fracpress.backend.protocol import CPU
+from fracpress.backend.runtime import Runtime
+from fracpress.transforms import cascade, multiwavelets, periodic
 from fracpress.transforms.fractal_haar import fractal_haar_stage
 from fracpress.transforms.refinement import subdivision_matrices
-from gpu.device import CPU
-from gpu.runtime import Runtime
-from gpu.transforms import cascade, periodic
 
 CAMERA = pywt.data.camera().astype(np.float64)
 KEPT = 13107

@@ -3,7 +3,7 @@ import pytest
 
 import fracpress
 from benchmarks.papers import piche
-from gpu.transforms.periodic import LOW_PASS
+from fracpress.transforms.periodic import LOW_PASS
 
 each_block_row = pytest.mark.parametrize(
     ("table", "row"), [(table, row) for table, rows in piche.BLOCK_TABLES.items() for row in rows]

@@ -5,11 +5,11 @@ import pytest
 from PIL import Image
 
 import fracpress
+from fracpress.encoder import targets as meeting
+from fracpress.encoder.classifier import glance
+from fracpress.encoder.sampling import excerpt
 from fracpress.errors import UnreachableTargetError
-from fracpress.excerpts import excerpt
-from fracpress.pipeline import meeting
-from fracpress.pipeline.glance import glance
-from fracpress.source import Source
+from fracpress.samples import Source
 from tests.media.files import tiff
 from tests.samples import photo, screenshot, signal
 
@@ -29,7 +29,7 @@ def coded(monkeypatch):
     sizes, meet = [], meeting.Job.meet
 
     def counting(job, target):
-        sizes.append(job.gauge.source.frame.size)
+        sizes.append(job.gauge.source.fmt.size)
         return meet(job, target)
 
     monkeypatch.setattr(meeting.Job, "meet", counting)

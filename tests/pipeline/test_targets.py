@@ -5,7 +5,7 @@ import pytest
 
 import fracpress
 from fracpress import errors
-from fracpress.methods.table import METHODS
+from fracpress.methods.registry import METHODS
 from tests.samples import photo, signal
 
 PHOTO = photo(128, 160)

@@ -5,7 +5,7 @@ import pytest
 from PIL import ExifTags, Image, ImageCms
 
 import fracpress
-from fracpress.coding.container import MEDIA_TYPE
+from fracpress.bitstream.container import MEDIA_TYPE
 from fracpress.errors import InvalidOptionError
 from tests import samples
 

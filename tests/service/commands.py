@@ -8,7 +8,7 @@ from pathlib import Path
 
 from typer.testing import CliRunner
 
-from service.cli.main import app
+from fracpress.cli.main import app
 
 ROOT = Path(__file__).parents[2]
 

@@ -10,8 +10,8 @@ from fastapi import Request
 from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 
+from fracpress.jobs.model import Reply
 from service.app import create_app
-from service.jobs.model import Reply
 from service.settings import Settings
 from service.web.exchange import answer
 

@@ -1,7 +1,7 @@
 """The `fracpress` command with two more routes: a job without end, and a very long reply."""
 
-from service.cli.main import main
-from service.jobs.model import Reply
+from fracpress.cli.main import main
+from fracpress.jobs.model import Reply
 from service.routes.status import router
 from service.settings import MIB
 from tests.service.serving import Stall, add_job

@@ -4,9 +4,9 @@ import threading
 import numpy as np
 import pytest
 
-from fracpress.coding import container
-from fracpress.coding.container import Header, Section
-from fracpress.methods.table import METHODS
+from fracpress.bitstream import container
+from fracpress.bitstream.container import Header, Section
+from fracpress.methods.registry import METHODS
 from service import warmup
 from service.settings import MIB
 from tests.service.serving import (
@@ -29,7 +29,7 @@ def stalling(client, memory_bytes=0):
 
 def claiming(shape, section=Section.SEGMENTS, content=b""):
     header = Header(METHODS[0].id, shape, "uint8", "image", 0)
-    return container.seal(header, container.pack({section: content}, {}))
+    return container.write(header, container.pack({section: content}, {}))
 
 
 def test_a_full_queue_is_a_429_and_what_was_admitted_is_answered(background):

@@ -13,7 +13,7 @@ from schemathesis.specs.openapi.checks import (
     status_code_conformance,
 )
 
-from fracpress.methods.table import METHODS
+from fracpress.methods.registry import METHODS
 from fracpress.options import DecodeOptions, EncodeOptions
 from tests import samples
 from tests.service.serving import serving

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import httpx2
 import pytest
 
-from gpu.device import select_backend
+from fracpress.backend.config import select_backend
 from service.settings import MIB
 from service.web import server
 from tests.service.commands import fracpress_command, python_process

@@ -5,8 +5,8 @@ import threading
 
 import pytest
 
-from fracpress.methods.table import METHODS
-from gpu.device import select_backend
+from fracpress.backend.config import select_backend
+from fracpress.methods.registry import METHODS
 from service import warmup
 from service.logs import JsonLines, TextLines
 from service.settings import Settings

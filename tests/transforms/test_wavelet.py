@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 import pywt
 
-from fracpress.transforms.wavelet import REACH, analyse_level, synthesise_level, windows
-from gpu.device import CPU
-from gpu.runtime import Runtime
-from gpu.transforms.lifting import dwt, idwt
+from fracpress.backend.protocol import CPU
+from fracpress.backend.runtime import Runtime
+from fracpress.transforms.wavelet import REACH, analyse_level, dwt, idwt, synthesise_level, windows
 
 
 def noise(*shape):

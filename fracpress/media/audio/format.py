@@ -4,7 +4,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from fracpress.fields import FieldReader, varint
+from fracpress.bitstream.byte_io import ByteReader, varint
 
 _MAX_FIELD = 2**32 - 1
 
@@ -32,7 +32,7 @@ class AudioFormat(NamedTuple):
 
     @classmethod
     def unpack(cls, attachment: bytes) -> Self:
-        reader = FieldReader(attachment, "the audio format")
+        reader = ByteReader(attachment, "the audio format")
         rate, width, bits, padding = (reader.varint() for _ in range(4))
         speakers = reader.varint() if reader.remaining else None
         reader.finish()

@@ -23,7 +23,7 @@ _MAX_BYTES = 2**32 - 128
 
 def write_wav(media: Media, scale: float) -> bytes:
     """The rate follows `scale`, so that the recording keeps its length and pitch."""
-    if not media.frame.is_signal:
+    if not media.fmt.is_signal:
         raise cannot_hold("wav", "a picture", "png, tiff or npy")
     samples = media.samples
     if Attachment.AUDIO_FORMAT in media.attachments:
@@ -32,12 +32,12 @@ def write_wav(media: Media, scale: float) -> bytes:
         samples = _playable(samples)
         format = AudioFormat(_DEFAULT_RATE, samples.itemsize, 8 * samples.itemsize)
     format = format._replace(rate=max(1, round(format.rate * scale)))
-    block = media.frame.channels * format.width
+    block = media.fmt.channels * format.width
     if block > _MAX_BLOCK_BYTES or len(samples) * block > _MAX_BYTES or format.rate >= 2**32:
         raise cannot_hold("wav", "so many samples, channels or samples a second", "npy")
 
     is_float = samples.dtype.kind == "f"
-    chunks = _chunk(b"fmt ", _header(format, media.frame.channels, FLOAT if is_float else PCM))
+    chunks = _chunk(b"fmt ", _header(format, media.fmt.channels, FLOAT if is_float else PCM))
     if is_float:
         chunks += _chunk(b"fact", struct.pack("<I", len(samples)))
     chunks += _chunk(b"data", _stored(samples, format))

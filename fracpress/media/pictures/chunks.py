@@ -4,7 +4,7 @@ import struct
 import zlib
 from collections.abc import Iterator, Mapping
 
-from fracpress.fields import FieldReader, sized
+from fracpress.bitstream.byte_io import ByteReader, sized
 from fracpress.media.failures import damaged
 
 SIGNATURE = b"\x89PNG\r\n\x1a\n"
@@ -46,7 +46,7 @@ def pack_colour(chunks: Mapping[bytes, bytes]) -> bytes:
 
 
 def unpack_colour(attachment: bytes) -> dict[bytes, bytes]:
-    reader = FieldReader(attachment, "the list of PNG colour chunks")
+    reader = ByteReader(attachment, "the list of PNG colour chunks")
     chunks = {entry[:4]: entry[4:] for entry in reader.all_sized()}
     if pack_colour(chunks) != attachment:
         raise reader.damaged("holds something else")

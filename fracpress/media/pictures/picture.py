@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.errors import InvalidDataError, InvalidOptionError
-from fracpress.frame import Frame
 from fracpress.limits import Limits
 from fracpress.media.model import Attachment
+from fracpress.samples import SampleFormat
 
 
 class Picture(NamedTuple):
@@ -39,7 +39,7 @@ class Request(NamedTuple):
     def admit(self, height: int, width: int, channels: int, bits: int = 8) -> None:
         """Check the limits. Every reader calls this before it decodes."""
         dtype = np.min_scalar_type(2**bits - 1)
-        self.limits.check_frame(Frame("image", height, width, channels, dtype))
+        self.limits.check_format(SampleFormat("image", height, width, channels, dtype))
 
 
 def stretched(pixels: NDArray[Any], white: int) -> NDArray[Any]:

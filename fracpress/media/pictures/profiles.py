@@ -25,7 +25,7 @@ def profile_for(media: Media, format: str) -> bytes | None:
     if {b"sRGB", b"cICP"} & chunks.keys() or (gamma, points) == (_SRGB_GAMMA, _SRGB_CHROMATICITIES):
         return None
     coordinates = [point / FIXED_POINT for point in points]
-    is_grey = media.frame.channels < 3 and format != "webp"
+    is_grey = media.fmt.channels < 3 and format != "webp"
     try:
         made = imagecodecs.cms_profile(
             "gray" if is_grey else "rgb",

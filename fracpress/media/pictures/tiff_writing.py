@@ -11,7 +11,7 @@ from fracpress.media.pictures.tiff import STRAIGHT_ALPHA, XMP_TAG
 
 
 def write_tiff(media: Media, profile: bytes | None) -> bytes:
-    channels = media.frame.channels
+    channels = media.fmt.channels
     usual = {1: (), 2: STRAIGHT_ALPHA, 3: (), 4: STRAIGHT_ALPHA}
     extras = tuple(media.attachments.get(Attachment.TIFF_CHANNELS, b""))
     extras = extras or usual.get(channels, (EXTRASAMPLE.UNSPECIFIED,) * (channels - 1))
@@ -21,7 +21,7 @@ def write_tiff(media: Media, profile: bytes | None) -> bytes:
     file = io.BytesIO()
     tifffile.imwrite(
         file,
-        media.samples if channels > 1 else media.samples.reshape(media.frame.shape[:2]),
+        media.samples if channels > 1 else media.samples.reshape(media.fmt.shape[:2]),
         photometric="rgb" if channels - len(extras) == 3 else "minisblack",
         planarconfig="contig" if channels > 1 else None,
         extrasamples=extras or None,

@@ -28,7 +28,7 @@ def suits_png(media: Media) -> bool:
 
 
 def write_picture(media: Media, format: str) -> bytes:
-    if media.frame.is_signal:
+    if media.fmt.is_signal:
         raise cannot_hold(format, "a signal", "npy, csv, json or wav")
     with failures_as_damage(".frac"):  # The libraries are handed metadata from the file.
         if format == "tiff":
@@ -40,16 +40,16 @@ def write_picture(media: Media, format: str) -> bytes:
 
 
 def _obstacle(media: Media, format: str) -> str | None:
-    frame, attachments = media.frame, media.attachments
-    if frame.channels > 4:
-        return f"{frame.channels} channels"
+    fmt, attachments = media.fmt, media.attachments
+    if fmt.channels > 4:
+        return f"{fmt.channels} channels"
     if Attachment.TIFF_CHANNELS in attachments:
         return "premultiplied alpha, or channels beside colour and alpha"
-    if max(frame.height, frame.width) > _MAX_SIDES[format]:
+    if max(fmt.height, fmt.width) > _MAX_SIDES[format]:
         return f"a side of more than {_MAX_SIDES[format]:,} pixels"
-    if format != "png" and frame.dtype == np.uint16:
+    if format != "png" and fmt.dtype == np.uint16:
         return "16-bit samples"
-    if format == "webp" and frame.channels < 3 and Attachment.ICC_PROFILE in attachments:
+    if format == "webp" and fmt.channels < 3 and Attachment.ICC_PROFILE in attachments:
         return "the profile of a grey picture"
     sizes = [len(attachments.get(tag, b"")) for tag in (Attachment.EXIF, Attachment.XMP)]
     if format == "jpeg" and max(sizes) > _MAX_JPEG_METADATA_BYTES:
@@ -59,17 +59,17 @@ def _obstacle(media: Media, format: str) -> str | None:
 
 def _pixels(media: Media, format: str) -> NDArray[Any]:
     """Samples of another dtype will do if they are whole numbers in range, as JSON's may be."""
-    frame = media.frame
-    pixels = media.samples.reshape(frame.shape)
-    if frame.dtype == np.bool_ and (format != "png" or frame.channels > 1):
+    fmt = media.fmt
+    pixels = media.samples.reshape(fmt.shape)
+    if fmt.dtype == np.bool_ and (format != "png" or fmt.channels > 1):
         pixels = pixels * np.uint8(255)
-    elif frame.dtype not in (np.bool_, np.uint16):
+    elif fmt.dtype not in (np.bool_, np.uint16):
         dtypes = (np.uint8, np.uint16) if format == "png" else (np.uint8,)
         if (cast := cast_exactly(pixels, *dtypes)) is None:
-            what = f"{frame.dtype} samples other than 0, 1, ... {np.iinfo(dtypes[-1]).max}"
+            what = f"{fmt.dtype} samples other than 0, 1, ... {np.iinfo(dtypes[-1]).max}"
             raise cannot_hold(format, what, "tiff or npy")
         pixels = cast
-    if format == "jpeg" and frame.channels in (2, 4):
+    if format == "jpeg" and fmt.channels in (2, 4):
         if pixels[..., -1].min() < 255:
             raise cannot_hold(format, "transparency", "png or webp")
         pixels = pixels[..., :-1]

@@ -5,7 +5,7 @@ import math
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
-from fracpress.fields import FieldReader, sized, varint
+from fracpress.bitstream.byte_io import ByteReader, sized, varint
 from fracpress.media.tables.integers import (
     MAX_DIGITS,
     pack_choices,
@@ -53,7 +53,7 @@ class NumberColumn(NamedTuple):
         return _pack_texts(self.missing) + spellings + literals + pack_choices(self.choices)
 
     @classmethod
-    def unpack(cls, reader: FieldReader, rows: int) -> Self:
+    def unpack(cls, reader: ByteReader, rows: int) -> Self:
         missing = _text(reader)
         spellings = [Spelling.unpack(reader) for _ in range(_count(reader, 1, rows))]
         literals = [(_text(reader), _text(reader)) for _ in range(_count(reader, 0, rows))]
@@ -88,7 +88,7 @@ class TextColumn(NamedTuple):
         return forms + pack_choices(self.choices) + steps
 
     @classmethod
-    def unpack(cls, reader: FieldReader, rows: int) -> Self:
+    def unpack(cls, reader: ByteReader, rows: int) -> Self:
         forms = [_text(reader) for _ in range(_count(reader, 1, rows))]
         choices = unpack_choices(reader, rows, len(forms))
         if not _count(reader, 0, 1):
@@ -109,11 +109,11 @@ def _pack_texts(*texts: str) -> bytes:
     return sized(map(encode_text, texts))
 
 
-def _text(reader: FieldReader) -> str:
+def _text(reader: ByteReader) -> str:
     return from_utf8(reader.sized())
 
 
-def _count(reader: FieldReader, lowest: int, highest: int) -> int:
+def _count(reader: ByteReader, lowest: int, highest: int) -> int:
     if not lowest <= (count := reader.varint()) <= highest:
         raise reader.damaged("holds a count that is out of range")
     return count

@@ -4,7 +4,7 @@ import itertools
 import re
 from collections.abc import Sequence
 
-from fracpress.fields import FieldReader, sized
+from fracpress.bitstream.byte_io import ByteReader, sized
 
 MAX_DIGITS = 40
 
@@ -16,7 +16,7 @@ def pack_integers(integers: Sequence[int]) -> bytes:
     return sized([",".join(map(str, integers)).encode() if any(integers) else b""])
 
 
-def unpack_integers(reader: FieldReader, count: int) -> list[int]:
+def unpack_integers(reader: ByteReader, count: int) -> list[int]:
     if not (packed := reader.sized()):
         return [0] * count
     texts = packed.split(b",", count)
@@ -35,7 +35,7 @@ def pack_choices(choices: list[int]) -> bytes:
     )
 
 
-def unpack_choices(reader: FieldReader, rows: int, forms: int) -> list[int]:
+def unpack_choices(reader: ByteReader, rows: int, forms: int) -> list[int]:
     choices, highest = unpack_integers(reader, rows), 0
     for row, choice in enumerate(choices):
         if choice:

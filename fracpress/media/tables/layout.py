@@ -2,8 +2,8 @@
 
 from typing import NamedTuple, Self
 
+from fracpress.bitstream.byte_io import ByteReader, sized
 from fracpress.errors import TooLargeError
-from fracpress.fields import FieldReader, sized
 from fracpress.media.tables.columns import NumberColumn, TextColumn
 from fracpress.media.tables.integers import pack_integers, unpack_integers
 from fracpress.media.text import ENCODINGS, encode_text, from_utf8
@@ -40,7 +40,7 @@ class Head(NamedTuple):
         return bytes([ENCODINGS.index(self.encoding)]) + sized([*texts, bytes(self.is_channel)])
 
     @classmethod
-    def unpack(cls, reader: FieldReader) -> Self:
+    def unpack(cls, reader: ByteReader) -> Self:
         encoding, delimiter, preamble = reader.byte(), reader.sized(), reader.sized()
         kinds = reader.sized()
         is_valid = encoding < len(ENCODINGS) and delimiter in _DELIMITERS
@@ -62,7 +62,7 @@ class BlockLayout(NamedTuple):
         return columns + pack_integers(self.absent) + self.endings.pack()
 
     @classmethod
-    def unpack(cls, reader: FieldReader, head: Head, rows: int) -> Self:
+    def unpack(cls, reader: ByteReader, head: Head, rows: int) -> Self:
         columns = [
             NumberColumn.unpack(reader, rows) if is_channel else TextColumn.unpack(reader, rows)
             for is_channel in head.is_channel

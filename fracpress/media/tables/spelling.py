@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from typing import NamedTuple, Self
 
-from fracpress.fields import FieldReader, sized
+from fracpress.bitstream.byte_io import ByteReader, sized
 from fracpress.media.text import encode_text, from_utf8
 
 MAX_COUNT = 255
@@ -81,7 +81,7 @@ class Spelling(NamedTuple):
         return sized(texts) + bytes(field for field in self if isinstance(field, int))
 
     @classmethod
-    def unpack(cls, reader: FieldReader) -> Self:
+    def unpack(cls, reader: ByteReader) -> Self:
         texts = [from_utf8(reader.sized()) for _ in range(_TEXT_FIELDS)]
         spelling = cls._make([*texts, *reader.take(len(cls._fields) - _TEXT_FIELDS)])
         known = all(getattr(spelling, name) in values for name, values in _KNOWN.items())

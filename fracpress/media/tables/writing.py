@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.bitstream.byte_io import ByteReader
 from fracpress.errors import TooLargeError
-from fracpress.fields import FieldReader
 from fracpress.limits import Limits
 from fracpress.media.failures import cannot_hold
 from fracpress.media.model import Attachment, Media
@@ -21,7 +21,7 @@ _FREE_CHARACTERS = 32
 
 def write_table(media: Media, scale: float, limits: Limits) -> bytes:
     """A layout fits only the rows that it was made from, so another `scale` gives plain CSV."""
-    if not media.frame.is_signal and media.frame.channels > 1:
+    if not media.fmt.is_signal and media.fmt.channels > 1:
         raise cannot_hold("csv", "a picture of several channels", "png, tiff, npy or json")
     samples = media.samples.reshape(len(media.samples), -1)
     if samples.dtype == np.bool_:
@@ -29,7 +29,7 @@ def write_table(media: Media, scale: float, limits: Limits) -> bytes:
     if scale != 1 or Attachment.TABLE_LAYOUT not in media.attachments:
         return b"".join(map(_plain_lines, _blocks(samples, samples.shape[1], limits)))
 
-    reader = FieldReader(media.attachments[Attachment.TABLE_LAYOUT], "the table's layout")
+    reader = ByteReader(media.attachments[Attachment.TABLE_LAYOUT], "the table's layout")
     head = Head.unpack(reader)
     if sum(head.is_channel) != samples.shape[1] or samples.dtype not in (np.int64, np.float64):
         raise reader.damaged("does not fit the samples")

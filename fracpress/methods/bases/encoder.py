@@ -6,20 +6,22 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.coding.coefficients.forecast import Forecast
-from fracpress.coding.coefficients.layout import Pyramid, Tile
-from fracpress.coding.coefficients.quantiser import quantise, unit_for
-from fracpress.coding.trial import Estimate
-from fracpress.frame import Grid
-from fracpress.methods.bases import stream
+from fracpress.backend.runtime import Runtime
+from fracpress.coefficients.forecast import Forecast
+from fracpress.coefficients.layout import Pyramid, Tile
+from fracpress.coefficients.quantiser import quantise, unit_for
+from fracpress.methods.bases import decoder, fis, fractal_haar, stream, textbook
+from fracpress.methods.bases.decoder import BasisDecoder, Parameters
 from fracpress.methods.bases.family import Family, cheapest_notch
 from fracpress.methods.bases.plan import axes_of
 from fracpress.methods.bases.stored import nearest_notch
 from fracpress.methods.bases.stream import Description
-from fracpress.source import Source
+from fracpress.methods.protocol import Encoder
+from fracpress.methods.trial import Estimate, StepEncoder
+from fracpress.options import EncodeOptions
+from fracpress.samples import Samples, Source
+from fracpress.transforms.cascade import analyse, block_of, pack
 from fracpress.transforms.planes import PlaneMap, Planes
-from gpu.runtime import Runtime
-from gpu.transforms.cascade import analyse, block_of, pack
 
 # The factor is judged on this many strips along each axis; their width is by the number of axes.
 _STRIPS = 4
@@ -36,11 +38,11 @@ class BasisTrial:
         return stream.write(self.description, self.runtime)
 
     @functools.cached_property
-    def reconstruction(self) -> Grid:
+    def reconstruction(self) -> Samples:
         return stream.reconstruct(self.description, self.runtime)
 
 
-class BasisEncoder:
+class BasisStepEncoder:
     def __init__(
         self, family: Family, factor: float | None, source: Source, runtime: Runtime
     ) -> None:
@@ -48,7 +50,7 @@ class BasisEncoder:
         self._runtime = runtime
         self._plane_map = PlaneMap.fit(source)
         self._notch = self._sparsest(family) if factor is None else nearest_notch(factor)
-        self._plan = family.plan(self._notch, source.frame)
+        self._plan = family.plan(self._notch, source.fmt)
         self._pyramid = self._analyse()
 
     def at(self, step: float) -> BasisTrial:
@@ -66,13 +68,13 @@ class BasisEncoder:
 
     def _sparsest(self, family: Family) -> int:
         """The notch with the least sum of the coefficients' roots, a cost that suits any step."""
-        frame = self._source.frame
-        axes = axes_of(frame)
-        strips = map(_strips, frame.shape, block_of(_STRIP_WIDTHS[sum(axes)], axes))
-        first_plane = self._planes(self._source.grid[np.ix_(*strips)])[:1]
+        fmt = self._source.fmt
+        axes = axes_of(fmt)
+        strips = map(_strips, fmt.shape, block_of(_STRIP_WIDTHS[sum(axes)], axes))
+        first_plane = self._planes(self._source.samples[np.ix_(*strips)])[:1]
 
         def cost(notch: int) -> float:
-            layers = analyse(first_plane, family.plan(notch, frame).stages, self._runtime)
+            layers = analyse(first_plane, family.plan(notch, fmt).stages, self._runtime)
             return float(np.sqrt(np.abs(pack(layers))).sum())
 
         return cheapest_notch(cost)
@@ -85,7 +87,7 @@ class BasisEncoder:
         ]
 
         def fill(tile: Tile) -> None:
-            planes = self._planes(self._source.grid[plan.area(tile)])
+            planes = self._planes(self._source.samples[plan.area(tile)])
             part = plan.to_pyramid(analyse(planes, plan.stages, self._runtime))
             for views, bands in zip(layout.cut(pyramid, tile), part, strict=True):
                 for view, band in zip(views, bands, strict=True):
@@ -94,9 +96,9 @@ class BasisEncoder:
         self._runtime.map(fill, layout.tiles)
         return pyramid
 
-    def _planes(self, part: Grid) -> Planes:
-        frame = self._source.frame.with_size(*part.shape[:2])
-        return self._plane_map.to_planes(part, frame, self._runtime.serial())
+    def _planes(self, part: Samples) -> Planes:
+        fmt = self._source.fmt.with_size(*part.shape[:2])
+        return self._plane_map.to_planes(part, fmt, self._runtime.serial())
 
 
 def _strips(length: int, width: int) -> NDArray[np.intp]:
@@ -105,3 +107,20 @@ def _strips(length: int, width: int) -> NDArray[np.intp]:
         return np.arange(length)
     starts = (2 * np.arange(_STRIPS) + 1) * (length // width) // (2 * _STRIPS) * width
     return np.add.outer(starts, np.arange(width)).ravel()
+
+
+class BasisEncoder(Encoder[Parameters]):
+    def __init__(self, family: Family, decoder: BasisDecoder[Parameters]) -> None:
+        self._family, self._decoder = family, decoder
+
+    def prepare(self, source: Source, options: EncodeOptions, runtime: Runtime) -> StepEncoder:
+        return BasisStepEncoder(self._family, self._decoder.factor_in(options), source, runtime)
+
+    def fit_textbook(self, source: Source, options: EncodeOptions, runtime: Runtime) -> Parameters:
+        given = self._decoder.factor_in(options)
+        factor, layers = textbook.fit(self._family, given, options.keep, source, runtime)
+        return self._decoder.parameters(factor, layers=layers)
+
+
+FIS = BasisEncoder(fis.FAMILY, decoder.FIS)
+FRACTAL_HAAR = BasisEncoder(fractal_haar.FAMILY, decoder.FRACTAL_HAAR)

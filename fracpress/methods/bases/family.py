@@ -3,10 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from fracpress.frame import Frame
 from fracpress.methods.bases.plan import Plan
 from fracpress.methods.bases.stored import ALL_NOTCHES
-from gpu.transforms.cascade import Stage
+from fracpress.samples import SampleFormat
+from fracpress.transforms.cascade import Stage
 
 _FIRST_NOTCHES = range(-15, 16, 5)
 
@@ -16,9 +16,9 @@ class Family(NamedTuple):
 
     factor_name: str
     # The codec's cascade for a notch, from the stored bases.
-    plan: Callable[[int, Frame], Plan]
+    plan: Callable[[int, SampleFormat], Plan]
     # The published cascade for any factor, in float64.
-    textbook_stages: Callable[[float, Frame], list[Stage]]
+    textbook_stages: Callable[[float, SampleFormat], list[Stage]]
 
 
 def cheapest_notch(cost: Callable[[int], float]) -> int:

@@ -4,12 +4,12 @@ from typing import Literal
 
 import numpy as np
 
-from fracpress.frame import Frame
 from fracpress.methods.bases.family import Family
-from fracpress.methods.bases.method import BasisMethod
 from fracpress.methods.bases.parameters import BasisParameters, Factor
 from fracpress.methods.bases.plan import MEANS, Level, Plan, axes_of, doublings, ring
 from fracpress.methods.bases.stored import stored_matrix
+from fracpress.samples import SampleFormat
+from fracpress.transforms.cascade import Axes, Stage, block_of
 from fracpress.transforms.multiwavelets import (
     COARSE_FUNCTIONS,
     FIRST_SIDE,
@@ -17,7 +17,6 @@ from fracpress.transforms.multiwavelets import (
     multiwavelet_bases,
     multiwavelet_stages,
 )
-from gpu.transforms.cascade import Axes, Stage, block_of
 
 # By the number of axes: blocks grow to 4,096 samples.
 _MAX_STAGES = {1: 11, 2: 5}
@@ -31,20 +30,13 @@ class FisParameters(BasisParameters):
     """The vertical scaling factor of the interpolation functions."""
 
 
-class Fis(BasisMethod[FisParameters]):
-    id = 3
-    name = "fis"
-    summary = "Orthonormal multiwavelets of fractal interpolation functions and surfaces."
-    parameters_type = FisParameters
-
-
-def _plan(notch: int, frame: Frame) -> Plan:
-    axes, count = axes_of(frame), _stage_count(frame)
+def _plan(notch: int, fmt: SampleFormat) -> Plan:
+    axes, count = axes_of(fmt), _stage_count(fmt)
     names = (f"fis_{sum(axes)}d_{min(stage, STORED_STAGES - 1)}" for stage in range(count))
     stages = multiwavelet_stages([stored_matrix(name, notch) for name in names], axes)
     coarse = np.arange(stages[-1].coarse).reshape(block_of(COARSE_FUNCTIONS, axes))
     details = [_details(layer, count - layer, axes) for layer in range(1, count + 1)]
-    return Plan(frame, stages, [MEANS, ring(0, coarse, 1, COARSE_FUNCTIONS), *details])
+    return Plan(fmt, stages, [MEANS, ring(0, coarse, 1, COARSE_FUNCTIONS), *details])
 
 
 def _details(layer: int, stage: int, axes: Axes) -> Level:
@@ -54,13 +46,13 @@ def _details(layer: int, stage: int, axes: Axes) -> Level:
     return ring(layer, chart, COARSE_FUNCTIONS, max(chart.shape))
 
 
-def _textbook_stages(s: float, frame: Frame) -> list[Stage]:
-    axes = axes_of(frame)
-    return multiwavelet_stages(multiwavelet_bases(s, axes, _stage_count(frame)), axes)
+def _textbook_stages(s: float, fmt: SampleFormat) -> list[Stage]:
+    axes = axes_of(fmt)
+    return multiwavelet_stages(multiwavelet_bases(s, axes, _stage_count(fmt)), axes)
 
 
-def _stage_count(frame: Frame) -> int:
-    return min(1 + doublings(frame, FIRST_SIDE), _MAX_STAGES[sum(axes_of(frame))])
+def _stage_count(fmt: SampleFormat) -> int:
+    return min(1 + doublings(fmt, FIRST_SIDE), _MAX_STAGES[sum(axes_of(fmt))])
 
 
-FIS = Fis(Family("s", _plan, _textbook_stages))
+FAMILY = Family("s", _plan, _textbook_stages)

@@ -6,15 +6,13 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
-from fracpress.frame import Frame
 from fracpress.methods.bases.family import Family
-from fracpress.methods.bases.method import BasisMethod
 from fracpress.methods.bases.parameters import BasisParameters, Factor
 from fracpress.methods.bases.plan import MEANS, Level, Plan, axes_of, doublings, ring
 from fracpress.methods.bases.stored import stored_matrix
-from fracpress.transforms.fractal_haar import fractal_haar_stage
-from gpu.transforms.cascade import Axes, Stage, block_of
-from gpu.transforms.fractal_haar import FractalHaarBasis
+from fracpress.samples import SampleFormat
+from fracpress.transforms.cascade import Axes, Stage, block_of
+from fracpress.transforms.fractal_haar import FractalHaarBasis, fractal_haar_stage
 
 # The codec transforms blocks of 8, and then their means in blocks of 4, again and again.
 _FIRST_SIDE, _LATER_SIDE = 8, 4
@@ -33,22 +31,15 @@ class FractalHaarParameters(BasisParameters):
     """The fractalization parameter."""
 
 
-class FractalHaar(BasisMethod[FractalHaarParameters]):
-    id = 4
-    name = "fractal_haar"
-    summary = "The extended Haar basis, fractalized: from steps at lambda 0 to ramps at 0.5."
-    parameters_type = FractalHaarParameters
-
-
-def _plan(notch: int, frame: Frame) -> Plan:
-    axes = axes_of(frame)
-    later = min((doublings(frame, _FIRST_SIDE) + 1) // 2, _MAX_LATER_STAGES[sum(axes)])
+def _plan(notch: int, fmt: SampleFormat) -> Plan:
+    axes = axes_of(fmt)
+    later = min((doublings(fmt, _FIRST_SIDE) + 1) // 2, _MAX_LATER_STAGES[sum(axes)])
     sides = [_FIRST_SIDE, *[_LATER_SIDE] * later]
     mixers = tuple(stored_matrix(f"fractal_haar_{size}", notch) for size in GROUP_SIZES)
     blocks = (block_of(side, axes) for side in sides)
     stages = [Stage(block, FractalHaarBasis(block, mixers)) for block in blocks]
     octaves = (_octaves(layer, side, axes) for layer, side in enumerate(reversed(sides), 1))
-    return Plan(frame, stages, [MEANS, *itertools.chain(*octaves)])
+    return Plan(fmt, stages, [MEANS, *itertools.chain(*octaves)])
 
 
 def _octaves(layer: int, side: int, axes: Axes) -> list[Level]:
@@ -58,11 +49,11 @@ def _octaves(layer: int, side: int, axes: Axes) -> list[Level]:
     return [ring(layer, chart, 1 << octave, 2 << octave) for octave in range(side.bit_length() - 1)]
 
 
-def _textbook_stages(lambda_: float, frame: Frame) -> list[Stage]:
+def _textbook_stages(lambda_: float, fmt: SampleFormat) -> list[Stage]:
     """A signal is one block, as in the paper."""
-    axes = axes_of(frame)
-    side = _TEXTBOOK_PICTURE_SIDE if all(axes) else 1 << doublings(frame, 1)
+    axes = axes_of(fmt)
+    side = _TEXTBOOK_PICTURE_SIDE if all(axes) else 1 << doublings(fmt, 1)
     return [fractal_haar_stage(lambda_, block_of(side, axes))]
 
 
-FRACTAL_HAAR = FractalHaar(Family("lambda", _plan, _textbook_stages))
+FAMILY = Family("lambda", _plan, _textbook_stages)

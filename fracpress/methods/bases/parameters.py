@@ -8,15 +8,15 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from fracpress.errors import InvalidDataError
-from fracpress.frame import Frame
-from fracpress.terms import Terms
+from fracpress.samples import SampleFormat
+from fracpress.schema import Schema
+from fracpress.transforms.cascade import Layers, Stage, layer_shapes
 from fracpress.transforms.planes import PlaneMap
-from gpu.transforms.cascade import Layers, Stage, layer_shapes
 
 Factor = Annotated[float, Field(gt=-1, lt=1)]
 
 
-class Layer(Terms):
+class Layer(Schema):
     """The coefficients of one stage. Those that are not listed are zero."""
 
     shape: Annotated[list[int], Field(min_length=4, max_length=4)]
@@ -26,14 +26,14 @@ class Layer(Terms):
     values: list[float]
 
 
-class BasisQuantisation(Terms):
+class BasisQuantisation(Schema):
     """The values are multiples of `unit`, and belong to the planes, not to the channels."""
 
     unit: Annotated[float, Field(ge=2**-14, le=65504)]
     planes: PlaneMap
 
 
-class BasisParameters(Terms):
+class BasisParameters(Schema):
     quantisation: BasisQuantisation | None = None
     """Null in textbook mode."""
     layers: list[Layer]
@@ -51,9 +51,11 @@ def listed(layers: Layers) -> list[Layer]:
     ]
 
 
-def layers_of(edited: list[Layer], frame: Frame, stages: Sequence[Stage], limit: float) -> Layers:
+def layers_of(
+    edited: list[Layer], fmt: SampleFormat, stages: Sequence[Stage], limit: float
+) -> Layers:
     """Undo `listed`, refusing what does not fit the frame and any value beyond `limit`."""
-    shapes = layer_shapes((frame.channels, frame.height, frame.width), stages)
+    shapes = layer_shapes((fmt.channels, fmt.height, fmt.width), stages)
     if len(edited) != len(shapes):
         raise InvalidDataError(f"This shape needs {len(shapes)} layers, not {len(edited)}.")
     return [

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.coding.coefficients.layout import (
+from fracpress.coefficients.layout import (
     BandShape,
     Layout,
     LevelShape,
@@ -16,8 +16,8 @@ from fracpress.coding.coefficients.layout import (
     Size,
     Tile,
 )
-from fracpress.frame import Frame
-from gpu.transforms.cascade import Axes, Layers, Stage, fold, layer_shapes, unfold
+from fracpress.samples import SampleFormat
+from fracpress.transforms.cascade import Axes, Layers, Stage, fold, layer_shapes, unfold
 
 # Numbers of functions within a layer, set out in rows and columns.
 Chart = NDArray[np.intp]
@@ -50,20 +50,20 @@ class Level(NamedTuple):
 class Plan:
     """`levels` go from coarse to fine, and between them hold each function of each layer once."""
 
-    frame: Frame
+    fmt: SampleFormat
     stages: Sequence[Stage]
     levels: Sequence[Level]
 
     @property
     def layout(self) -> Layout:
         sizes, tile_sizes = (
-            self._band_sizes(size) for size in (self.frame.shape[:2], self._tile_size)
+            self._band_sizes(size) for size in (self.fmt.shape[:2], self._tile_size)
         )
         levels = [
             LevelShape([BandShape(size, band.orientation) for band in level.bands], tile_size)
             for level, size, tile_size in zip(self.levels, sizes, tile_sizes, strict=True)
         ]
-        return Layout(self.frame.channels, levels)
+        return Layout(self.fmt.channels, levels)
 
     def area(self, tile: Tile) -> tuple[slice, slice]:
         """The samples that a tile's coefficients stand for."""
@@ -77,7 +77,7 @@ class Plan:
 
     def to_layers(self, pyramid: Pyramid, size: Size, dtype: type[Any]) -> Layers:
         """Undo `to_pyramid`, for samples in `size` rows and columns."""
-        shapes = layer_shapes((self.frame.channels, *size), self.stages)
+        shapes = layer_shapes((self.fmt.channels, *size), self.stages)
         layers = [np.empty(shape, dtype) for shape in shapes]
         for (layer, bands), level in zip(self.levels, pyramid, strict=True):
             for (chart, _), values in zip(bands, level, strict=True):
@@ -86,7 +86,7 @@ class Plan:
 
     @property
     def _tile_size(self) -> Size:
-        return _TILE_SIZES[axes_of(self.frame)]
+        return _TILE_SIZES[axes_of(self.fmt)]
 
     def _band_sizes(self, size: Size) -> list[Size]:
         blocks = [shape[2:] for shape in layer_shapes((1, *size), self.stages)]
@@ -99,15 +99,15 @@ class Plan:
 MEANS = Level(0, [Band(np.zeros((1, 1), np.intp), Orientation.VERTICAL)])
 
 
-def axes_of(frame: Frame) -> Axes:
-    if min(frame.height, frame.width) >= _THINNEST:
+def axes_of(fmt: SampleFormat) -> Axes:
+    if min(fmt.height, fmt.width) >= _THINNEST:
         return True, True
-    return frame.height > frame.width, frame.height <= frame.width
+    return fmt.height > fmt.width, fmt.height <= fmt.width
 
 
-def doublings(frame: Frame, side: int) -> int:
+def doublings(fmt: SampleFormat, side: int) -> int:
     """How often `side` must be doubled to span the frame."""
-    return ((max(frame.height, frame.width) - 1) // side).bit_length()
+    return ((max(fmt.height, fmt.width) - 1) // side).bit_length()
 
 
 def ring(layer: int, chart: Chart, low: int, high: int) -> Level:

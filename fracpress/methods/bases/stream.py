@@ -5,17 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fracpress.coding.coefficients import tiles
-from fracpress.coding.coefficients.layout import Pyramid, Tile
-from fracpress.coding.container import unknown_id
-from fracpress.fields import FieldReader
-from fracpress.frame import Frame, Grid
+from fracpress.backend.runtime import Runtime
+from fracpress.bitstream.byte_io import ByteReader
+from fracpress.bitstream.container import unknown_id
+from fracpress.coefficients import tiles
+from fracpress.coefficients.layout import Pyramid, Tile
 from fracpress.methods.bases.family import Family
 from fracpress.methods.bases.plan import Plan
 from fracpress.methods.bases.stored import ALL_NOTCHES, TABLE_ID
+from fracpress.samples import SampleFormat, Samples
+from fracpress.transforms.cascade import synthesise
 from fracpress.transforms.planes import PlaneMap
-from gpu.runtime import Runtime
-from gpu.transforms.cascade import synthesise
 
 _COUNTING = 0
 _HEADER = "BBbe"
@@ -36,13 +36,13 @@ def write(description: Description, runtime: Runtime) -> list[bytes]:
     plan = description.plan
     header = struct.pack("<" + _HEADER, _COUNTING, TABLE_ID, description.notch, description.unit)
     return [
-        header + description.plane_map.pack(plan.frame),
+        header + description.plane_map.pack(plan.fmt),
         *tiles.encode(description.multiples, plan.layout, runtime),
     ]
 
 
-def read(segments: list[bytes], family: Family, frame: Frame, runtime: Runtime) -> Description:
-    reader = FieldReader(segments[0] if segments else b"", "the method's header")
+def read(segments: list[bytes], family: Family, fmt: SampleFormat, runtime: Runtime) -> Description:
+    reader = ByteReader(segments[0] if segments else b"", "the method's header")
     model_id, table_id, notch, unit = reader.unpack(_HEADER)
     if model_id != _COUNTING:
         raise unknown_id("entropy model", model_id)
@@ -52,16 +52,16 @@ def read(segments: list[bytes], family: Family, frame: Frame, runtime: Runtime) 
         raise reader.damaged(f"holds an impossible {family.factor_name}")
     if not 0 < unit < float("inf"):
         raise reader.damaged("holds an impossible unit")
-    plane_map = PlaneMap.unpack(reader, frame)
+    plane_map = PlaneMap.unpack(reader, fmt)
     reader.finish()
-    plan = family.plan(notch, frame)
+    plan = family.plan(notch, fmt)
     multiples = tiles.decode(segments[1:], plan.layout, runtime)
     return Description(notch, plan, plane_map, unit, multiples)
 
 
-def reconstruct(description: Description, runtime: Runtime) -> Grid:
+def reconstruct(description: Description, runtime: Runtime) -> Samples:
     plan, layout, serial = description.plan, description.plan.layout, runtime.serial()
-    grid = np.empty(plan.frame.shape, plan.frame.dtype)
+    grid = np.empty(plan.fmt.shape, plan.fmt.dtype)
 
     def fill(tile: Tile) -> None:
         part = grid[plan.area(tile)]
@@ -70,7 +70,7 @@ def reconstruct(description: Description, runtime: Runtime) -> Grid:
         for layer in layers:
             layer *= np.float32(description.unit)
         planes = synthesise(layers, plan.stages, size, serial)
-        part[:] = description.plane_map.to_grid(planes, plan.frame.with_size(*size), serial)
+        part[:] = description.plane_map.to_grid(planes, plan.fmt.with_size(*size), serial)
 
     runtime.map(fill, layout.tiles)
     return grid

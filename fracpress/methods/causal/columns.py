@@ -7,8 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.runtime import Runtime, spans
+from fracpress.bitstream.byte_io import ByteReader
 from fracpress.errors import InvalidDataError
-from fracpress.fields import FieldReader
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.channels import (
     FARTHEST_GUIDE,
@@ -22,13 +23,12 @@ from fracpress.methods.causal.values.choice import Goal, choose_fit
 from fracpress.methods.causal.values.mapping import Mapping, read_mapping
 from fracpress.methods.causal.values.patches import Patches, pack_patches, read_patches, restore
 from fracpress.methods.causal.values.scales import Levels
-from fracpress.terms import Terms
-from gpu.runtime import Runtime, spans
+from fracpress.schema import Schema
 
 SEGMENT_LENGTH = 2**19
 
 
-class Column(Terms):
+class Column(Schema):
     mapping: Mapping
     channel: Channel
     patches: Patches = Patches()
@@ -81,7 +81,7 @@ def encode_segment(
 
 def read_segment(data: bytes, table: Table, runtime: Runtime) -> Iterator[Column]:
     """Decode into `table`, yielding each column as it is done."""
-    reader = FieldReader(data, "a segment")
+    reader = ByteReader(data, "a segment")
     (length, count), dtype = table.decoded.shape, table.decoded.dtype
     earlier: deque[Integers] = deque(maxlen=FARTHEST_GUIDE)
     for number in range(count):

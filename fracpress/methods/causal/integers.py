@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 from pydantic import Field, GetPydanticSchema
 from pydantic_core import core_schema
 
-from gpu.jit import fragment
+from fracpress.backend.jit import inline_internal
 
 LOWEST, HIGHEST = -(2**63), 2**63 - 1
 
@@ -22,13 +22,13 @@ def wrapped(number: int) -> int:
     return (number - LOWEST) % 2**64 + LOWEST
 
 
-@fragment
+@inline_internal
 def plus(first: int, second: int) -> int:
     """Signed overflow is undefined in compiled code, and unsigned wraps."""
     return int(np.int64(np.uint64(first) + np.uint64(second)))
 
 
-@fragment
+@inline_internal
 def minus(first: int, second: int) -> int:
     return int(np.int64(np.uint64(first) - np.uint64(second)))
 

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.jit import inline, kernel
 from fracpress.methods.lifsm.geometry import LINE_TOP_LEVEL, Block, Tile, sides_of, units_of
 from fracpress.methods.lifsm.pools import POOLS
-from gpu.jit import inlined, kernel
 
 # The last sample coded on each diagonal of a tile, as far as means and slopes tell it. Together
 # they are the whole border of what is coded, whatever the sizes of the ranges.
@@ -97,22 +97,22 @@ def look_around(frontier: Frontier, tile: Tile, block: Block) -> Surroundings:
     )
 
 
-@inlined
+@inline
 def alpha_context(pool: int) -> int:
     return _ALPHA + pool - 1
 
 
-@inlined
+@inline
 def slope_context(trend: int, pool: int, level: int) -> int:
     return _SLOPE + (0 if pool else min(level, 3)) * _TRENDS + trend
 
 
-@inlined
+@inline
 def mean_context(around: Surroundings, pool: int, level: int) -> int:
     return _MEAN + (2 if pool else min(level, 1)) * _ACTIVITIES + around.activity
 
 
-@inlined
+@inline
 def predicted_mean(around: Surroundings, block: Block, down: int, across: int) -> float:
     """Continue the neighbours' edges along the range's own slopes."""
     from_above = around.above + down * around.slope_unit / 2
@@ -143,12 +143,12 @@ def advance(frontier: Frontier, tile: Tile, block: Block, choice: Choice, mean: 
         edge["surprise"], edge["level"], edge["pool"] = abs(choice.mean), block.level, choice.pool
 
 
-@inlined
+@inline
 def _diagonal(tile: Tile, block: Block) -> int:
     return _MARGIN + tile.height + block.left - block.top
 
 
-@inlined
+@inline
 def _edge(frontier: Frontier, origin: int, direction: int, length: int) -> tuple[float, float]:
     """The mean of the samples along one side of a block, and their rise from end to end."""
     near, far = 0.0, 0.0
@@ -161,7 +161,7 @@ def _edge(frontier: Frontier, origin: int, direction: int, length: int) -> tuple
     return (near + far) / length, 0.0 if length % 2 else 4 * (far - near) / length
 
 
-@inlined
+@inline
 def _class_of(value: float, bounds: tuple[float, ...], unit: float) -> int:
     reached = 0
     for bound in bounds:

@@ -5,19 +5,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracpress.coding.trial import Coded, Encoder
-from fracpress.methods.lifsm import pruning, stream, synthesis
+from fracpress.backend.runtime import Runtime, spans
+from fracpress.methods.lifsm import pruning, spelling, stream, synthesis, textbook
+from fracpress.methods.lifsm.collage import collage
+from fracpress.methods.lifsm.deblock import best_weights
 from fracpress.methods.lifsm.geometry import Tile, tiles_of
-from fracpress.methods.lifsm.parameters import Quantisation
+from fracpress.methods.lifsm.parameters import LifsmParameters, Quantisation
 from fracpress.methods.lifsm.pools import POOLS
 from fracpress.methods.lifsm.search import Candidates, find_candidates, padded
 from fracpress.methods.lifsm.syntax import new_model, room_for_leaves
-from fracpress.methods.protocol import View
+from fracpress.methods.lifsm.theorem import collage_figures
+from fracpress.methods.protocol import DecodeParams, Encoder
+from fracpress.methods.trial import Coded, StepEncoder
 from fracpress.options import Effort, EncodeOptions
-from fracpress.source import Source
+from fracpress.samples import Source
 from fracpress.transforms.planes import PlaneMap
-from gpu.collage.seams import best_weights
-from gpu.runtime import Runtime, spans
 
 
 class _Tools(NamedTuple):
@@ -41,40 +43,40 @@ class _Searched(NamedTuple):
     candidates: Candidates
 
 
-class LifsmEncoder(Encoder):
+class LifsmStepEncoder(StepEncoder):
     def __init__(self, source: Source, options: EncodeOptions, runtime: Runtime) -> None:
-        self._frame = frame = source.frame
+        self._fmt = fmt = source.fmt
         self._runtime = runtime
         self._tools = _TOOLS[options.effort]
         self._place_dependent = options.place_dependent is not False
         self._plane_map = PlaneMap.fit(source)
-        self._planes = self._plane_map.to_planes(source.grid, frame, runtime)
-        parts = itertools.product(range(frame.channels), tiles_of(frame))
+        self._planes = self._plane_map.to_planes(source.samples, fmt, runtime)
+        parts = itertools.product(range(fmt.channels), tiles_of(fmt))
         self._searched = runtime.map(lambda part: self._search(*part), parts)
 
     def at(self, step: float) -> Coded:
-        frame, runtime = self._frame, self._runtime
+        fmt, runtime = self._fmt, self._runtime
         syntax = stream.Syntax(stream.storable(step), self._place_dependent)
         coded = runtime.map(lambda searched: self._code(searched, syntax), self._searched)
-        tiles = [coded[span] for span in spans(len(coded), len(coded) // frame.channels)]
+        tiles = [coded[span] for span in spans(len(coded), len(coded) // fmt.channels)]
         decoded = np.empty_like(self._planes)
 
         def fit_smoothing(plane: int) -> list[int]:
-            maps = stream.read_plane(tiles[plane], syntax, frame)
-            seams = synthesis.rough_plane(maps, syntax.step, frame, View(), runtime)
+            maps = stream.read_plane(tiles[plane], syntax, fmt)
+            seams = synthesis.rough_plane(maps, syntax.step, fmt, DecodeParams(), runtime)
             weights = best_weights(seams, self._planes[plane], runtime)
             decoded[plane] = synthesis.smoothed(seams, weights, runtime)
             return weights
 
-        smoothing = runtime.map(fit_smoothing, range(frame.channels))
+        smoothing = runtime.map(fit_smoothing, range(fmt.channels))
         quantisation = Quantisation(step=syntax.step, planes=self._plane_map, smoothing=smoothing)
         return Coded(
-            stream.write(stream.Contents(syntax, quantisation, tiles), frame),
-            self._plane_map.to_grid(decoded, frame, runtime),
+            stream.write(stream.Contents(syntax, quantisation, tiles), fmt),
+            self._plane_map.to_grid(decoded, fmt, runtime),
         )
 
     def _search(self, plane: int, tile: Tile) -> _Searched:
-        colour = plane > 0 and not self._frame.is_signal
+        colour = plane > 0 and not self._fmt.is_signal
         pools = POOLS[: self._tools.colour_pools if colour else self._tools.pools]
         samples = padded(self._planes[plane], tile)
         candidates = find_candidates(samples, tile, pools, self._place_dependent, self._runtime)
@@ -91,3 +93,31 @@ class LifsmEncoder(Encoder):
             count, _ = pruning.prune(job, rehearsal, tile.root, leaves, 0)
             segment = stream.write_tile(leaves[:count], model)
         return segment
+
+
+class LifsmEncoder(Encoder[LifsmParameters]):
+    def prepare(self, source: Source, options: EncodeOptions, runtime: Runtime) -> StepEncoder:
+        return LifsmStepEncoder(source, options, runtime)
+
+    def assess(
+        self, parameters: LifsmParameters, source: Source, runtime: Runtime
+    ) -> LifsmParameters:
+        if parameters.quantisation is None:
+            return parameters
+        fmt, channels = source.fmt, spelling.parse(parameters, source.fmt)
+        planes = parameters.quantisation.planes.to_planes(source.samples, fmt, runtime)
+        targets = (plane * np.float64(synthesis.GRAIN) for plane in planes)
+        errors = (
+            target - collage(synthesis.in_grains(maps), True, target, runtime.backend)
+            for target, maps in zip(targets, channels, strict=True)
+        )
+        unit = float(source.unit_sizes.max()) / synthesis.GRAIN
+        return parameters.model_copy(update=collage_figures(channels, errors, unit, fmt, True))
+
+    def fit_textbook(
+        self, source: Source, options: EncodeOptions, runtime: Runtime
+    ) -> LifsmParameters:
+        return textbook.fit(source, options, runtime)
+
+
+LIFSM = LifsmEncoder()

@@ -6,9 +6,9 @@ A block of level k is 2^k samples wide. It is as high, or one row high in a line
 import math
 from typing import NamedTuple
 
-from fracpress.frame import Frame
-from gpu.jit import inlined
-from gpu.runtime import spans
+from fracpress.backend.jit import inline
+from fracpress.backend.runtime import spans
+from fracpress.samples import SampleFormat
 
 _TILE_SIDE = 1024
 # The levels of the largest ranges, and of the smallest that may have a domain.
@@ -43,12 +43,12 @@ class Tile(NamedTuple):
         return Block(0, 0, (max(self.height, self.width) - 1).bit_length())
 
 
-def tiles_of(frame: Frame) -> list[Tile]:
-    line = frame.height == 1
+def tiles_of(fmt: SampleFormat) -> list[Tile]:
+    line = fmt.height == 1
     return [
         _tile(rows, columns, line)
-        for rows in spans(frame.height, _TILE_SIDE)
-        for columns in spans(frame.width, _TILE_SIDE**2 if line else _TILE_SIDE)
+        for rows in spans(fmt.height, _TILE_SIDE)
+        for columns in spans(fmt.width, _TILE_SIDE**2 if line else _TILE_SIDE)
     ]
 
 
@@ -61,12 +61,12 @@ def _tile(rows: slice, columns: slice, line: bool) -> Tile:
     return Tile(rows.start, columns.start, height, width, line, top_level, mapped)
 
 
-@inlined
+@inline
 def sides_of(tile: Tile, level: int) -> tuple[int, int]:
     return 1 if tile.line else 1 << level, 1 << level
 
 
-@inlined
+@inline
 def units_of(tile: Tile, level: int) -> tuple[float, float]:
     """The mean, and the rise from edge to edge, that each give a block a norm of 1."""
     height, width = sides_of(tile, level)
@@ -74,17 +74,17 @@ def units_of(tile: Tile, level: int) -> tuple[float, float]:
     return mean, mean * width * math.sqrt(12 / (width * width - 1)) if level else 0.0
 
 
-@inlined
+@inline
 def has_domains(tile: Tile, level: int) -> bool:
     return tile.mapped[0] <= level < tile.mapped[1]
 
 
-@inlined
+@inline
 def child_of(block: Block, quarter: int) -> Block:
     half = 1 << block.level - 1
     return Block(block.top + quarter // 2 * half, block.left + quarter % 2 * half, block.level - 1)
 
 
-@inlined
+@inline
 def holds(tile: Tile, block: Block) -> bool:
     return block.top < tile.height and block.left < tile.width

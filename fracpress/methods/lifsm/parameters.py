@@ -4,10 +4,10 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from fracpress.terms import Terms
+from fracpress.methods.lifsm.collage import ISOMETRIES
+from fracpress.methods.lifsm.deblock import WEIGHTS
+from fracpress.schema import Schema
 from fracpress.transforms.planes import PlaneMap
-from gpu.collage.maps import ISOMETRIES
-from gpu.collage.seams import WEIGHTS
 
 # Every map becomes JSON.
 MAX_MAPS = 2**18
@@ -18,7 +18,7 @@ _Side = Annotated[int, Field(ge=1, lt=2**31)]
 _Weight = Annotated[int, Field(ge=-128, le=127)]
 
 
-class Rectangle(Terms):
+class Rectangle(Schema):
     """A signal is one row."""
 
     top: _Start = 0
@@ -27,7 +27,7 @@ class Rectangle(Terms):
     width: _Side
 
 
-class BlockMap(Terms):
+class BlockMap(Schema):
     """The range becomes alpha * (the domain, shrunk and turned) + beta + gamma . place."""
 
     range: Rectangle
@@ -43,7 +43,7 @@ class BlockMap(Terms):
     channel: Annotated[int, Field(ge=0)] = 0
 
 
-class Quantisation(Terms):
+class Quantisation(Schema):
     """The codec's maps work on `planes`, and are centred: beta is the mean of the range."""
 
     step: Annotated[float, Field(ge=2**-24, le=65504)]
@@ -53,7 +53,7 @@ class Quantisation(Terms):
     """For each plane, the weights of the filter that smooths seams, in 256ths. Zeros: none."""
 
 
-class LifsmParameters(Terms):
+class LifsmParameters(Schema):
     method: Literal["lifsm"] = "lifsm"
     quantisation: Quantisation | None = None
     """Null in textbook mode, where maps work on the channels in their own units."""

@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.methods.lifsm.collage import ISOMETRIES
 from fracpress.methods.lifsm.geometry import Tile, sides_of
-from gpu.collage.maps import ISOMETRIES
 
 Integers = NDArray[np.int64]
 

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.jit import inline, kernel
 from fracpress.methods.lifsm import contexts
 from fracpress.methods.lifsm.contexts import Choice, Surroundings
+from fracpress.methods.lifsm.deblock import Floats
 from fracpress.methods.lifsm.geometry import Block, child_of, has_domains, holds, sides_of, units_of
 from fracpress.methods.lifsm.pools import Integers
 from fracpress.methods.lifsm.search import Candidates
 from fracpress.methods.lifsm.syntax import ALPHAS, TALLIED, Leaves, Model, settle, tally_place
-from gpu.collage.seams import Samples
-from gpu.jit import inlined, kernel
 
 # The squared error that one bit is worth.
 _BIT = 0.08
@@ -32,7 +32,7 @@ _PRIOR_WEIGHT = 8
 
 
 class Job(NamedTuple):
-    samples: Samples
+    samples: Floats
     candidates: Candidates
     step: float
     prices: NDArray[np.float64]
@@ -104,7 +104,7 @@ def _best_map(job: Job, model: Model, block: Block, around: Surroundings) -> tup
     return best, least
 
 
-@inlined
+@inline
 def _less_domain(own: _Moments, found: Any, factor: float, step: float) -> _Moments:
     energy = own.energy + factor * (factor * found["energy"] - 2 * found["product"] / step)
     return _Moments(
@@ -136,7 +136,7 @@ def _complete(
     return Choice(pool, place, alpha, down, across, mean), cost
 
 
-@inlined
+@inline
 def _quantise(job: Job, context: int, value: float) -> tuple[int, float]:
     lower = int(np.floor(value))
     below = (value - lower) ** 2 + _price(job, context, lower)
@@ -144,7 +144,7 @@ def _quantise(job: Job, context: int, value: float) -> tuple[int, float]:
     return (lower, below) if below <= above else (lower + 1, above)
 
 
-@inlined
+@inline
 def _price(job: Job, context: int, symbol: int) -> float:
     """The last tally stands for all larger symbols, which take more bits to tell apart."""
     price = job.prices[context, tally_place(symbol)]

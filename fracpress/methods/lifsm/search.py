@@ -5,13 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.runtime import Runtime
+from fracpress.methods.lifsm.block_matching import Domains, Fit, best_matches, plane_basis
+from fracpress.methods.lifsm.collage import sample_orders
+from fracpress.methods.lifsm.deblock import Floats
 from fracpress.methods.lifsm.geometry import Tile, sides_of
 from fracpress.methods.lifsm.pools import SHRINK, Integers, Pool
 from fracpress.methods.lifsm.syntax import ALPHAS
-from gpu.collage.maps import sample_orders
-from gpu.collage.seams import Samples
-from gpu.matching.blocks import Domains, Fit, best_matches, plane_basis
-from gpu.runtime import Runtime
 
 # The share of a mismatch in slope that the search overlooks where a map's own slopes can mend it.
 _SLOPE_DISCOUNT = 0.7
@@ -29,14 +29,14 @@ class Candidates(NamedTuple):
     starts: Integers
 
 
-def padded(plane: Samples, tile: Tile) -> Samples:
+def padded(plane: Floats, tile: Tile) -> Floats:
     """A tile's samples, with the last row and column repeated under ranges that overhang."""
     height, width = sides_of(tile, tile.top_level)
     return np.pad(plane[tile.area], ((0, -tile.height % height), (0, -tile.width % width)), "edge")
 
 
 def find_candidates(
-    samples: Samples, tile: Tile, pools: tuple[Pool, ...], place_dependent: bool, runtime: Runtime
+    samples: Floats, tile: Tile, pools: tuple[Pool, ...], place_dependent: bool, runtime: Runtime
 ) -> Candidates:
     """Search `samples`, which are `padded`."""
     pairs = samples[:, :-1] + samples[:, 1:]
@@ -54,7 +54,7 @@ def find_candidates(
 class _LevelSearch:
     """`boxes` holds what shrinking gives at every position."""
 
-    def __init__(self, samples: Samples, boxes: Samples, tile: Tile, level: int) -> None:
+    def __init__(self, samples: Floats, boxes: Floats, tile: Tile, level: int) -> None:
         self._tile, self._level, self._boxes = tile, level, boxes
         self._sides = height, width = sides_of(tile, level)
         self._grid = samples.shape[0] // height, samples.shape[1] // width

@@ -5,10 +5,10 @@ from collections.abc import Iterable
 import numpy as np
 
 from fracpress.errors import InvalidDataError, TooLargeError
-from fracpress.frame import Frame
+from fracpress.methods.lifsm.collage import MAP, TRANSPOSE, Maps, domain_sides
 from fracpress.methods.lifsm.parameters import MAX_MAPS, BlockMap, LifsmParameters, Rectangle
 from fracpress.methods.lifsm.theorem import contraction_of
-from gpu.collage.maps import MAP, TRANSPOSE, Maps, domain_sides
+from fracpress.samples import SampleFormat
 
 # No file that an encoder makes has a mean or a rise of more levels than this.
 _MAX_LEVELS = 2**20
@@ -27,22 +27,22 @@ def spell(channels: Iterable[Iterable[Maps]]) -> list[BlockMap]:
     return [spelled for maps, channel in parts for spelled in _spell_part(maps, channel)]
 
 
-def parse(parameters: LifsmParameters, frame: Frame) -> list[Maps]:
+def parse(parameters: LifsmParameters, fmt: SampleFormat) -> list[Maps]:
     """Return each channel's maps, or refuse the first that is wrong."""
     numbers: dict[int, list[int]] = {}
     rows = []
     for number, edited in enumerate(parameters.maps):
-        if problem := _problem(edited, frame, parameters.quantisation is not None):
+        if problem := _problem(edited, fmt, parameters.quantisation is not None):
             raise InvalidDataError(f"maps[{number}]{problem}.")
         numbers.setdefault(edited.channel, []).append(number)
         rows.append(_row(edited))
     table = np.array(rows, MAP)
     channels = []
-    for channel in range(frame.channels):
+    for channel in range(fmt.channels):
         own = numbers.get(channel, [])
         channels.append(table[own])
-        _check_cover(channels[-1], own, channel, frame)
-        _check_convergence(channels[-1], own, frame)
+        _check_cover(channels[-1], own, channel, fmt)
+        _check_convergence(channels[-1], own, fmt)
     return channels
 
 
@@ -81,19 +81,19 @@ def _shrunk_sides(edited: BlockMap) -> tuple[int, int]:
     return (width, height) if edited.isometry & TRANSPOSE else (height, width)
 
 
-def _problem(edited: BlockMap, frame: Frame, quantised: bool) -> str | None:
-    inside = f"within the {frame.height} x {frame.width} samples"
-    if edited.channel >= frame.channels:
-        return f".channel is out of range: there are {frame.channels}"
-    if edited.range.top >= frame.height or edited.range.left >= frame.width:
+def _problem(edited: BlockMap, fmt: SampleFormat, quantised: bool) -> str | None:
+    inside = f"within the {fmt.height} x {fmt.width} samples"
+    if edited.channel >= fmt.channels:
+        return f".channel is out of range: there are {fmt.channels}"
+    if edited.range.top >= fmt.height or edited.range.left >= fmt.width:
         return f".range is out of range: it must start {inside}"
     if quantised and max(map(abs, [edited.beta, *(edited.gamma or [])])) > _MAX_LEVELS:
         return f" has a beta or gamma out of range: the limit is {_MAX_LEVELS}"
-    if frame.is_signal and edited.isometry & TRANSPOSE:
+    if fmt.is_signal and edited.isometry & TRANSPOSE:
         return ".isometry is out of range: a signal cannot be transposed"
     if (domain := edited.domain) is None:
         return " needs a domain, or an alpha of 0" if edited.alpha else None
-    if domain.top + domain.height > frame.height or domain.left + domain.width > frame.width:
+    if domain.top + domain.height > fmt.height or domain.left + domain.width > fmt.width:
         return f".domain is out of range: it must lie {inside}"
     rows, columns = _shrunk_sides(edited)
     if domain.height % rows or domain.width % columns:
@@ -101,15 +101,15 @@ def _problem(edited: BlockMap, frame: Frame, quantised: bool) -> str | None:
     return None
 
 
-def _check_cover(maps: Maps, numbers: list[int], channel: int, frame: Frame) -> None:
-    owners = np.full((frame.height, frame.width), -1, np.int32)
+def _check_cover(maps: Maps, numbers: list[int], channel: int, fmt: SampleFormat) -> None:
+    owners = np.full((fmt.height, fmt.width), -1, np.int32)
     ranges = maps[["top", "left", "height", "width"]].tolist()
     for number, (top, left, height, width) in zip(numbers, ranges, strict=True):
         area = owners[top : top + height, left : left + width]
         if (earlier := area.max()) >= 0:
             raise InvalidDataError(f"maps[{number}].range overlaps that of maps[{earlier}].")
         area[:] = number
-    row, column = divmod(int(owners.argmin()), frame.width)
+    row, column = divmod(int(owners.argmin()), fmt.width)
     if owners[row, column] < 0:
         before = owners[row, column - 1] if column else owners[max(row - 1, 0), 0]
         raise InvalidDataError(
@@ -118,9 +118,9 @@ def _check_cover(maps: Maps, numbers: list[int], channel: int, frame: Frame) -> 
         )
 
 
-def _check_convergence(maps: Maps, numbers: list[int], frame: Frame) -> None:
+def _check_convergence(maps: Maps, numbers: list[int], fmt: SampleFormat) -> None:
     steepest = np.abs(maps["alpha"]).argmax()
-    if abs(alpha := maps["alpha"][steepest]) >= 1 and (factor := contraction_of(maps, frame)) >= 1:
+    if abs(alpha := maps["alpha"][steepest]) >= 1 and (factor := contraction_of(maps, fmt)) >= 1:
         raise InvalidDataError(
             f"maps[{numbers[steepest]}] makes the iteration diverge: its alpha is {alpha:g} and "
             f"the contraction factor {factor:.3g}. Bring every alpha, or that factor, below 1."

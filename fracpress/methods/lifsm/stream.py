@@ -6,10 +6,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracpress.coding.container import unknown_id
-from fracpress.coding.range_coder import finish_encoder, start_decoder, start_encoder
-from fracpress.fields import FieldReader
-from fracpress.frame import Frame
+from fracpress.backend.runtime import spans
+from fracpress.bitstream.byte_io import ByteReader
+from fracpress.bitstream.container import unknown_id
+from fracpress.entropy.range_coder import finish_encoder, start_decoder, start_encoder
+from fracpress.methods.lifsm.collage import MAP, Maps
+from fracpress.methods.lifsm.deblock import WEIGHTS
 from fracpress.methods.lifsm.geometry import Tile, tiles_of
 from fracpress.methods.lifsm.parameters import Quantisation
 from fracpress.methods.lifsm.pools import POOLS, SHRINK
@@ -21,10 +23,8 @@ from fracpress.methods.lifsm.syntax import (
     new_model,
     room_for_leaves,
 )
+from fracpress.samples import SampleFormat
 from fracpress.transforms.planes import PlaneMap
-from gpu.collage.maps import MAP, Maps
-from gpu.collage.seams import WEIGHTS
-from gpu.runtime import spans
 
 # The ids of the kinds of grey map.
 _PLAIN, _PLACE_DEPENDENT = range(2)
@@ -51,26 +51,26 @@ def storable(step: float) -> float:
     return float(np.float16(step))
 
 
-def write(contents: Contents, frame: Frame) -> list[bytes]:
+def write(contents: Contents, fmt: SampleFormat) -> list[bytes]:
     syntax, quantisation, tiles = contents
     kind = _PLACE_DEPENDENT if syntax.place_dependent else _PLAIN
-    header = struct.pack("<Be", kind, syntax.step) + quantisation.planes.pack(frame)
+    header = struct.pack("<Be", kind, syntax.step) + quantisation.planes.pack(fmt)
     header += np.array(quantisation.smoothing, np.int8).tobytes()
     return [header, *(tile for plane in tiles for tile in plane)]
 
 
-def read(segments: list[bytes], frame: Frame) -> Contents:
-    reader = FieldReader(segments[0] if segments else b"", "the lifsm header")
+def read(segments: list[bytes], fmt: SampleFormat) -> Contents:
+    reader = ByteReader(segments[0] if segments else b"", "the lifsm header")
     kind, step = reader.unpack("Be")
     if kind not in (_PLAIN, _PLACE_DEPENDENT):
         raise unknown_id("kind of grey map", kind)
     if not 0 < step < float("inf"):
         raise reader.damaged("holds an impossible step")
-    count = len(tiles_of(frame))
-    if len(segments) != 1 + frame.channels * count:
+    count = len(tiles_of(fmt))
+    if len(segments) != 1 + fmt.channels * count:
         raise reader.damaged("is followed by the wrong number of tiles")
-    planes = PlaneMap.unpack(reader, frame)
-    smoothing = [list(reader.unpack(f"{WEIGHTS}b")) for _ in range(frame.channels)]
+    planes = PlaneMap.unpack(reader, fmt)
+    smoothing = [list(reader.unpack(f"{WEIGHTS}b")) for _ in range(fmt.channels)]
     reader.finish()
     return Contents(
         Syntax(step, kind == _PLACE_DEPENDENT),
@@ -85,9 +85,9 @@ def write_tile(leaves: Leaves, model: Model) -> bytes:
     return finish_encoder(coder)
 
 
-def read_plane(segments: list[bytes], syntax: Syntax, frame: Frame) -> Iterator[Maps]:
+def read_plane(segments: list[bytes], syntax: Syntax, fmt: SampleFormat) -> Iterator[Maps]:
     """Give the maps in parts, since all of them can take far more memory than the plane."""
-    for segment, tile in zip(segments, tiles_of(frame), strict=True):
+    for segment, tile in zip(segments, tiles_of(fmt), strict=True):
         leaves, model = room_for_leaves(tile), new_model(tile, syntax.place_dependent)
         count = code_tree(start_decoder(segment), model, tile.root, leaves, 0)
         for span in spans(count, _MAPS_AT_A_TIME):

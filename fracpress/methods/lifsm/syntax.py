@@ -5,19 +5,19 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.coding.adaptive import (
+from fracpress.backend.jit import inline, kernel
+from fracpress.entropy.binary_model import (
     INTEGER_COUNTERS,
     Counters,
     code_adaptive,
     code_signed,
     new_counters,
 )
-from fracpress.coding.range_coder import Coder, code_uniform
+from fracpress.entropy.range_coder import Coder, code_uniform
 from fracpress.methods.lifsm import contexts
 from fracpress.methods.lifsm.contexts import CONTEXTS, Choice, Frontier, Surroundings
 from fracpress.methods.lifsm.geometry import Block, Tile, child_of, has_domains, holds
 from fracpress.methods.lifsm.pools import POOLS, Integers
-from gpu.jit import inlined, kernel
 
 # The grey slopes that a map can have, all contractive.
 ALPHAS = np.arange(7, -8, -2) / 8
@@ -94,7 +94,7 @@ def settle(model: Model, block: Block, around: Surroundings, choice: Choice, lea
     contexts.advance(model.frontier, model.tile, block, choice, leaf["beta"])
 
 
-@inlined
+@inline
 def tally_place(symbol: int) -> int:
     return TALLIED + min(max(symbol, -TALLIED), TALLIED)
 
@@ -117,7 +117,7 @@ def _code_leaf(coder: Coder, model: Model, block: Block, around: Surroundings, l
     settle(model, block, around, Choice(pool, place, alpha, down, across, mean), leaf)
 
 
-@inlined
+@inline
 def _code_bits(coder: Coder, model: Model, context: int, bits: int, symbol: int) -> int:
     """Code a symbol from its highest bit down, each bit in the light of those before it."""
     node = 1
@@ -126,12 +126,12 @@ def _code_bits(coder: Coder, model: Model, context: int, bits: int, symbol: int)
     return _tallied(model, context, node - (1 << bits))
 
 
-@inlined
+@inline
 def _code_number(coder: Coder, model: Model, context: int, number: int) -> int:
     return _tallied(model, context, code_signed(coder, model.counters[context], number))
 
 
-@inlined
+@inline
 def _tallied(model: Model, context: int, symbol: int) -> int:
     model.tallies[context, tally_place(symbol)] += 1
     return symbol

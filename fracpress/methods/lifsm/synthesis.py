@@ -4,14 +4,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidDataError
-from fracpress.frame import Frame, Grid, round_to_dtype
+from fracpress.methods.lifsm.collage import Maps, attractor
+from fracpress.methods.lifsm.deblock import Floats, Seams, smooth
 from fracpress.methods.lifsm.parameters import Quantisation
-from fracpress.methods.protocol import View
-from gpu.collage.iteration import attractor
-from gpu.collage.maps import Maps
-from gpu.collage.seams import Samples, Seams, smooth
-from gpu.runtime import Runtime
+from fracpress.methods.protocol import DecodeParams
+from fracpress.samples import SampleFormat, Samples, round_to_dtype
 
 ITERATIONS = 8
 # Centred maps are iterated in whole multiples of this part of a level.
@@ -28,33 +27,33 @@ _ZOOM_LIMIT = 256.0
 def reconstruct(
     maps: Sequence[Iterable[Maps]],
     quantisation: Quantisation,
-    frame: Frame,
-    view: View,
+    fmt: SampleFormat,
+    view: DecodeParams,
     runtime: Runtime,
-) -> Grid:
+) -> Samples:
     """Decode the codec's maps, which come in parts for each plane."""
-    zoomed = frame.zoomed(view.zoom)
-    planes = np.empty((frame.channels, zoomed.height, zoomed.width), np.float32)
+    zoomed = fmt.zoomed(view.zoom)
+    planes = np.empty((fmt.channels, zoomed.height, zoomed.width), np.float32)
 
     def decode(plane: int) -> None:
-        seams = rough_plane(maps[plane], quantisation.step, frame, view, runtime)
+        seams = rough_plane(maps[plane], quantisation.step, fmt, view, runtime)
         planes[plane] = smoothed(seams, quantisation.smoothing[plane], runtime)
 
-    runtime.map(decode, range(frame.channels))
+    runtime.map(decode, range(fmt.channels))
     return quantisation.planes.to_grid(planes, zoomed, runtime)
 
 
 def rough_plane(
-    parts: Iterable[Maps], step: float, frame: Frame, view: View, runtime: Runtime
+    parts: Iterable[Maps], step: float, fmt: SampleFormat, view: DecodeParams, runtime: Runtime
 ) -> Seams:
     iterations = ITERATIONS if view.iterations is None else view.iterations
-    scaled = (in_grains(_zoomed(maps, frame, view.zoom)) for maps in parts)
-    plane, owners = attractor(scaled, True, frame.zoomed(view.zoom).shape[:2], iterations, runtime)
+    scaled = (in_grains(_zoomed(maps, fmt, view.zoom)) for maps in parts)
+    plane, owners = attractor(scaled, True, fmt.zoomed(view.zoom).shape[:2], iterations, runtime)
     plane /= GRAIN
     return Seams(plane.astype(np.float32), owners, _PULL * step, view.zoom)
 
 
-def smoothed(seams: Seams, weights: list[int], runtime: Runtime) -> Samples:
+def smoothed(seams: Seams, weights: list[int], runtime: Runtime) -> Floats:
     plane, stride = smooth(seams, weights, runtime), seams.stride
     while stride := stride // 2:
         plane = smooth(Seams(plane, seams.owners, _ZOOM_LIMIT, stride), _ZOOM_WEIGHTS, runtime)
@@ -68,26 +67,28 @@ def in_grains(maps: Maps) -> Maps:
     return maps
 
 
-def reconstruct_textbook(channels: list[Maps], frame: Frame, view: View, runtime: Runtime) -> Grid:
-    zoomed = frame.zoomed(view.zoom)
-    grid = np.empty(zoomed.shape, frame.dtype)
+def reconstruct_textbook(
+    channels: list[Maps], fmt: SampleFormat, view: DecodeParams, runtime: Runtime
+) -> Samples:
+    zoomed = fmt.zoomed(view.zoom)
+    grid = np.empty(zoomed.shape, fmt.dtype)
 
     def decode(channel: int) -> None:
-        parts = [_zoomed(channels[channel], frame, view.zoom)]
+        parts = [_zoomed(channels[channel], fmt, view.zoom)]
         plane = attractor(parts, False, zoomed.shape[:2], view.iterations or 0, runtime).plane
         if not np.isfinite(plane).all():
             raise InvalidDataError("The maps give values beyond the range of float64.")
-        grid[..., channel] = round_to_dtype(plane, frame.dtype)
+        grid[..., channel] = round_to_dtype(plane, fmt.dtype)
 
-    runtime.map(decode, range(frame.channels))
+    runtime.map(decode, range(fmt.channels))
     return grid
 
 
-def _zoomed(maps: Maps, frame: Frame, zoom: int) -> Maps:
+def _zoomed(maps: Maps, fmt: SampleFormat, zoom: int) -> Maps:
     if zoom == 1:
         return maps
     maps = maps.copy()
-    vertical = () if frame.is_signal else ("top", "height", "domain_top")
+    vertical = () if fmt.is_signal else ("top", "height", "domain_top")
     for name in ("left", "width", "domain_left", *vertical):
         maps[name] *= zoom
     return maps

@@ -8,18 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidDataError, InvalidOptionError, TooLargeError
-from fracpress.frame import Frame
+from fracpress.methods.lifsm.block_matching import Domains, Fit, best_matches, plane_basis
+from fracpress.methods.lifsm.collage import ISOMETRIES, MAP, Maps, Plane, collage, sample_orders
 from fracpress.methods.lifsm.parameters import MAX_MAPS, LifsmParameters
 from fracpress.methods.lifsm.pools import Integers
 from fracpress.methods.lifsm.spelling import spell
 from fracpress.methods.lifsm.theorem import collage_figures
 from fracpress.options import EncodeOptions
-from fracpress.source import Source
-from gpu.collage.iteration import collage
-from gpu.collage.maps import ISOMETRIES, MAP, Maps, Plane, sample_orders
-from gpu.matching.blocks import Domains, Fit, best_matches, plane_basis
-from gpu.runtime import Runtime
+from fracpress.samples import SampleFormat, Source
 
 # Every range is compared with every domain, and sums of whole channels must stay finite.
 _MAX_SAMPLES = 2**22
@@ -50,12 +48,12 @@ class _Blocks(NamedTuple):
 
 
 def fit(source: Source, options: EncodeOptions, runtime: Runtime) -> LifsmParameters:
-    frame, blocks = source.frame, _choose_blocks(options, source.frame)
-    _check_cost(blocks, frame)
-    planes = source.grid.transpose(2, 0, 1).astype(np.float64)
+    fmt, blocks = source.fmt, _choose_blocks(options, source.fmt)
+    _check_cost(blocks, fmt)
+    planes = source.samples.transpose(2, 0, 1).astype(np.float64)
     if np.abs(planes).max() > _MAX_VALUE:
         raise InvalidDataError("The values are too large for textbook mode. Scale them down.")
-    unit = float(source.level_sizes.max())
+    unit = float(source.unit_sizes.max())
     channels = [
         _fit_channel(plane, unit, blocks, bool(options.place_dependent), runtime)
         for plane in planes
@@ -68,14 +66,14 @@ def fit(source: Source, options: EncodeOptions, runtime: Runtime) -> LifsmParame
     return LifsmParameters(
         iterations=math.ceil(math.log(_TOLERANCE, steepest)),
         maps=spell([maps] for maps in channels),
-    ).model_copy(update=collage_figures(channels, errors, unit, frame, centred=False))
+    ).model_copy(update=collage_figures(channels, errors, unit, fmt, centred=False))
 
 
-def _choose_blocks(options: EncodeOptions, frame: Frame) -> _Blocks:
+def _choose_blocks(options: EncodeOptions, fmt: SampleFormat) -> _Blocks:
     usual = options.domain_size // 2 if options.domain_size else _DEFAULT_RANGE_SIZE
     size = options.range_size or usual
     domain_size = options.domain_size or 2 * size
-    if domain_size <= size or (domain_size % size and domain_size < max(frame.shape[:2])):
+    if domain_size <= size or (domain_size % size and domain_size < max(fmt.shape[:2])):
         raise InvalidOptionError(
             f"Option 'domain_size' must be a multiple of range_size={size} and larger than it, "
             f"or the size of the input, not {domain_size}."
@@ -86,19 +84,19 @@ def _choose_blocks(options: EncodeOptions, frame: Frame) -> _Blocks:
         box = min(domain_size, length) // side
         return side, box, -(-length // side), length // (side * box)
 
-    return _Blocks(*zip(along(frame.height), along(frame.width), strict=True))
+    return _Blocks(*zip(along(fmt.height), along(fmt.width), strict=True))
 
 
-def _check_cost(blocks: _Blocks, frame: Frame) -> None:
-    if frame.size > _MAX_SAMPLES:
+def _check_cost(blocks: _Blocks, fmt: SampleFormat) -> None:
+    if fmt.size > _MAX_SAMPLES:
         raise TooLargeError(
             f"Textbook lifsm takes {_MAX_SAMPLES:,} samples at most. Crop the input."
         )
-    if (count := math.prod(blocks.ranges) * frame.channels) > MAX_MAPS:
+    if (count := math.prod(blocks.ranges) * fmt.channels) > MAX_MAPS:
         raise InvalidOptionError(
             f"These blocks make {count:,} maps; the limit is {MAX_MAPS:,}. Raise range_size."
         )
-    if frame.size * math.prod(blocks.domains) * blocks.isometries > _MAX_PRODUCTS:
+    if fmt.size * math.prod(blocks.domains) * blocks.isometries > _MAX_PRODUCTS:
         raise InvalidOptionError(
             f"{math.prod(blocks.domains):,} domains are too many to search in full for this input. "
             "Raise domain_size, or crop."

@@ -5,16 +5,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from fracpress.frame import Frame
-from gpu.collage.maps import Maps, Plane, domain_sides
+from fracpress.methods.lifsm.collage import Maps, Plane, domain_sides
+from fracpress.samples import SampleFormat
 
 
-def contraction_of(maps: Maps, frame: Frame) -> float:
+def contraction_of(maps: Maps, fmt: SampleFormat) -> float:
     """For RMS distances: the root of the most that the maps multiply any sample's energy by."""
     maps = maps[maps["alpha"] != 0]
     gains = maps["alpha"] ** 2 / (maps["box_height"] * maps["box_width"])
     top, left, (height, width) = maps["domain_top"], maps["domain_left"], domain_sides(maps)
-    changes = np.zeros((frame.height + 1, frame.width + 1))
+    changes = np.zeros((fmt.height + 1, fmt.width + 1))
     for rows, row_sign in (top, 1), (top + height, -1):
         for columns, column_sign in (left, 1), (left + width, -1):
             np.add.at(changes, (rows, columns), row_sign * column_sign * gains)
@@ -22,14 +22,14 @@ def contraction_of(maps: Maps, frame: Frame) -> float:
 
 
 def collage_figures(
-    channels: list[Maps], errors: Iterable[Plane], unit: float, frame: Frame, centred: bool
+    channels: list[Maps], errors: Iterable[Plane], unit: float, fmt: SampleFormat, centred: bool
 ) -> dict[str, float | None]:
     """`errors` are each channel less its collage, in `unit`s of the data."""
     squares, peaks = zip(
         *((np.mean(error**2), np.abs(error).max()) for error in errors), strict=True
     )
     distance = math.sqrt(np.mean(squares))
-    contraction = max(contraction_of(maps, frame) for maps in channels)
+    contraction = max(contraction_of(maps, fmt) for maps in channels)
     # The largest error bounds the RMS too. Taking a domain less its mean can double it.
     steepest = max(np.abs(maps["alpha"]).max() for maps in channels) * (2 if centred else 1)
     theorems = (distance, contraction), (max(peaks), steepest)

@@ -3,21 +3,20 @@
 import functools
 from collections.abc import Callable
 
-from fracpress.coding.coefficients.layout import Pyramid
+from fracpress.backend.runtime import Runtime
+from fracpress.coefficients.layout import Pyramid
 from fracpress.methods.lifsw.geometry import layout_of, merged_size
-from fracpress.source import Source
+from fracpress.samples import Source
 from fracpress.transforms.planes import PlaneMap
-from fracpress.transforms.wavelet import Area, analyse_level
-from gpu.runtime import Runtime
-from gpu.transforms.lifting import Band
+from fracpress.transforms.wavelet import Area, Band, analyse_level
 
 
 def analyse(source: Source, plane_map: PlaneMap, runtime: Runtime) -> Pyramid:
     def read_planes(area: Area) -> Band:
-        part = source.grid[area]
-        return plane_map.to_planes(part, source.frame.with_size(*part.shape[:2]), runtime.serial())
+        part = source.samples[area]
+        return plane_map.to_planes(part, source.fmt.with_size(*part.shape[:2]), runtime.serial())
 
-    layout = layout_of(source.frame)
+    layout = layout_of(source.fmt)
     read: Callable[[Area], Band] = read_planes
     levels: Pyramid = []
     for level in reversed(layout.levels[1:]):

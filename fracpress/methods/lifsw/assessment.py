@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from fracpress.backend.runtime import Runtime
 from fracpress.methods.lifsw.analysis import analyse
 from fracpress.methods.lifsw.geometry import layout_of
 from fracpress.methods.lifsw.maps import NO_MAPS, Collage, Subtrees
@@ -16,13 +17,12 @@ from fracpress.methods.lifsw.restoration import (
 )
 from fracpress.methods.lifsw.stream import Description
 from fracpress.methods.lifsw.synthesis import reconstruct
-from fracpress.source import Source
-from gpu.runtime import Runtime
+from fracpress.samples import Source
 
 
 def collage_distance(description: Description, source: Source, runtime: Runtime) -> float:
     """The RMS error if the maps took their domains from the original, not from the decoding."""
-    layout, unit = layout_of(source.frame), description.unit
+    layout, unit = layout_of(source.fmt), description.unit
     original = analyse(source, description.plane_map, runtime)
     multiples = [[band.astype(np.float32) for band in level] for level in description.multiples]
     for depth in range(1, len(original)):
@@ -31,7 +31,7 @@ def collage_distance(description: Description, source: Source, runtime: Runtime)
         for band, predicted in zip(multiples[depth], prediction, strict=False):
             band[0] += predicted / unit
     applied = replace(description, restoration=NO_RESTORATION, maps=NO_MAPS, multiples=multiples)
-    return float(source.level_sizes.max() * np.sqrt(_squared_error(applied, source, runtime)))
+    return float(source.unit_sizes.max() * np.sqrt(_squared_error(applied, source, runtime)))
 
 
 def best_restoration(description: Description, source: Source, runtime: Runtime) -> Restoration:
@@ -51,6 +51,6 @@ def best_restoration(description: Description, source: Source, runtime: Runtime)
 
 def _squared_error(description: Description, source: Source, runtime: Runtime) -> float:
     """The mean, in levels, where no square overflows."""
-    level = source.level_sizes.max()
-    errors = reconstruct(description, source.frame, 1, runtime) / level - source.grid / level
+    level = source.unit_sizes.max()
+    errors = reconstruct(description, source.fmt, 1, runtime) / level - source.samples / level
     return float(np.mean(np.square(errors)))

@@ -3,28 +3,30 @@
 import functools
 from dataclasses import dataclass, replace
 
-from fracpress.coding.coefficients.counting_search import CountingSearch
-from fracpress.coding.coefficients.forecast import Forecast
-from fracpress.coding.coefficients.layout import Pyramid
-from fracpress.coding.coefficients.quantiser import LevelQuantiser, Search, unit_for
-from fracpress.coding.learned.search import LearnedSearch
-from fracpress.coding.trial import Estimate
-from fracpress.excerpts import excerpt
-from fracpress.frame import Frame, Grid
-from fracpress.methods.lifsw import stream
+from fracpress.backend.runtime import Runtime
+from fracpress.coefficients.counting_search import CountingSearch
+from fracpress.coefficients.forecast import Forecast
+from fracpress.coefficients.layout import Pyramid
+from fracpress.coefficients.neural_model.search import LearnedSearch
+from fracpress.coefficients.quantiser import LevelQuantiser, Search, unit_for
+from fracpress.encoder.sampling import excerpt
+from fracpress.methods.lifsw import spelling, stream
 from fracpress.methods.lifsw.analysis import analyse
-from fracpress.methods.lifsw.assessment import best_restoration
+from fracpress.methods.lifsw.assessment import best_restoration, collage_distance
 from fracpress.methods.lifsw.geometry import layout_of
 from fracpress.methods.lifsw.maps import NO_MAPS, Collage, Maps, Prediction, Subtrees
+from fracpress.methods.lifsw.parameters import LifswParameters
 from fracpress.methods.lifsw.restoration import NO_RESTORATION, Restoration
 from fracpress.methods.lifsw.search import Candidates
 from fracpress.methods.lifsw.stream import Description
 from fracpress.methods.lifsw.synthesis import reconstruct
-from fracpress.options import Effort
-from fracpress.source import Source
+from fracpress.methods.lifsw.textbook import fitting
+from fracpress.methods.protocol import Encoder
+from fracpress.methods.trial import Estimate, StepEncoder
+from fracpress.options import Effort, EncodeOptions
+from fracpress.samples import SampleFormat, Samples, Source
 from fracpress.transforms.planes import PlaneMap
-from gpu.runtime import Runtime
-from gpu.transforms.lifting import Band
+from fracpress.transforms.wavelet import Band
 
 # A larger pyramid is made again for each trial, and not held beside the trial's reconstruction.
 _MAX_KEPT_SAMPLES = 2**26
@@ -53,30 +55,30 @@ TOOLS: dict[Effort, Tools] = {
 class LifswTrial:
     description: Description
     entropy_models: tuple[int, ...]
-    frame: Frame
+    fmt: SampleFormat
     runtime: Runtime
 
     @functools.cached_property
     def segments(self) -> list[bytes]:
         written = (
-            stream.write(self.description, model, self.frame, self.runtime)
+            stream.write(self.description, model, self.fmt, self.runtime)
             for model in self.entropy_models
         )
         return min(written, key=lambda segments: sum(map(len, segments)))
 
     @functools.cached_property
-    def reconstruction(self) -> Grid:
-        return reconstruct(self.description, self.frame, 1, self.runtime)
+    def reconstruction(self) -> Samples:
+        return reconstruct(self.description, self.fmt, 1, self.runtime)
 
 
-class LifswEncoder:
+class LifswStepEncoder:
     def __init__(self, source: Source, tools: Tools, runtime: Runtime) -> None:
         self._source = source
-        if not stream.takes_networks(source.frame):
+        if not stream.takes_networks(source.fmt):
             tools = replace(TOOLS["fast"], pool=tools.pool)
         self._tools = tools
         self._runtime = runtime
-        self._layout = layout_of(source.frame)
+        self._layout = layout_of(source.fmt)
         self._subtrees = Subtrees.of(self._layout)
         self._plane_map = PlaneMap.fit(source)
         self._kept: Pyramid | None = None
@@ -93,7 +95,7 @@ class LifswEncoder:
         )
         # Counting is cheap, and still does better on what is nothing like a picture.
         models = (stream.COUNTING, *[stream.LEARNED] * self._tools.learned_contexts)
-        return LifswTrial(description, models, self._source.frame, self._runtime)
+        return LifswTrial(description, models, self._source.fmt, self._runtime)
 
     def estimate(self, step: float) -> Estimate:
         return self._forecast.at(step)
@@ -103,9 +105,9 @@ class LifswEncoder:
         return Forecast(self.pyramid())
 
     @functools.cached_property
-    def _on_excerpt(self) -> "LifswEncoder":
+    def _on_excerpt(self) -> "LifswStepEncoder":
         tools = replace(self._tools, restoration=False, pool=0)
-        return LifswEncoder(excerpt(self._source, _TRIED_SAMPLES), tools, self._runtime)
+        return LifswStepEncoder(excerpt(self._source, _TRIED_SAMPLES), tools, self._runtime)
 
     def _restoration(self, step: float) -> Restoration:
         part = self._on_excerpt
@@ -114,7 +116,7 @@ class LifswEncoder:
     def _quantise(self, maps: Maps, unit: float) -> Pyramid:
         """Predict each level from the decoded one before it, and quantise what is left."""
         pyramid = self.pyramid()
-        shared = self._source.frame.size <= _MAX_KEPT_SAMPLES
+        shared = self._source.fmt.size <= _MAX_KEPT_SAMPLES
         if not shared:
             self._kept = None
         search = _LEARNED_SEARCH if self._tools.learned_prices else CountingSearch
@@ -139,3 +141,24 @@ def _less(bands: list[Band], prediction: Prediction, shared: bool) -> list[Band]
         residuals[band] = residuals[band].copy() if shared else residuals[band]
         residuals[band][0] -= predicted
     return residuals
+
+
+class LifswEncoder(Encoder[LifswParameters]):
+    def prepare(self, source: Source, options: EncodeOptions, runtime: Runtime) -> StepEncoder:
+        return LifswStepEncoder(source, TOOLS[options.effort], runtime)
+
+    def assess(
+        self, parameters: LifswParameters, source: Source, runtime: Runtime
+    ) -> LifswParameters:
+        assert parameters.quantisation is not None
+        description = spelling.parse(parameters, parameters.quantisation, source.fmt)
+        distance = collage_distance(description, source, runtime)
+        return parameters.model_copy(update={"collage_distance": distance})
+
+    def fit_textbook(
+        self, source: Source, options: EncodeOptions, runtime: Runtime
+    ) -> LifswParameters:
+        return fitting.fit(source, options, runtime)
+
+
+LIFSW = LifswEncoder()

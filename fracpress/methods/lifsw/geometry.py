@@ -1,7 +1,7 @@
 """The pyramid that `lifsw` makes of a frame."""
 
-from fracpress.coding.coefficients.layout import BandShape, Layout, LevelShape, Orientation
-from fracpress.frame import Frame
+from fracpress.coefficients.layout import BandShape, Layout, LevelShape, Orientation
+from fracpress.samples import SampleFormat
 from fracpress.transforms.wavelet import Size, band_sizes
 
 _IMAGE_TILE = 1024
@@ -14,10 +14,10 @@ _SHORTEST_SPLIT = 17
 _ORIENTATIONS = (Orientation.VERTICAL, Orientation.HORIZONTAL, Orientation.DIAGONAL)
 
 
-def layout_of(frame: Frame) -> Layout:
+def layout_of(fmt: SampleFormat) -> Layout:
     """Every detail level has three bands; in a single row, the last two are empty."""
-    line = frame.height == 1
-    size: Size = frame.height, frame.width
+    line = fmt.height == 1
+    size: Size = fmt.height, fmt.width
     tile: Size = (1, _SIGNAL_TILE) if line else (_IMAGE_TILE, _IMAGE_TILE)
     most = _MAX_SIGNAL_LEVELS if line else _MAX_IMAGE_LEVELS
     orientations = [Orientation.LINE] * 3 if line else _ORIENTATIONS
@@ -26,7 +26,7 @@ def layout_of(frame: Frame) -> Layout:
         size, *details = band_sizes(size)
         tile = band_sizes(tile)[0]
         levels.insert(0, LevelShape(list(map(BandShape, details, orientations)), tile))
-    return Layout(frame.channels, [LevelShape([BandShape(size, orientations[0])], tile), *levels])
+    return Layout(fmt.channels, [LevelShape([BandShape(size, orientations[0])], tile), *levels])
 
 
 def merged_size(level: LevelShape) -> Size:

@@ -10,23 +10,23 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.coding.adaptive import (
+from fracpress.backend.jit import kernel
+from fracpress.bitstream.byte_io import ByteReader, varint
+from fracpress.coefficients.layout import Layout, Orientation, Size
+from fracpress.coefficients.quantiser import dequantise
+from fracpress.entropy.binary_model import (
     INTEGER_COUNTERS,
     code_signed,
     code_unsigned,
     new_counters,
 )
-from fracpress.coding.coefficients.layout import Layout, Orientation, Size
-from fracpress.coding.coefficients.quantiser import dequantise
-from fracpress.coding.range_coder import (
+from fracpress.entropy.range_coder import (
     Coder,
     code_uniform,
     finish_encoder,
     start_decoder,
     start_encoder,
 )
-from fracpress.fields import FieldReader, varint
-from gpu.jit import kernel
 
 SUBTREE_LEVELS = 3
 ALPHA_UNIT = 8
@@ -144,7 +144,7 @@ def pack_maps(maps: Maps, subtrees: Subtrees) -> bytes:
     return varint(len(maps.ranges)) + finish_encoder(coder)
 
 
-def unpack_maps(reader: FieldReader, subtrees: Subtrees) -> Maps:
+def unpack_maps(reader: ByteReader, subtrees: Subtrees) -> Maps:
     if not reader.remaining:
         return NO_MAPS
     count, range_count = reader.varint(), int(np.prod(subtrees.range_grid))

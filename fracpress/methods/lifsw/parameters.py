@@ -7,13 +7,13 @@ from pydantic import Field
 from fracpress.methods.lifsw.maps import MAX_ALPHA
 from fracpress.methods.lifsw.restoration import MAX_STRENGTH
 from fracpress.options import WaveletName
-from fracpress.terms import Terms
+from fracpress.schema import Schema
 from fracpress.transforms.planes import PlaneMap
 
 Place = Annotated[list[Annotated[int, Field(ge=0)]], Field(min_length=2, max_length=2)]
 
 
-class SubtreeMap(Terms):
+class SubtreeMap(Schema):
     """A range subtree is `alpha` times a domain subtree. Places are [row, column]."""
 
     range: Place
@@ -25,7 +25,7 @@ class SubtreeMap(Terms):
     """Textbook mode maps each orientation on its own; the codec maps all three together."""
 
 
-class Quantisation(Terms):
+class Quantisation(Schema):
     """The coefficients are whole multiples of `unit`, and are added to what the maps predict."""
 
     unit: Annotated[float, Field(ge=2**-14, le=65504)]
@@ -36,7 +36,7 @@ class Quantisation(Terms):
     """The share of that model's correction that is made."""
 
 
-class LifswParameters(Terms):
+class LifswParameters(Schema):
     method: Literal["lifsw"] = "lifsw"
     wavelet: WaveletName
     quantisation: Quantisation | None = None

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.coding.learned.clues import Channel, Clues
+from fracpress.backend.protocol import Backend
+from fracpress.coefficients.network import FRACTION_BITS
+from fracpress.coefficients.neural_model.clues import Channel, Clues
+from fracpress.methods.lifsw.gated import GatedFilter, run_gated
 from fracpress.models.store import load_model
-from gpu.device import Backend
-from gpu.networks.gated import GatedFilter, run_gated
-from gpu.networks.layers import FRACTION_BITS
-from gpu.transforms.lifting import Band
+from fracpress.transforms.wavelet import Band
 
 UNRESTORED, RESTORED = RESTORATIONS = (0, 1)
 MODEL = "restoration_1"

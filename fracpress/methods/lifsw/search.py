@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.coding.coefficients.layout import Pyramid
+from fracpress.backend.runtime import Runtime, spans
+from fracpress.coefficients.layout import Pyramid
 from fracpress.methods.lifsw.maps import (
     ALPHA_UNIT,
     MAX_ALPHA,
@@ -13,8 +14,7 @@ from fracpress.methods.lifsw.maps import (
     Subtrees,
     domain_bits,
 )
-from gpu.matching.subtrees import best_domains
-from gpu.runtime import Runtime, spans
+from fracpress.methods.lifsw.subtree_matching import best_domains
 
 # A range is only a candidate if its best domain explains this share of its energy.
 _LEAST_FIT = 0.5

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.coding.coefficients.alphabet import MAX_INDEX
-from fracpress.coding.coefficients.layout import Pyramid, Size
+from fracpress.coefficients.alphabet import MAX_INDEX
+from fracpress.coefficients.layout import Pyramid, Size
 from fracpress.errors import InvalidDataError
-from fracpress.frame import Frame
 from fracpress.methods.lifsw.geometry import layout_of
 from fracpress.methods.lifsw.maps import ALPHA_UNIT, Maps, Subtrees
 from fracpress.methods.lifsw.parameters import LifswParameters, Quantisation, SubtreeMap
 from fracpress.methods.lifsw.restoration import RESTORATIONS, Restoration
 from fracpress.methods.lifsw.stream import Description
+from fracpress.samples import SampleFormat
 
 
-def spell(description: Description, frame: Frame) -> LifswParameters:
-    subtrees = Subtrees.of(layout_of(frame))
+def spell(description: Description, fmt: SampleFormat) -> LifswParameters:
+    subtrees = Subtrees.of(layout_of(fmt))
     maps = [
         SubtreeMap(
             range=list(divmod(number, subtrees.range_grid[1])),
@@ -41,15 +41,17 @@ def spell(description: Description, frame: Frame) -> LifswParameters:
     )
 
 
-def parse(parameters: LifswParameters, quantisation: Quantisation, frame: Frame) -> Description:
+def parse(
+    parameters: LifswParameters, quantisation: Quantisation, fmt: SampleFormat
+) -> Description:
     if parameters.wavelet != "cdf97":
         raise InvalidDataError("With a quantisation, the wavelet must be cdf97.")
     if quantisation.restoration not in RESTORATIONS:
         raise InvalidDataError(f"There is no restoration model {quantisation.restoration}.")
-    quantisation.planes.check(frame)
-    layout = layout_of(frame)
+    quantisation.planes.check(fmt)
+    layout = layout_of(fmt)
     sizes = [[band.size for band in level.bands] for level in layout.levels]
-    multiples = pyramid_of(parameters, frame.channels, sizes)
+    multiples = pyramid_of(parameters, fmt.channels, sizes)
     if any((np.abs(band) > 2 * MAX_INDEX).any() for level in multiples for band in level):
         raise InvalidDataError(f"A coefficient is out of range: the limit is {2 * MAX_INDEX}.")
     maps = _parse_maps(parameters.maps, Subtrees.of(layout))

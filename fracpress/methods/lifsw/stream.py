@@ -4,12 +4,12 @@ import functools
 import struct
 from dataclasses import dataclass
 
-from fracpress.coding.coefficients import counting, tiles
-from fracpress.coding.coefficients.layout import Pyramid
-from fracpress.coding.container import unknown_id
-from fracpress.coding.learned import coder as learned
-from fracpress.fields import FieldReader
-from fracpress.frame import Frame
+from fracpress.backend.runtime import Runtime
+from fracpress.bitstream.byte_io import ByteReader
+from fracpress.bitstream.container import unknown_id
+from fracpress.coefficients import counting, tiles
+from fracpress.coefficients.layout import Pyramid
+from fracpress.coefficients.neural_model import coder as learned
 from fracpress.methods.lifsw.geometry import layout_of
 from fracpress.methods.lifsw.maps import Maps, Subtrees, pack_maps, unpack_maps
 from fracpress.methods.lifsw.restoration import (
@@ -20,8 +20,8 @@ from fracpress.methods.lifsw.restoration import (
     UNRESTORED,
     Restoration,
 )
+from fracpress.samples import SampleFormat
 from fracpress.transforms.planes import PlaneMap
-from gpu.runtime import Runtime
 
 COUNTING, LEARNED = 0, 1
 CONTEXT_MODEL = "context_1"
@@ -44,17 +44,19 @@ class Description:
     multiples: Pyramid
 
 
-def takes_networks(frame: Frame) -> bool:
+def takes_networks(fmt: SampleFormat) -> bool:
     """Whether a frame is near enough to the pictures that the networks were trained on."""
-    return frame.height > 1 and frame.channels <= _MAX_LEARNED_PLANES
+    return fmt.height > 1 and fmt.channels <= _MAX_LEARNED_PLANES
 
 
-def write(description: Description, model_id: int, frame: Frame, runtime: Runtime) -> list[bytes]:
-    layout = layout_of(frame)
+def write(
+    description: Description, model_id: int, fmt: SampleFormat, runtime: Runtime
+) -> list[bytes]:
+    layout = layout_of(fmt)
     header = (
         struct.pack("<Be", model_id, description.unit)
         + _pack_restoration(description.restoration)
-        + description.plane_map.pack(frame)
+        + description.plane_map.pack(fmt)
         + pack_maps(description.maps, Subtrees.of(layout))
     )
     return [
@@ -63,18 +65,18 @@ def write(description: Description, model_id: int, frame: Frame, runtime: Runtim
     ]
 
 
-def read(segments: list[bytes], frame: Frame, runtime: Runtime) -> Description:
-    reader = FieldReader(segments[0] if segments else b"", "the lifsw header")
+def read(segments: list[bytes], fmt: SampleFormat, runtime: Runtime) -> Description:
+    reader = ByteReader(segments[0] if segments else b"", "the lifsw header")
     model_id, unit = reader.unpack("Be")
     if model_id not in ENTROPY_MODELS:
         raise unknown_id("entropy model", model_id)
-    if model_id == LEARNED and not takes_networks(frame):
+    if model_id == LEARNED and not takes_networks(fmt):
         raise reader.damaged("names an entropy model that is not for this shape")
     if not 0 < unit < float("inf"):
         raise reader.damaged("holds an impossible unit")
     restoration = _unpack_restoration(reader)
-    plane_map = PlaneMap.unpack(reader, frame)
-    layout = layout_of(frame)
+    plane_map = PlaneMap.unpack(reader, fmt)
+    layout = layout_of(fmt)
     maps = unpack_maps(reader, Subtrees.of(layout))
     multiples = tiles.decode(segments[1:], layout, runtime, ENTROPY_MODELS[model_id])
     return Description(plane_map, unit, restoration, maps, multiples)
@@ -86,7 +88,7 @@ def _pack_restoration(restoration: Restoration) -> bytes:
     return bytes([restoration.model_id, round(restoration.strength / STRENGTH_UNIT)])
 
 
-def _unpack_restoration(reader: FieldReader) -> Restoration:
+def _unpack_restoration(reader: ByteReader) -> Restoration:
     model_id = reader.byte()
     if model_id not in RESTORATIONS:
         raise unknown_id("restoration model", model_id)

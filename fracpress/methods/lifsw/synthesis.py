@@ -7,27 +7,28 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.coding.coefficients.quantiser import dequantise
-from fracpress.frame import Frame, Grid
+from fracpress.backend.protocol import Backend
+from fracpress.backend.runtime import Runtime
+from fracpress.coefficients.quantiser import dequantise
 from fracpress.methods.lifsw import restoration, zooming
 from fracpress.methods.lifsw.geometry import layout_of, merged_size
 from fracpress.methods.lifsw.maps import Collage, Prediction, Subtrees
 from fracpress.methods.lifsw.stream import Description
-from fracpress.transforms.wavelet import REACH, Area, synthesise_level, windows
-from gpu.device import Backend
-from gpu.runtime import Runtime
-from gpu.transforms.lifting import Band
+from fracpress.samples import SampleFormat, Samples
+from fracpress.transforms.wavelet import REACH, Area, Band, synthesise_level, windows
 
 
-def reconstruct(description: Description, frame: Frame, zoom: int, runtime: Runtime) -> Grid:
-    layout = layout_of(frame)
+def reconstruct(
+    description: Description, fmt: SampleFormat, zoom: int, runtime: Runtime
+) -> Samples:
+    layout = layout_of(fmt)
     subtrees, coded_depth = Subtrees.of(layout), len(layout.levels) - 1
     layout, multiples = zooming.extend(layout, description.multiples, zoom)
     collage = Collage(description.maps, layout, subtrees, description.unit)
     restores = description.restoration.model_id == restoration.RESTORED
 
     low = dequantise(multiples[0][0], description.unit)
-    grid = np.empty((*merged_size(layout.levels[-1]), frame.channels), frame.dtype)
+    grid = np.empty((*merged_size(layout.levels[-1]), fmt.channels), fmt.dtype)
     for depth, level in enumerate(layout.levels[1:], 1):
         prediction = collage.predict(depth, multiples[depth - 1])
         read = functools.partial(_bands, low, multiples[depth], prediction, description.unit)
@@ -38,17 +39,15 @@ def reconstruct(description: Description, frame: Frame, zoom: int, runtime: Runt
             margin += restoration.REACH
         finish: Callable[[Band], Band] | None = None
         if depth < len(layout.levels) - 1:
-            low = np.empty((frame.channels, *merged_size(level)), np.float32)
+            low = np.empty((fmt.channels, *merged_size(level)), np.float32)
             write = functools.partial(_write_planes, low)
         else:
-            write = functools.partial(_write_samples, grid, description, frame, runtime)
+            write = functools.partial(_write_samples, grid, description, fmt, runtime)
             if zoom > 1:
                 finish, margin = functools.partial(zooming.align, zoom), REACH + zooming.REACH
-        synthesise_level(
-            read, write, windows(frame.channels, size, margin, runtime), runtime, finish
-        )
+        synthesise_level(read, write, windows(fmt.channels, size, margin, runtime), runtime, finish)
     # A picture of one row is coded as a line, which zooms along its length only.
-    return grid.repeat(zoom, axis=0) if subtrees.line and not frame.is_signal else grid
+    return grid.repeat(zoom, axis=0) if subtrees.line and not fmt.is_signal else grid
 
 
 def _bands(
@@ -76,8 +75,13 @@ def _write_planes(planes: Band, area: Area, part: Band) -> None:
 
 
 def _write_samples(
-    grid: Grid, description: Description, frame: Frame, runtime: Runtime, area: Area, part: Band
+    grid: Samples,
+    description: Description,
+    fmt: SampleFormat,
+    runtime: Runtime,
+    area: Area,
+    part: Band,
 ) -> None:
     grid[area] = description.plane_map.to_grid(
-        part, frame.with_size(*part.shape[1:]), runtime.serial()
+        part, fmt.with_size(*part.shape[1:]), runtime.serial()
     )

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from fracpress.coding.coefficients.layout import BandShape, Layout, LevelShape, Orientation, Pyramid
+from fracpress.coefficients.layout import BandShape, Layout, LevelShape, Orientation, Pyramid
 from fracpress.methods.lifsw.geometry import merged_size
-from fracpress.transforms.wavelet import band_sizes
-from gpu.transforms.lifting import Band
+from fracpress.transforms.wavelet import Band, band_sizes
 
 # How far `align` reaches, counted in coefficients.
 REACH = 4

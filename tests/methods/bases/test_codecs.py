@@ -6,16 +6,14 @@ import pytest
 
 import fracpress
 from benchmarks.training.bases import tables
+from fracpress.backend.runtime import Runtime
 from fracpress.errors import DamagedInputError, FracpressError, UnsupportedFormatError
-from fracpress.frame import DTYPE_NAMES, Frame
-from fracpress.methods.bases.fis import FIS
-from fracpress.methods.bases.fractal_haar import FRACTAL_HAAR
 from fracpress.methods.bases.stored import TABLE_NAME
-from fracpress.methods.protocol import View
+from fracpress.methods.protocol import DecodeParams
+from fracpress.methods.registry import FIS, FRACTAL_HAAR
 from fracpress.models.store import load_model
 from fracpress.options import EncodeOptions
-from fracpress.source import Source
-from gpu.runtime import Runtime
+from fracpress.samples import DTYPE_NAMES, SampleFormat, Source
 from tests import samples
 from tests.gpu.tools import stand_in
 
@@ -30,11 +28,11 @@ def method(request):
 def round_trip(method, grid, kind, step, options=GIVEN, threads=1):
     """Return the segments and the RMS error in levels."""
     source, runtime = Source.of(grid, kind), Runtime(threads=threads)
-    trial = method.prepare(source, options, runtime).at(step)
-    decoded = method.decode(trial.segments, source.frame, View(), runtime)
+    trial = method.encoder.prepare(source, options, runtime).at(step)
+    decoded = method.decoder.decode(trial.segments, source.fmt, DecodeParams(), runtime)
     np.testing.assert_array_equal(decoded, trial.reconstruction, strict=True)
     assert (decoded.shape, decoded.dtype) == (grid.shape, grid.dtype)
-    errors = (decoded.astype(float) - grid) / source.level_sizes
+    errors = (decoded.astype(float) - grid) / source.unit_sizes
     return trial.segments, np.sqrt(np.mean(errors**2))
 
 
@@ -68,7 +66,9 @@ def test_a_device_gives_the_same_bits(method, shape):
     grid = samples.signal(np.prod(shape)).reshape(shape)
     source = Source.of(grid, "image")
     device = Runtime(stand_in())
-    here, there = (method.prepare(source, GIVEN, each).at(1) for each in (Runtime(), device))
+    here, there = (
+        method.encoder.prepare(source, GIVEN, each).at(1) for each in (Runtime(), device)
+    )
     assert here.segments == there.segments
     assert here.reconstruction.tobytes() == there.reconstruction.tobytes()
 
@@ -114,19 +114,21 @@ def test_a_bad_header_is_refused_by_name(method, place, byte, error, message):
     header, *tiles = round_trip(method, grid, "image", 8)[0]
     header = header[:place] + bytes([byte]) + header[place + 1 :]
     with pytest.raises(error, match=message):
-        method.decode([header, *tiles], Source.of(grid, "image").frame, View(), Runtime())
+        method.decoder.decode(
+            [header, *tiles], Source.of(grid, "image").fmt, DecodeParams(), Runtime()
+        )
 
 
 def test_damaged_segments_give_samples_or_a_clear_error(method):
     random = np.random.default_rng(0)
     segments = round_trip(method, samples.photo(20, 28), "image", 8)[0]
-    frame, decoded = Frame("image", 20, 28, 3, np.dtype(np.uint8)), 0
+    fmt, decoded = SampleFormat("image", 20, 28, 3, np.dtype(np.uint8)), 0
     for _ in range(60):
         damaged = [bytearray(segment) for segment in segments]
         victim = damaged[random.integers(2)]
         victim[random.integers(len(victim))] = random.integers(256)
         with contextlib.suppress(FracpressError):
-            grid = method.decode(list(map(bytes, damaged)), frame, View(), Runtime())
-            assert grid.shape == frame.shape
+            grid = method.decoder.decode(list(map(bytes, damaged)), fmt, DecodeParams(), Runtime())
+            assert grid.shape == fmt.shape
             decoded += 1
     assert 0 < decoded < 60

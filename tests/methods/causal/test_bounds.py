@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 import fracpress
-from fracpress.frame import DTYPE_NAMES
 from fracpress.methods.causal.values.fits import exceeds
-from fracpress.methods.table import METHODS
+from fracpress.methods.registry import METHODS
+from fracpress.samples import DTYPE_NAMES
 
 EFFORTS = ("fast", "default", "max")
 

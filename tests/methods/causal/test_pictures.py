@@ -8,14 +8,13 @@ import pytest
 from PIL import Image
 
 import fracpress
-from fracpress.coding import container
+from fracpress.backend.runtime import Runtime
+from fracpress.bitstream import container
 from fracpress.errors import DamagedInputError, FracpressError, UnsupportedFormatError
-from fracpress.frame import Frame
 from fracpress.limits import Limits
+from fracpress.methods.causal.encoder import encode_bounded
 from fracpress.methods.causal.grids import decode_grid
-from fracpress.methods.causal.method import encode_bounded
-from fracpress.source import Source
-from gpu.runtime import Runtime
+from fracpress.samples import SampleFormat, Source
 from tests.samples import photo, screenshot
 
 EFFORTS = ("fast", "default", "max")
@@ -27,8 +26,8 @@ def encode(pixels, bound=0, effort="default", runtime=None):
 
 
 def decode(segments, shape, dtype=np.uint8, runtime=None):
-    frame = Frame.of(shape, np.dtype(dtype), "image")
-    return decode_grid(segments, None, frame, runtime or Runtime())
+    fmt = SampleFormat.of(shape, np.dtype(dtype), "image")
+    return decode_grid(segments, None, fmt, runtime or Runtime())
 
 
 def coded_size(pixels, bound=0, effort="default"):

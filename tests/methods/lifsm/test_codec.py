@@ -6,13 +6,12 @@ import pytest
 
 import fracpress
 from benchmarks.corpus import pictures, recorded_curves
+from fracpress.backend.runtime import Runtime
 from fracpress.errors import DamagedInputError, FracpressError, UnsupportedFormatError
-from fracpress.frame import DTYPE_NAMES, Frame
-from fracpress.methods.lifsm.method import LIFSM
-from fracpress.methods.protocol import View
+from fracpress.methods.protocol import DecodeParams
+from fracpress.methods.registry import LIFSM
 from fracpress.options import EncodeOptions
-from fracpress.source import Source
-from gpu.runtime import Runtime
+from fracpress.samples import DTYPE_NAMES, SampleFormat, Source
 from tests import samples
 
 PHOTO = samples.photo(70, 90)
@@ -22,11 +21,11 @@ ON_CPU = Runtime()
 def round_trip(grid, kind, step, runtime=ON_CPU, **options):
     """Return the segments and the RMS error in levels."""
     source = Source.of(grid, kind)
-    trial = LIFSM.prepare(source, EncodeOptions(**options), runtime).at(step)
-    decoded = LIFSM.decode(trial.segments, source.frame, View(), ON_CPU)
+    trial = LIFSM.encoder.prepare(source, EncodeOptions(**options), runtime).at(step)
+    decoded = LIFSM.decoder.decode(trial.segments, source.fmt, DecodeParams(), ON_CPU)
     np.testing.assert_array_equal(decoded, trial.reconstruction, strict=True)
     assert (decoded.shape, decoded.dtype) == (grid.shape, grid.dtype)
-    errors = (decoded.astype(float) - grid) / source.level_sizes
+    errors = (decoded.astype(float) - grid) / source.unit_sizes
     return trial.segments, np.sqrt(np.mean(errors**2))
 
 
@@ -108,21 +107,23 @@ def test_it_is_far_smaller_than_mars(corpus):
 
 
 @pytest.mark.parametrize(
-    ("frame", "digest"),
+    ("fmt", "digest"),
     [
-        (Frame("image", 100, 150, 1, np.dtype("uint8")), "273a4c19a9206ab8"),
-        (Frame("image", 1, 5000, 1, np.dtype("uint8")), "9220ca0c95e4a507"),
+        (SampleFormat("image", 100, 150, 1, np.dtype("uint8")), "273a4c19a9206ab8"),
+        (SampleFormat("image", 1, 5000, 1, np.dtype("uint8")), "9220ca0c95e4a507"),
     ],
 )
-def test_a_stream_decodes_to_the_same_bits_for_ever(frame, digest):
+def test_a_stream_decodes_to_the_same_bits_for_ever(fmt, digest):
     header = bytes([1, 0, 0x3C, 20, 40, 10, 0, 250, 5])
-    decoded = LIFSM.decode([header, hashlib.shake_128(b"lifsm").digest(999)], frame, View(), ON_CPU)
+    decoded = LIFSM.decoder.decode(
+        [header, hashlib.shake_128(b"lifsm").digest(999)], fmt, DecodeParams(), ON_CPU
+    )
     assert len(np.unique(decoded)) > 9
     assert hashlib.sha256(decoded).hexdigest()[:16] == digest
 
 
 def test_a_bad_header_is_refused_by_its_cause():
-    (header, *tiles), frame = round_trip(PHOTO, "image", 30)[0], Source.of(PHOTO, "image").frame
+    (header, *tiles), fmt = round_trip(PHOTO, "image", 30)[0], Source.of(PHOTO, "image").fmt
     for segments, error, cause in [
         ([b"\7" + header[1:], *tiles], UnsupportedFormatError, "kind of grey map"),
         ([b"\1\0\0" + header[3:], *tiles], DamagedInputError, "impossible step"),
@@ -130,18 +131,19 @@ def test_a_bad_header_is_refused_by_its_cause():
         ([header[:-1], *tiles], DamagedInputError, "ends early"),
     ]:
         with pytest.raises(error, match=cause):
-            LIFSM.decode(segments, frame, View(), ON_CPU)
+            LIFSM.decoder.decode(segments, fmt, DecodeParams(), ON_CPU)
 
 
 @pytest.mark.parametrize("grid", [PHOTO[:37, :50].copy(), PHOTO[:1].copy()], ids=np.shape)
 def test_damaged_segments_decode_to_something_or_are_refused(grid):
     random = np.random.default_rng(0)
-    segments, frame = round_trip(grid, "image", 10)[0], Source.of(grid, "image").frame
+    segments, fmt = round_trip(grid, "image", 10)[0], Source.of(grid, "image").fmt
     for _ in range(100):
         damaged = [bytearray(segment) for segment in segments]
         victim = damaged[random.integers(len(damaged))]
         victim[random.integers(len(victim))] = random.integers(256)
         with contextlib.suppress(FracpressError):
             assert (
-                LIFSM.decode(list(map(bytes, damaged)), frame, View(), ON_CPU).shape == grid.shape
+                LIFSM.decoder.decode(list(map(bytes, damaged)), fmt, DecodeParams(), ON_CPU).shape
+                == grid.shape
             )

@@ -3,15 +3,14 @@ import pytest
 
 import fracpress
 from fracpress import errors
-from fracpress.frame import Frame
+from fracpress.backend.runtime import Runtime
 from fracpress.methods.lifsw import geometry
-from fracpress.methods.lifsw.encoder import TOOLS, LifswEncoder
-from fracpress.methods.lifsw.method import LIFSW
-from fracpress.methods.protocol import View
+from fracpress.methods.lifsw.encoder import TOOLS, LifswStepEncoder
+from fracpress.methods.protocol import DecodeParams
+from fracpress.methods.registry import LIFSW
 from fracpress.models.store import FOLDER
-from fracpress.source import Source
+from fracpress.samples import SampleFormat, Source
 from fracpress.transforms import wavelet
-from gpu.runtime import Runtime
 from tests.samples import photo, signal
 
 each_effort = pytest.mark.parametrize("effort", ["fast", "default", "max"])
@@ -21,8 +20,8 @@ def encode(samples, **options):
     return fracpress.encode(samples, method="lifsw", **options)
 
 
-def decode(segments, frame):
-    return LIFSW.decode(segments, frame, View(), Runtime())
+def decode(segments, fmt):
+    return LIFSW.decoder.decode(segments, fmt, DecodeParams(), Runtime())
 
 
 @each_effort
@@ -30,9 +29,9 @@ def decode(segments, frame):
 @pytest.mark.parametrize("step", [0.01, 12, 300])
 def test_the_decoder_gives_the_bits_that_the_encoder_measured(effort, shape, step):
     source = Source.of(photo(*shape).reshape(shape).astype(np.float32), "image")
-    trial = LifswEncoder(source, TOOLS[effort], Runtime()).at(step)
-    np.testing.assert_array_equal(decode(trial.segments, source.frame), trial.reconstruction)
-    assert np.std(trial.reconstruction - source.grid) < step
+    trial = LifswStepEncoder(source, TOOLS[effort], Runtime()).at(step)
+    np.testing.assert_array_equal(decode(trial.segments, source.fmt), trial.reconstruction)
+    assert np.std(trial.reconstruction - source.samples) < step
 
 
 @pytest.mark.parametrize(
@@ -48,7 +47,9 @@ def test_more_effort_gives_smaller_pictures(picture):
 @each_effort
 def test_tiles_give_the_same_bytes_on_any_number_of_threads(effort):
     picture = photo(40, 1100)
-    assert len(geometry.layout_of(Frame.of(picture.shape, picture.dtype, "image")).tiles) == 2
+    assert (
+        len(geometry.layout_of(SampleFormat.of(picture.shape, picture.dtype, "image")).tiles) == 2
+    )
     one, two = (encode(picture, quality=60, effort=effort, threads=count) for count in (1, 2))
     assert one == two
     np.testing.assert_array_equal(
@@ -86,9 +87,9 @@ def test_the_weights_stay_under_300_kb():
 @pytest.mark.parametrize(("place", "named"), [(0, "entropy model 7"), (3, "restoration model 7")])
 def test_an_unknown_model_is_refused_by_name(place, named):
     source = Source.of(photo(20, 20), "image")
-    header, *tiles = LifswEncoder(source, TOOLS["fast"], Runtime()).at(10).segments
+    header, *tiles = LifswStepEncoder(source, TOOLS["fast"], Runtime()).at(10).segments
     with pytest.raises(errors.UnsupportedFormatError, match=named):
-        decode([header[:place] + b"\7" + header[place + 1 :], *tiles], source.frame)
+        decode([header[:place] + b"\7" + header[place + 1 :], *tiles], source.fmt)
 
 
 @pytest.mark.parametrize(("scale", "side"), [(0.25, 12), (2, 96), (8, 384)])

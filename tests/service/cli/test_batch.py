@@ -7,8 +7,8 @@ import pytest
 from PIL import Image
 
 import fracpress
-from service.cli import files
-from service.cli.batch.journal import JOURNAL_NAME
+from fracpress.cli import files
+from fracpress.cli.batch.journal import JOURNAL_NAME
 from tests import samples
 from tests.service.commands import fracpress_command
 from tests.service.uploads import png

@@ -10,9 +10,8 @@ import pytest
 from PIL import Image
 
 import fracpress
-from fracpress.options import DecodeOptions, EncodeOptions
-from fracpress.render_options import RenderOptions
-from service.cli.local import compile_notice
+from fracpress.cli.local import compile_notice
+from fracpress.options import DecodeOptions, EncodeOptions, RenderOptions
 from tests import samples
 from tests.service.commands import fracpress_command as run
 from tests.service.commands import python_process

@@ -4,7 +4,7 @@ import os
 import time
 from pathlib import Path
 
-from service.jobs.encode import encode_upload
+from fracpress.jobs.encode import encode_upload
 
 
 def gated_encode(folder, upload, allowance, runtime):

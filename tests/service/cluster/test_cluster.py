@@ -11,14 +11,14 @@ import pytest
 from distributed import LocalCluster
 
 import fracpress
-from gpu.device import CPU, Backend
-from gpu.runtime import Runtime
-from service.cli.batch import order
-from service.cluster import client as cluster_client
-from service.cluster.client import Cluster
-from service.cluster.node import seats
-from service.jobs.allowance import Allowance
-from service.jobs.model import CalledOff, Upload, checkpoint_on
+from fracpress.backend.protocol import CPU, Backend
+from fracpress.backend.runtime import Runtime
+from fracpress.cli.batch import order
+from fracpress.cluster import client as cluster_client
+from fracpress.cluster.client import Cluster
+from fracpress.cluster.node import seats
+from fracpress.jobs.allowance import Allowance
+from fracpress.jobs.model import CalledOff, Upload, checkpoint_on
 from service.settings import Settings
 from tests import samples
 from tests.service.cluster.gate import gated_encode, waiting_workers

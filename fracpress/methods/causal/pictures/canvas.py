@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu.jit import fragment, subroutine
+from fracpress.backend.jit import inline_internal, internal
 
 Levels = NDArray[np.int32]
 # For each block, 1 if it is graphics.
@@ -66,7 +66,7 @@ def neighbour_offsets(canvas: Canvas, count: int) -> list[int]:
     return [row * canvas.stride + column for row, column in NEIGHBOURS[:count]]
 
 
-@fragment
+@inline_internal
 def around(canvas: Canvas, place: int, channel: int) -> tuple[int, int, int, int]:
     """The samples to the left, above, above left and above right."""
     samples, across = canvas.samples, canvas.channels
@@ -80,7 +80,7 @@ def around(canvas: Canvas, place: int, channel: int) -> tuple[int, int, int, int
     )
 
 
-@subroutine
+@internal
 def extend_margin(values: Levels, stride: int, depth: int, row: int) -> None:
     """After a row of `depth` values a pixel, fill the margins that the next row reads."""
     line, margin = stride * depth, MARGIN * depth

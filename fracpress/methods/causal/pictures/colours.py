@@ -3,9 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.jit import inline_internal, internal
+from fracpress.entropy.mixer import hashed
 from fracpress.methods.causal.pictures.canvas import Canvas
-from fracpress.methods.causal.pictures.mixing import hashed
-from gpu.jit import fragment, subroutine
 
 # Place 0 lies in the margin, so no pixel has this name.
 NO_COLOUR = 0
@@ -13,7 +13,7 @@ NO_COLOUR = 0
 _PROBES = 4
 
 
-@fragment
+@inline_internal
 def has_colour(canvas: Canvas, place: int, colour: int) -> bool:
     difference = 0
     for channel in range(canvas.channels):
@@ -22,14 +22,14 @@ def has_colour(canvas: Canvas, place: int, colour: int) -> bool:
     return difference == 0
 
 
-@fragment
+@inline_internal
 def paint(canvas: Canvas, place: int, colour: int) -> None:
     for channel in range(canvas.channels):
         sample = canvas.samples[np.uint64(colour * canvas.channels + channel)]
         canvas.samples[np.uint64(place * canvas.channels + channel)] = sample
 
 
-@subroutine
+@internal
 def name_colour(palette: NDArray[np.int32], canvas: Canvas, place: int) -> int:
     """Look the pixel up in a hash table. A colour that was pushed out gets a new name."""
     entry = 0

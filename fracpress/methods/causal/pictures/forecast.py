@@ -6,8 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.jit import inline_internal, internal
+from fracpress.backend.simd import Floats, dot
+from fracpress.entropy.mixer import clamp
 from fracpress.methods.causal.pictures.canvas import MARGIN, Canvas, Spot, around, neighbour_offsets
-from fracpress.methods.causal.pictures.mixing import clamp
 from fracpress.methods.causal.pictures.regression import (
     Regression,
     learn,
@@ -15,8 +17,6 @@ from fracpress.methods.causal.pictures.regression import (
     new_regression,
     predict,
 )
-from gpu.jit import fragment, subroutine
-from gpu.lanes import Vector, dot
 
 # The clues to the spread that are not errors.
 _OTHER_CLUES = 4
@@ -38,9 +38,9 @@ class Forecaster(NamedTuple):
 
     regression: Regression
     # Of the current row and those in reach above it.
-    errors: Vector
+    errors: Floats
     error_taps: NDArray[np.int64]
-    clues: Vector
+    clues: Floats
     shares: NDArray[np.float32]
     # What a photo's errors are rounded to multiples of. It is odd.
     step: int = 1
@@ -67,13 +67,13 @@ def _error_taps(canvas: Canvas, channel: int, count: int) -> list[int]:
     return [tap for _, tap in sorted(ranked)[:count]]
 
 
-@fragment
+@inline_internal
 def error_index(canvas: Canvas, column: int) -> int:
     """Where the errors of the current row's pixel start."""
     return (MARGIN * canvas.stride + MARGIN + column) * canvas.channels
 
 
-@fragment
+@inline_internal
 def foresee(model: Forecaster, canvas: Canvas, spot: Spot) -> Forecast:
     mean = predict(model.regression, canvas, spot)
     clues, taps = model.clues, model.error_taps[spot.channel]
@@ -90,7 +90,7 @@ def foresee(model: Forecaster, canvas: Canvas, spot: Spot) -> Forecast:
     return Forecast(mean, spread + _MIN_SPREAD * model.step)
 
 
-@fragment
+@inline_internal
 def observe(model: Forecaster, canvas: Canvas, spot: Spot, forecast: Forecast) -> None:
     """Learn from the sample that the canvas now holds at `spot`."""
     index = spot.place * canvas.channels + spot.channel
@@ -111,8 +111,8 @@ def observe(model: Forecaster, canvas: Canvas, spot: Spot, forecast: Forecast) -
     learn(model.regression, spot.column, spot.channel, rise, np.float32(1 / (doubt * doubt)))
 
 
-@subroutine
-def scroll_errors(errors: Vector) -> None:
+@internal
+def scroll_errors(errors: Floats) -> None:
     """Begin a new row, on which a pixel that is never foreseen has no error."""
     line = len(errors) // (MARGIN + 1)
     older, newer, current = errors[:-line], errors[line:], errors[-line:]
@@ -122,7 +122,7 @@ def scroll_errors(errors: Vector) -> None:
         current[index] = 0
 
 
-@fragment
+@inline_internal
 def tail(distance: float) -> float:
     """The chance of lying over `distance` spreads above the mean, with 4 degrees of freedom."""
     sine = distance / math.sqrt(4 + distance * distance)

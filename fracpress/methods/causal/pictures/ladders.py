@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracpress.fields import FieldReader, signed_varint, varint
+from fracpress.bitstream.byte_io import ByteReader, signed_varint, varint
 from fracpress.methods.causal.pictures.canvas import Levels
 
 # Levels are smaller than this in magnitude, so that their differences fit 32 bits.
@@ -59,7 +59,7 @@ class ListedLadder(NamedTuple):
 Ladder = FullLadder | ListedLadder
 
 
-def read_ladder(reader: FieldReader) -> Ladder:
+def read_ladder(reader: ByteReader) -> Ladder:
     low = reader.signed_varint()
     runs = [(reader.varint(), reader.varint()) for _ in range(reader.varint())]
     span = sum(gap * count for gap, count in runs) if runs else reader.varint()

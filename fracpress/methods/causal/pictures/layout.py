@@ -4,11 +4,11 @@ import itertools
 import math
 from typing import NamedTuple
 
-from fracpress.coding.container import unknown_id
-from fracpress.fields import FieldReader, varint
+from fracpress.backend.runtime import spans
+from fracpress.bitstream.byte_io import ByteReader, varint
+from fracpress.bitstream.container import unknown_id
 from fracpress.methods.causal.pictures.canvas import MARGIN
 from fracpress.methods.causal.pictures.models import MODELS
-from gpu.runtime import spans
 
 Shape = tuple[int, ...]
 Tile = tuple[slice, slice, slice]
@@ -40,7 +40,7 @@ class Layout(NamedTuple):
 
 
 def read_layout(segments: list[bytes], shape: Shape) -> Layout:
-    reader = FieldReader(segments[0] if segments else b"", "the picture's layout")
+    reader = ByteReader(segments[0] if segments else b"", "the picture's layout")
     layout = Layout(reader.varint(), reader.varint())
     reader.finish()
     if layout.model not in MODELS:

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.fields import FieldReader, sized
-from fracpress.frame import Grid
+from fracpress.backend.runtime import Runtime
+from fracpress.bitstream.byte_io import ByteReader, sized
 from fracpress.methods.causal.pictures.canvas import Levels
 from fracpress.methods.causal.pictures.ladders import LEVEL_LIMIT
 from fracpress.methods.causal.pictures.models import Model
@@ -18,7 +18,7 @@ from fracpress.methods.causal.pictures.tiles import read_tile
 from fracpress.methods.causal.values.choice import Goal, choose_fit
 from fracpress.methods.causal.values.mapping import Mapping, read_mapping
 from fracpress.methods.causal.values.patches import pack_patches, read_patches, restore
-from gpu.runtime import Runtime
+from fracpress.samples import Samples
 
 
 class TooDeepError(Exception):
@@ -33,8 +33,8 @@ class Demand(NamedTuple):
 
 
 def encode_values(
-    values: Grid, base: Grid | None, demand: Demand, runtime: Runtime
-) -> tuple[bytes, Grid]:
+    values: Samples, base: Samples | None, demand: Demand, runtime: Runtime
+) -> tuple[bytes, Samples]:
     """Return the segment and what it decodes to."""
     goal, dtype = demand.goal, values.dtype
     if _is_shallow(dtype):
@@ -60,13 +60,13 @@ def encode_values(
 
 
 def decode_values(
-    segment: bytes, decoded: Grid, base: Grid | None, model: Model, runtime: Runtime
+    segment: bytes, decoded: Samples, base: Samples | None, model: Model, runtime: Runtime
 ) -> None:
     dtype, shape = decoded.dtype, decoded.shape
     if _is_shallow(dtype):
         decoded[:] = _clipped(read_tile(segment, shape, base, model, runtime), dtype)
         return
-    reader = FieldReader(segment, "a tile of the picture")
+    reader = ByteReader(segment, "a tile of the picture")
     mapping = read_mapping(reader, decoded.size, dtype)
     if not 0 <= mapping.highest - mapping.lowest < LEVEL_LIMIT:
         raise reader.damaged("has levels out of range")
@@ -90,12 +90,12 @@ def _is_shallow(dtype: np.dtype[Any]) -> bool:
     return dtype.kind != "f" and dtype.itemsize <= 2
 
 
-def _clipped(levels: Levels, dtype: np.dtype[Any]) -> Grid:
+def _clipped(levels: Levels, dtype: np.dtype[Any]) -> Samples:
     low, high = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
     return levels.clip(low, high, out=levels).astype(dtype)
 
 
-def _beneath(base: Grid | None, mapping: Mapping) -> Levels | None:
+def _beneath(base: Samples | None, mapping: Mapping) -> Levels | None:
     if base is None:
         return None
     levels = mapping.levels_near(np.ascontiguousarray(base)).astype(np.int64)

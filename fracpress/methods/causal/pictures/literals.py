@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-from fracpress.coding.range_coder import Coder
-from fracpress.methods.causal.pictures.canvas import Canvas, Spot, around
-from fracpress.methods.causal.pictures.forecast import Forecast, Forecaster, foresee, observe, tail
-from fracpress.methods.causal.pictures.mixing import (
+from fracpress.backend.jit import inline_internal, internal
+from fracpress.entropy.mixer import (
     Mixer,
     MixerPlan,
     clamp,
@@ -15,7 +13,9 @@ from fracpress.methods.causal.pictures.mixing import (
     new_mixer,
     size_class,
 )
-from gpu.jit import fragment, subroutine
+from fracpress.entropy.range_coder import Coder
+from fracpress.methods.causal.pictures.canvas import Canvas, Spot, around
+from fracpress.methods.causal.pictures.forecast import Forecast, Forecaster, foresee, observe, tail
 
 # How many contexts count the values themselves, and how many their distance from a guess.
 _ABSOLUTE, _RELATIVE = 3, 4
@@ -40,7 +40,7 @@ def new_literal_mixer(counter_bits: int) -> Mixer:
     return mixer
 
 
-@subroutine
+@internal
 def code_literal(
     coder: Coder, mixer: Mixer, model: Forecaster, canvas: Canvas, pixel: Spot, nearest: int
 ) -> None:
@@ -73,7 +73,7 @@ def code_literal(
         known, off_left, off_nearest = hashed(known, last), last - left, last - match
 
 
-@fragment
+@inline_internal
 def _code_value(
     coder: Coder,
     mixer: Mixer,
@@ -105,7 +105,7 @@ def _code_value(
     return low
 
 
-@fragment
+@inline_internal
 def _name_counters(mixer: Mixer, hints: _Hints, channel: int, bit: int, middle: int) -> None:
     # The seven decisions that three bits can take share a cache line.
     lowest = bit - bit % 3

@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.coding.range_coder import Coder, code_bit
+from fracpress.backend.jit import inline_internal, internal
+from fracpress.entropy.mixer import Mixer, code_mixed
+from fracpress.entropy.range_coder import Coder, code_bit
 from fracpress.methods.causal.pictures.canvas import Canvas, Spot
 from fracpress.methods.causal.pictures.colours import NO_COLOUR, has_colour, name_colour, paint
 from fracpress.methods.causal.pictures.forecast import Forecaster
@@ -19,7 +21,6 @@ from fracpress.methods.causal.pictures.memory import (
     recall,
     slot_of,
 )
-from fracpress.methods.causal.pictures.mixing import Mixer, code_mixed
 from fracpress.methods.causal.pictures.models import Model
 from fracpress.methods.causal.pictures.offers import (
     SOURCES,
@@ -45,7 +46,6 @@ from fracpress.methods.causal.pictures.shortcut import (
     sure_chance,
     tally,
 )
-from gpu.jit import fragment, subroutine
 
 _MIN_TABLE_BITS, _MAX_TABLE_BITS = 12, 19
 # The match of a neighbourhood from this order up is firm.
@@ -80,7 +80,7 @@ def new_matcher(canvas: Canvas, model: Model) -> Matcher:
     )
 
 
-@subroutine
+@internal
 def code_graphics(
     coder: Coder,
     matcher: Matcher,
@@ -114,7 +114,7 @@ def code_graphics(
         place += 1
 
 
-@subroutine
+@internal
 def pass_over(matcher: Matcher, canvas: Canvas, place: int, columns: tuple[int, int]) -> None:
     """Take note of pixels coded as photo. One is memorised, for a repeat to find its trail by."""
     for column in range(columns[0], columns[1]):
@@ -127,7 +127,7 @@ def pass_over(matcher: Matcher, canvas: Canvas, place: int, columns: tuple[int, 
         place += 1
 
 
-@fragment
+@inline_internal
 def _code_doubtful(
     coder: Coder, matcher: Matcher, model: Forecaster, canvas: Canvas, scene: Scene, refused: int
 ) -> int:
@@ -155,7 +155,7 @@ def _code_doubtful(
     return colour
 
 
-@fragment
+@inline_internal
 def _code_offers(
     coder: Coder, matcher: Matcher, canvas: Canvas, scene: Scene, refused: int
 ) -> tuple[int, int]:

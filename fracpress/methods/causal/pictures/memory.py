@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.jit import inline_internal
+from fracpress.entropy.mixer import hashed
 from fracpress.methods.causal.pictures.canvas import MARGIN, Canvas
 from fracpress.methods.causal.pictures.colours import NO_COLOUR
-from fracpress.methods.causal.pictures.mixing import hashed
-from gpu.jit import fragment
 
 # Each neighbourhood, as the number of latest pixels that it takes from the columns -4 to 4.
 _SHAPES = (
@@ -51,12 +51,12 @@ def new_memory(canvas: Canvas, slot_bits: int) -> Memory:
     )
 
 
-@fragment
+@inline_internal
 def slot_of(memory: Memory, order: int) -> Slot:
     return memory.slots[np.uint64(memory.keys[order] & len(memory.slots) - 1)]
 
 
-@fragment
+@inline_internal
 def recall(memory: Memory, column: int, order: int) -> None:
     """Find a neighbourhood's slot, and empty it if another one has used it."""
     total = np.uint64(order)
@@ -70,7 +70,7 @@ def recall(memory: Memory, column: int, order: int) -> None:
         slot["latest"] = slot["former"] = NO_COLOUR
 
 
-@fragment
+@inline_internal
 def memorise(slot: Slot, place: int, colour: int) -> None:
     if slot["latest"] == colour:
         slot["streak"] = min(slot["streak"] + 1, _MAX_STREAK)
@@ -79,7 +79,7 @@ def memorise(slot: Slot, place: int, colour: int) -> None:
     slot["place"] = place
 
 
-@fragment
+@inline_internal
 def push_colour(memory: Memory, column: int, colour: int) -> None:
     index = np.uint64(column + MARGIN)
     tag = hashed(colour, 0) & (1 << _TAG_BITS) - 1

@@ -3,12 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.jit import inline_internal
+from fracpress.entropy.mixer import Mixer, MixerPlan, hashed, new_mixer, size_class
 from fracpress.methods.causal.pictures.canvas import NEIGHBOURS, Canvas, around
 from fracpress.methods.causal.pictures.colours import NO_COLOUR
 from fracpress.methods.causal.pictures.memory import ORDERS, Memory, slot_of
-from fracpress.methods.causal.pictures.mixing import Mixer, MixerPlan, hashed, new_mixer, size_class
 from fracpress.methods.causal.pictures.scene import LONG_RUN, Scene
-from gpu.jit import fragment
 
 SOURCES = 2 * ORDERS + 5
 
@@ -26,7 +26,7 @@ def new_offer_mixer(counter_bits: int) -> Mixer:
     return mixer
 
 
-@fragment
+@inline_internal
 def offer_from(memory: Memory, scene: Scene, source: int) -> int:
     """The sources come in order of promise. Several may give one colour, or none."""
     if source < _LARGE:
@@ -42,7 +42,7 @@ def offer_from(memory: Memory, scene: Scene, source: int) -> int:
     return int(offer)
 
 
-@fragment
+@inline_internal
 def weigh_offer(
     mixer: Mixer,
     memory: Memory,
@@ -96,7 +96,7 @@ def weigh_offer(
     mixer.choices[3] = _BY_TRUST + (max(trusts[0], trusts[1]) * 8 + leads) * 2 + late
 
 
-@fragment
+@inline_internal
 def _misfit(canvas: Canvas, place: int, offer: int) -> int:
     """How far the offer lies from the plane through three neighbours, and how steep that is."""
     distance = slope = 0

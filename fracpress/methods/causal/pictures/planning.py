@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracpress.backend.runtime import Runtime
 from fracpress.methods.causal.pictures.canvas import BLOCK, Blocks, Levels
 from fracpress.methods.causal.pictures.ladders import BYTE_TOP, Ladder, full_ladders, tight_ladders
 from fracpress.methods.causal.pictures.models import Model
@@ -13,7 +14,6 @@ from fracpress.methods.causal.pictures.rounding import rounded
 from fracpress.methods.causal.pictures.scan import EXACT, Bound
 from fracpress.methods.causal.pictures.survey import graphic_blocks, has_palette
 from fracpress.methods.causal.pictures.tiles import CodedTile, Plan, write_tile
-from gpu.runtime import Runtime
 
 # Shares of graphics. Under the first, matching is not worth its time. From the second on, a
 # picture may be a screenshot. Past the third, it is not worth trying as a photo, and past the last

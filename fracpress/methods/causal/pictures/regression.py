@@ -9,10 +9,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.jit import inline_internal, internal
+from fracpress.backend.simd import Floats, add_scaled, dot
+from fracpress.entropy.mixer import clamp
 from fracpress.methods.causal.pictures.canvas import Canvas, Spot, neighbour_offsets
-from fracpress.methods.causal.pictures.mixing import clamp
-from gpu.jit import fragment, subroutine
-from gpu.lanes import Vector, add_scaled, dot
 
 # What the strips at the sides and the whole tile add to a strip's own moments.
 _BESIDE, _OVERALL = np.float32(0.375), np.float32(1 / 32)
@@ -33,7 +33,7 @@ class Regression(NamedTuple):
 
     taps: NDArray[np.int64]
     origins: NDArray[np.int64]
-    terms: Vector
+    terms: Floats
     weights: NDArray[np.float32]
     # Channel, strip, moments. There is an empty strip at each side; the last is the whole tile's.
     moments: NDArray[np.float32]
@@ -78,7 +78,7 @@ def _taps(canvas: Canvas, channel: int, count: int) -> list[int]:
     return [tap for _, tap in sorted(ranked)[:count]]
 
 
-@fragment
+@inline_internal
 def predict(model: Regression, canvas: Canvas, spot: Spot) -> float:
     place, column, channel, graphic = spot
     strip = (column >> model.strip_bits) + 1
@@ -98,7 +98,7 @@ def predict(model: Regression, canvas: Canvas, spot: Spot) -> float:
     return clamp(left + dot(model.weights[channel], model.terms), 0.0, float(canvas.tops[channel]))
 
 
-@fragment
+@inline_internal
 def learn(model: Regression, column: int, channel: int, rise: int, weight: np.float32) -> None:
     """Take in the sample last predicted, which lay `rise` above the one to its left."""
     terms = model.terms
@@ -108,7 +108,7 @@ def learn(model: Regression, column: int, channel: int, rise: int, weight: np.fl
         add_scaled(moments[row * len(terms) :][: len(terms)], terms, weight * terms[row], row)
 
 
-@subroutine
+@internal
 def _solve(model: Regression, channel: int, strip: int) -> None:
     moments, equations, weights = model.moments[channel], model.equations, model.weights[channel]
     left, own, right, overall = moments[strip - 1], moments[strip], moments[strip + 1], moments[-1]

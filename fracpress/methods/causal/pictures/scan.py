@@ -3,8 +3,11 @@
 import itertools
 from typing import NamedTuple
 
-from fracpress.coding.adaptive import Counters, code_adaptive, new_counters
-from fracpress.coding.range_coder import Coder
+from fracpress.backend.jit import kernel
+from fracpress.backend.runtime import Runtime
+from fracpress.entropy.binary_model import Counters, code_adaptive, new_counters
+from fracpress.entropy.mixer import Mixer
+from fracpress.entropy.range_coder import Coder
 from fracpress.methods.causal.pictures.canvas import BLOCK, MARGIN, Blocks, Canvas, extend_margin
 from fracpress.methods.causal.pictures.forecast import Forecaster, new_forecaster, scroll_errors
 from fracpress.methods.causal.pictures.matching import (
@@ -13,11 +16,8 @@ from fracpress.methods.causal.pictures.matching import (
     new_matcher,
     pass_over,
 )
-from fracpress.methods.causal.pictures.mixing import Mixer
 from fracpress.methods.causal.pictures.models import Model
 from fracpress.methods.causal.pictures.tones import code_tones, new_tone_mixer
-from gpu.jit import kernel
-from gpu.runtime import Runtime
 
 _SAMPLES_PER_CHECKPOINT = 1 << 17
 

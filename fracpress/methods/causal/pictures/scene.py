@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.jit import inline_internal
+from fracpress.entropy.mixer import hashed
 from fracpress.methods.causal.pictures.canvas import Canvas
-from fracpress.methods.causal.pictures.mixing import hashed
-from gpu.jit import fragment
 
 # The latest trail of each column, from -1 on.
 Trails = NDArray[np.int64]
@@ -55,19 +55,19 @@ def new_trails(canvas: Canvas) -> Trails:
     return np.zeros((1 + canvas.width + _LOOK_AHEAD, len(Trail._fields)), np.int64)
 
 
-@fragment
+@inline_internal
 def trail_at(trails: Trails, column: int) -> Trail:
     fields = trails[np.uint64(column + 1)]
     return Trail(fields[0], fields[1], fields[2], fields[3], fields[4], fields[5])
 
 
-@fragment
+@inline_internal
 def leave_trail(trails: Trails, column: int, trail: Trail) -> None:
     for field in range(len(trail)):
         trails[np.uint64(column + 1), field] = trail[field]
 
 
-@fragment
+@inline_internal
 def look_around(
     colours: NDArray[np.int32], trails: Trails, stride: int, place: int, column: int
 ) -> Scene:
@@ -91,7 +91,7 @@ def look_around(
     )
 
 
-@fragment
+@inline_internal
 def next_trail(scene: Scene, colour: int, outcome: int, domain: int, firm: bool) -> Trail:
     """Follow the most trusted trail that was right, or else start one at `domain`, if not 0."""
     before, over, after = scene.trails

@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.coding.range_coder import CERTAIN
+from fracpress.backend.jit import inline_internal
+from fracpress.entropy.mixer import size_class
+from fracpress.entropy.range_coder import PROB_ONE
 from fracpress.methods.causal.pictures.memory import Slot
-from fracpress.methods.causal.pictures.mixing import size_class
 from fracpress.methods.causal.pictures.scene import Scene
-from gpu.jit import fragment
 
 # For each situation, how often its guess was right and how often wrong.
 Tallies = NDArray[np.int32]
@@ -25,7 +25,7 @@ def new_tallies() -> Tallies:
     return np.zeros((_SITUATIONS, 2), np.int32)
 
 
-@fragment
+@inline_internal
 def situation_of(scene: Scene, slot: Slot) -> int:
     guess = slot["latest"]
     situation = 2 * (size_class(slot["streak"]) + 1 >> 1) + int(slot["former"] != 0)
@@ -38,16 +38,16 @@ def situation_of(scene: Scene, slot: Slot) -> int:
     return 32 * situation + 1 + run + 5 * min(size_class(scene.fall >> 1), 5)
 
 
-@fragment
+@inline_internal
 def sure_chance(tallies: Tallies, situation: int, odds: int) -> int:
     """The chance that the guess is right, or 0 unless it is better than `odds` to 1."""
     hits, misses = _DOUBT * tallies[situation, 0], _DOUBT * tallies[situation, 1] + 1
     if hits <= odds * misses:
         return 0
-    return int(CERTAIN - max(misses * CERTAIN // (hits + misses), 1))
+    return int(PROB_ONE - max(misses * PROB_ONE // (hits + misses), 1))
 
 
-@fragment
+@inline_internal
 def tally(tallies: Tallies, situation: int, missed: bool) -> None:
     tallies[situation, int(missed)] += 1
     if tallies[situation, 1] > _MAX_MISSES:

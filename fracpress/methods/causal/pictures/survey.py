@@ -3,10 +3,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.frame import Grid
+from fracpress.backend.jit import kernel
+from fracpress.entropy.mixer import hashed
 from fracpress.methods.causal.pictures.canvas import BLOCK, Blocks, Levels
-from fracpress.methods.causal.pictures.mixing import hashed
-from gpu.jit import kernel
+from fracpress.samples import Samples
 
 # The share of a block's 3x3 patches that must have been seen before.
 _REPEATS = 0.25
@@ -21,7 +21,7 @@ _FEW_GREYS, _FEW_COLOURS = 32, 256
 _NAMING = np.sqrt([2.0, 3.0, 5.0])
 
 
-def busy_share(grid: Grid) -> float:
+def busy_share(grid: Samples) -> float:
     """Of a few thousand pixels, the share that differ from the next one both across and down."""
     height, width, _ = grid.shape
     if min(height, width) < 2:
@@ -34,7 +34,7 @@ def busy_share(grid: Grid) -> float:
 
 
 @np.errstate(all="ignore")
-def has_palette(grid: Grid) -> bool:
+def has_palette(grid: Samples) -> bool:
     """Judged by the first three channels of some thousands of pixels."""
     down, across = (side // _PALETTE_SIDE | 1 for side in grid.shape[:2])
     pixels = grid[::down, ::across, :3]

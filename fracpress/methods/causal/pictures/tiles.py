@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracpress.coding.range_coder import finish_encoder, start_decoder, start_encoder
-from fracpress.fields import FieldReader, varint
-from fracpress.frame import Grid
+from fracpress.backend.runtime import Runtime
+from fracpress.bitstream.byte_io import ByteReader, varint
+from fracpress.entropy.range_coder import finish_encoder, start_decoder, start_encoder
 from fracpress.methods.causal.pictures.canvas import (
     BLOCK,
     Blocks,
@@ -18,7 +18,7 @@ from fracpress.methods.causal.pictures.canvas import (
 from fracpress.methods.causal.pictures.ladders import LEVEL_LIMIT, Ladder, read_ladder
 from fracpress.methods.causal.pictures.models import Model
 from fracpress.methods.causal.pictures.scan import Bound, code_canvas
-from gpu.runtime import Runtime
+from fracpress.samples import Samples
 
 # Noise of 31 bits takes about 4; the rest is room for the worst forecasts.
 _MOST_BYTES_PER_SAMPLE = 16
@@ -53,10 +53,10 @@ def write_tile(plan: Plan, model: Model, runtime: Runtime) -> CodedTile:
 
 
 def read_tile(
-    stream: bytes, shape: tuple[int, ...], beneath: Grid | None, model: Model, runtime: Runtime
+    stream: bytes, shape: tuple[int, ...], beneath: Samples | None, model: Model, runtime: Runtime
 ) -> Levels:
     height, width, channels = shape
-    reader = FieldReader(stream, "a tile of the picture")
+    reader = ByteReader(stream, "a tile of the picture")
     error, is_residual = divmod(reader.varint(), 2)
     bound = Bound(error, reader.varint())
     if error > LEVEL_LIMIT or bound.looser_rows > height:
@@ -70,7 +70,7 @@ def read_tile(
     return _levels_on(canvas, ladders, beneath if is_residual else None)
 
 
-def _levels_on(canvas: Canvas, ladders: list[Ladder], beneath: Grid | None) -> Levels:
+def _levels_on(canvas: Canvas, ladders: list[Ladder], beneath: Samples | None) -> Levels:
     levels = picture_on(canvas)
     for channel, ladder in enumerate(ladders):
         levels[..., channel] = ladder.levels_of(levels[..., channel])

@@ -2,7 +2,16 @@
 
 from typing import NamedTuple
 
-from fracpress.coding.range_coder import CERTAIN, Coder, code_bit
+from fracpress.backend.jit import inline_internal, internal
+from fracpress.entropy.mixer import (
+    Mixer,
+    MixerPlan,
+    clamp,
+    code_mixed,
+    log2,
+    new_mixer,
+)
+from fracpress.entropy.range_coder import PROB_ONE, Coder, code_bit
 from fracpress.methods.causal.pictures.canvas import Canvas, Spot, around
 from fracpress.methods.causal.pictures.forecast import (
     Forecast,
@@ -12,15 +21,6 @@ from fracpress.methods.causal.pictures.forecast import (
     observe,
     tail,
 )
-from fracpress.methods.causal.pictures.mixing import (
-    Mixer,
-    MixerPlan,
-    clamp,
-    code_mixed,
-    log2,
-    new_mixer,
-)
-from gpu.jit import fragment, subroutine
 
 # Bins that share no weights with those further out; from the last on, each is twice as wide.
 _RINGS = 5
@@ -49,7 +49,7 @@ def new_tone_mixer(channels: int, thorough: bool) -> Mixer:
     return new_mixer(MixerPlan(given, 0, choices, channels * _ROWS, 0.0025, 8), 0)
 
 
-@subroutine
+@internal
 def code_tones(
     coder: Coder,
     mixer: Mixer,
@@ -81,7 +81,7 @@ def code_tones(
         place += 1
 
 
-@fragment
+@inline_internal
 def _describe(
     mixer: Mixer, model: Forecaster, canvas: Canvas, spot: Spot, forecast: Forecast
 ) -> _Rows:
@@ -114,7 +114,7 @@ def _describe(
     )
 
 
-@fragment
+@inline_internal
 def _code_steps(
     coder: Coder,
     mixer: Mixer,
@@ -157,14 +157,14 @@ def _code_steps(
         middle = (near + far) // 2
         outer = tail((edge + middle) * unit)
         chance = clamp((outer - beyond + _TINY) / (mass - beyond + 2 * _TINY), 1 / 64, 63 / 64)
-        if code_bit(coder, int(chance * CERTAIN), int(distance >= middle)):
+        if code_bit(coder, int(chance * PROB_ONE), int(distance >= middle)):
             near, mass = middle, outer
         else:
             far, beyond = middle, outer
     return first_above + near if up else first_above - 1 - near
 
 
-@fragment
+@inline_internal
 def _code_decision(
     coder: Coder, mixer: Mixer, rows: _Rows, node: tuple[int, int], odds: float, bit: int
 ) -> int:

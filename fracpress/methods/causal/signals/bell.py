@@ -5,17 +5,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracpress.coding.range_coder import Coder
-from fracpress.methods.causal.integers import HIGHEST
-from fracpress.methods.causal.signals.magnitudes import (
+from fracpress.backend.jit import inline_internal
+from fracpress.entropy.adaptive_cdf import (
     CLASS_ENDS,
     MAX_SHIFT,
     Histograms,
     code_magnitude,
     new_histograms,
 )
-from fracpress.methods.causal.signals.odds import SIGN, ZERO, Odds, decide, new_odds
-from gpu.jit import fragment
+from fracpress.entropy.apm import SIGN, ZERO, Odds, decide, new_odds
+from fracpress.entropy.range_coder import Coder
+from fracpress.methods.causal.integers import HIGHEST
 
 _TABLE_BITS = 12
 _INERTIA = (6.0, 30.0, 30.0)
@@ -73,17 +73,17 @@ def _plain_tail(distance: float) -> float:
     return 1 / (1 + min(power, 1024 * distance + 1))
 
 
-_tail = fragment(_plain_tail)
+_tail = inline_internal(_plain_tail)
 
 
-@fragment
+@inline_internal
 def sides_of(aim: Aim) -> tuple[float, float]:
     """The bell's masses above and below the index zero."""
     centre, sharpness = aim.prediction - np.rint(aim.prediction), 1 / aim.spread
     return _tail((aim.step / 2 - centre) * sharpness), _tail((aim.step / 2 + centre) * sharpness)
 
 
-@fragment
+@inline_internal
 def code_index(
     coder: Coder, bells: Bells, aim: Aim, sides: tuple[float, float], streak: Streak, index: int
 ) -> int:
@@ -106,19 +106,19 @@ def code_index(
     return min(excess, HIGHEST - 1) + 1 if positive else ~excess
 
 
-@fragment
+@inline_internal
 def extended(streak: Streak, index: int) -> Streak:
     sign = _sign(float(index))
     signs = (streak.signs << 2 | sign) & 63
     return Streak(signs, sign, 0) if sign else Streak(signs, streak.last_sign, streak.zeros + 1)
 
 
-@fragment
+@inline_internal
 def _thirds_of_octaves(value: float) -> int:
     """floor(3 log2(value)), from the exponent of the cube."""
     return int(np.float64(value * value * value).view(np.int64) >> 52) - 1023
 
 
-@fragment
+@inline_internal
 def _sign(value: float) -> int:
     return (value != 0) + (value < 0)

@@ -6,21 +6,21 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from fracpress.bitstream.byte_io import ByteReader
 from fracpress.errors import InvalidDataError
-from fracpress.fields import FieldReader
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.filtered import Guides
 from fracpress.methods.causal.signals.interpolation import curve_through, knot_count
 from fracpress.methods.causal.signals.layers import read_layer, replay_layer
 from fracpress.methods.causal.signals.settings import Layer
-from fracpress.terms import Terms
+from fracpress.schema import Schema
 
 MAX_HALVINGS = 15
 MAX_GUIDE_CHANNELS = 2
 FARTHEST_GUIDE = 32
 
 
-class Outline(Terms):
+class Outline(Schema):
     halvings: Annotated[int, Field(ge=0, le=MAX_HALVINGS)] = 0
     """Above 0, a first layer holds a knot for every 2^halvings samples, in 16ths of a level."""
     guides: Annotated[list[int], Field(max_length=MAX_GUIDE_CHANNELS)] = Field(default_factory=list)
@@ -52,7 +52,7 @@ def assemble(
 
 
 def read_channel(
-    reader: FieldReader, length: int, earlier: Sequence[Integers]
+    reader: ByteReader, length: int, earlier: Sequence[Integers]
 ) -> tuple[Channel, Integers]:
     halvings, count = divmod(reader.byte(), 16)
     guides = list(reader.take(count))

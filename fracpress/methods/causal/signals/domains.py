@@ -7,16 +7,16 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from fracpress.coding import range_coder
-from fracpress.coding.adaptive import INTEGER_COUNTERS, Counters, code_unsigned, new_counters
-from fracpress.coding.range_coder import Coder
+from fracpress.backend.jit import inline_internal, kernel
+from fracpress.bitstream.byte_io import ByteReader, sized, varint
+from fracpress.entropy import range_coder
+from fracpress.entropy.binary_model import INTEGER_COUNTERS, Counters, code_unsigned, new_counters
+from fracpress.entropy.range_coder import Coder
 from fracpress.errors import InvalidDataError
-from fracpress.fields import FieldReader, sized, varint
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.interpolation import lagrange
 from fracpress.methods.causal.signals.tracks import DIFFERENCE, DOMAIN, Floats
-from fracpress.terms import Terms
-from gpu.jit import fragment, kernel
+from fracpress.schema import Schema
 
 # Lags count in quarters of a sample.
 PHASES = 4
@@ -37,7 +37,7 @@ Legacies = NDArray[np.float32]
 SAMPLE, TEMPLATE, INNOVATION, ERROR = DOMAIN
 
 
-class Map(Terms):
+class Map(Schema):
     """The `size` samples from `range` on are predicted from those `lag` samples earlier."""
 
     range: Annotated[int, Field(ge=0)]
@@ -77,7 +77,7 @@ def pack_maps(maps: list[Map]) -> bytes:
     return fields + sized([range_coder.finish_encoder(coder)])
 
 
-def read_maps(reader: FieldReader, length: int) -> list[Map]:
+def read_maps(reader: ByteReader, length: int) -> list[Map]:
     if not (count := reader.varint()):
         return []
     units = [reader.varint() for _ in range(3)]
@@ -102,7 +102,7 @@ def _code_table(coder: Coder, counters: Counters, table: Integers) -> None:
             table[row, column] = code_unsigned(coder, counters[column], table[row, column])
 
 
-@fragment
+@inline_internal
 def inherit(now: Floats, legacies: Legacies, place: int, lag: int) -> None:
     """Fill in what the domain of the sample at `place`, LOOKAHEAD from now, has left."""
     position = max((place + _REACH) * PHASES - lag, (_REACH - 1) * PHASES)
@@ -117,7 +117,7 @@ def inherit(now: Floats, legacies: Legacies, place: int, lag: int) -> None:
             now[DOMAIN[column] + LOOKAHEAD] = value
 
 
-@fragment
+@inline_internal
 def bequeath(
     now: Floats, legacies: Legacies, place: int, innovation: float, error: float, mapped: int
 ) -> None:

@@ -4,9 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracpress.methods.causal.signals.tracks import Floats
-from gpu.jit import fragment
-from gpu.lanes import Vector, add_scaled, dot
+from fracpress.backend.jit import inline_internal
+from fracpress.backend.simd import Floats, add_scaled, dot
 
 # Errors count in units of their recent size, and are rounded, as tiny ones make slow subnormals.
 _LARGEST_ERROR = 8.0
@@ -20,8 +19,8 @@ _FAST_MEAN, _SLOW_MEAN, _UNIT, _EXPECTED = range(4)
 class Echo(NamedTuple):
     """`errors` begin with a zero for each weight."""
 
-    weights: Vector
-    errors: Vector
+    weights: Floats
+    errors: Floats
     rate: float
     least_unit: float
     state: Floats
@@ -33,7 +32,7 @@ def new_echo(reach: int, length: int, first_error: float, step: int) -> Echo:
     return Echo(weights, errors, _RATE / max(reach, 1), step / 8, state)
 
 
-@fragment
+@inline_internal
 def listen(echo: Echo, place: int) -> float:
     """The error that is expected at `place`.
 
@@ -45,7 +44,7 @@ def listen(echo: Echo, place: int) -> float:
     return float(state[_EXPECTED] * state[_UNIT])
 
 
-@fragment
+@inline_internal
 def absorb(echo: Echo, place: int, error: float) -> None:
     state, reach = echo.state, len(echo.weights)
     units = min(max(error / state[_UNIT], -_LARGEST_ERROR), _LARGEST_ERROR)

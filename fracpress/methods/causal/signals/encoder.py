@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from fracpress.backend.runtime import Runtime
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.guides import choose_guides
 from fracpress.methods.causal.signals.layers import Packed
@@ -9,7 +10,6 @@ from fracpress.methods.causal.signals.models import FILTERS
 from fracpress.methods.causal.signals.recipes import Recipe, Task
 from fracpress.methods.causal.signals.tools import Tolerance, Tools
 from fracpress.methods.causal.signals.trials import best_recipes
-from gpu.runtime import Runtime
 
 
 def encode_channel(

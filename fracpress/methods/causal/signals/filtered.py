@@ -5,7 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.coding.range_coder import Coder
+from fracpress.backend.jit import inline_internal, internal, kernel
+from fracpress.entropy.range_coder import Coder
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals import domains, regression
 from fracpress.methods.causal.signals.bell import (
@@ -21,7 +22,7 @@ from fracpress.methods.causal.signals.domains import LOOKAHEAD, Lags, Legacies
 from fracpress.methods.causal.signals.echo import Echo, absorb, listen, new_echo
 from fracpress.methods.causal.signals.models import ModelName, stages_of
 from fracpress.methods.causal.signals.regression import Regressions
-from fracpress.methods.causal.signals.samples import Samples, expect, index_at, settle
+from fracpress.methods.causal.signals.samples import Dpcm, expect, index_at, settle
 from fracpress.methods.causal.signals.spread import Spread, forecast, new_spread, observe
 from fracpress.methods.causal.signals.tracks import (
     AHEAD,
@@ -36,7 +37,6 @@ from fracpress.methods.causal.signals.tracks import (
     new_tracks,
     slide,
 )
-from gpu.jit import fragment, kernel, subroutine
 
 # Errors of more spreads than these count for less in a fit, and are trimmed from the past.
 _DOUBTFUL = 8
@@ -71,9 +71,7 @@ class _Model(NamedTuple):
     bells: Bells
 
 
-def code_filtered(
-    coder: Coder, samples: Samples, design: Design, lags: Lags, guides: Guides
-) -> None:
+def code_filtered(coder: Coder, samples: Dpcm, design: Design, lags: Lags, guides: Guides) -> None:
     length, has_maps = len(samples.levels), bool(lags.any())
     typical = float(samples.step << design.pivot)
     order = max(len(samples.differences), guides.least_order)
@@ -106,7 +104,7 @@ def _standardised(guide: Integers, order: int) -> Floats:
 
 
 @kernel
-def _code(coder: Coder, samples: Samples, model: _Model) -> None:
+def _code(coder: Coder, samples: Dpcm, model: _Model) -> None:
     """For each sample: predict it, code its index, and let every part learn from it."""
     step, streak = float(samples.step), Streak(0, 0, 0)
     for place in range(len(samples.levels)):
@@ -143,7 +141,7 @@ def _code(coder: Coder, samples: Samples, model: _Model) -> None:
             regression.learn(model.regressions, model.plain_stages, block, model.weights)
 
 
-@subroutine
+@internal
 def _advance(tracks: Floats, guides: NDArray[np.float32], start: int) -> None:
     slide(tracks)
     for number in range(len(guides)):
@@ -152,7 +150,7 @@ def _advance(tracks: Floats, guides: NDArray[np.float32], start: int) -> None:
             track[place] = guide[place]
 
 
-@fragment
+@inline_internal
 def _record(now: Floats, difference: float, prediction: float, size: float) -> float:
     """Enter a sample in the tracks, and return its weight in the fits."""
     limit = _OUTLYING * size

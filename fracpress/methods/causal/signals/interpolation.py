@@ -6,8 +6,8 @@ from fractions import Fraction
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.jit import kernel
 from fracpress.methods.causal.integers import Integers
-from gpu.jit import kernel
 
 Curve = NDArray[np.float64]
 

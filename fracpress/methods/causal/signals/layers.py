@@ -4,17 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracpress.coding import range_coder
-from fracpress.coding.range_coder import Coder
+from fracpress.bitstream.byte_io import ByteReader, sized
+from fracpress.entropy import range_coder
+from fracpress.entropy.range_coder import Coder
 from fracpress.errors import InvalidDataError
-from fracpress.fields import FieldReader, sized
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.domains import lags_of
 from fracpress.methods.causal.signals.filtered import Design, Guides, code_filtered
 from fracpress.methods.causal.signals.models import FILTERS
 from fracpress.methods.causal.signals.quick import code_quick
 from fracpress.methods.causal.signals.rounding import integrate, round_levels
-from fracpress.methods.causal.signals.samples import NOT_ENCODING, Samples
+from fracpress.methods.causal.signals.samples import NOT_ENCODING, Dpcm
 from fracpress.methods.causal.signals.settings import Layer, pack_settings, read_settings
 from fracpress.methods.causal.signals.tallied import Tally, code_tallied
 
@@ -39,7 +39,7 @@ def pack_layer(layer: Layer, levels: Integers, reach: int, guides: Guides) -> Pa
     return Packed(pack_settings(layer) + sized([range_coder.finish_encoder(coder)]), recovered)
 
 
-def read_layer(reader: FieldReader, length: int, guides: Guides) -> tuple[Layer, Integers]:
+def read_layer(reader: ByteReader, length: int, guides: Guides) -> tuple[Layer, Integers]:
     layer = read_settings(reader, length)
     return layer, _follow(range_coder.start_decoder(reader.sized()), layer, guides)
 
@@ -65,7 +65,7 @@ def _filter(
 ) -> None:
     differences = np.zeros(layer.order, np.int64)
     differences[:1] = layer.start
-    samples = Samples(levels, indices, layer.step, reach, differences, layer.centre)
+    samples = Dpcm(levels, indices, layer.step, reach, differences, layer.centre)
     design = Design(layer.model, layer.pivot, layer.echo)
     code_filtered(coder, samples, design, lags_of(layer.maps, len(levels)), guides)
 

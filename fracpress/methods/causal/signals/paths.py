@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracpress.backend.jit import kernel
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.tracks import Floats
-from gpu.jit import kernel
 
 # What it costs to go without a domain, as a share of the price of a new one.
 _LEAVING = 1 / 8

@@ -4,17 +4,17 @@ import functools
 
 import numpy as np
 
-from fracpress.coding.range_coder import Coder
-from fracpress.methods.causal.integers import HIGHEST, Integers, minus, plus
-from fracpress.methods.causal.signals.magnitudes import (
+from fracpress.backend.jit import inline_internal, kernel
+from fracpress.entropy.adaptive_cdf import (
     CLASS_ENDS,
     MAX_SHIFT,
     Histograms,
     code_magnitude,
     new_histograms,
 )
+from fracpress.entropy.range_coder import Coder
+from fracpress.methods.causal.integers import HIGHEST, Integers, minus, plus
 from fracpress.methods.causal.signals.tracks import Floats
-from gpu.jit import fragment, kernel
 
 TAPS = 8
 TAP_SCALE = 1024
@@ -74,13 +74,13 @@ def _code(
         usual = usual * 0.96875 + size * 0.03125
 
 
-@fragment
+@inline_internal
 def _fold(miss: int, flip: int) -> int:
     """Number 0, -1, 1, -2, ... in that order, after a change of sign if `flip` is -1."""
     miss = minus(miss ^ flip, flip)
     return miss << 1 ^ miss >> 63
 
 
-@fragment
+@inline_internal
 def _unfold(folded: int, flip: int) -> int:
     return minus((folded >> 1 & HIGHEST) ^ -(folded & 1) ^ flip, flip)

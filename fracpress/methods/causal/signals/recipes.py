@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import NamedTuple
 
+from fracpress.backend.runtime import Runtime
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.channels import Outline, assemble
 from fracpress.methods.causal.signals.domains import MIN_LAG, Map
@@ -15,7 +16,6 @@ from fracpress.methods.causal.signals.planning import plan_layer
 from fracpress.methods.causal.signals.search import Search, find_maps
 from fracpress.methods.causal.signals.settings import Layer
 from fracpress.methods.causal.signals.tools import Tolerance, Tools
-from gpu.runtime import Runtime
 
 # The squared error, in steps, that a bit is worth when there is no bound.
 _ERROR_PER_BIT = 0.12

@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.jit import inline_internal, internal, reordering_kernel
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.tracks import BLOCK, DIFFERENCE, Floats
-from gpu.jit import fragment, reordering_kernel, subroutine
 
 # Weighted taps are rounded to integers with a typical error at _UNIT. Their products then sum
 # exactly over a block, in whatever order the processor likes.
@@ -61,7 +61,7 @@ def new_regressions(stages: list[Stage]) -> Regressions:
     return Regressions(settings, places, coefficients, moments, rows, np.zeros((size, size)))
 
 
-@fragment
+@inline_internal
 def predict(regressions: Regressions, stage: int, now: Floats) -> float:
     """Sum the taps at even and at odd places apart, which halves the wait for the additions."""
     places, coefficients = regressions.places[stage], regressions.coefficients[stage]
@@ -73,7 +73,7 @@ def predict(regressions: Regressions, stage: int, now: Floats) -> float:
     return even + odd if abs(even + odd) < _LARGEST_PREDICTION else 0.0
 
 
-@subroutine
+@internal
 def learn(regressions: Regressions, plain_stages: int, block: Floats, weights: Floats) -> None:
     """Take in the samples with which the tracks in `block` begin, each scaled by its weight.
 
@@ -86,7 +86,7 @@ def learn(regressions: Regressions, plain_stages: int, block: Floats, weights: F
         _teach(regressions, stage, block, weights[int(stage == plain_stages)])
 
 
-@subroutine
+@internal
 def _teach(regressions: Regressions, stage: int, block: Floats, weights: Floats) -> None:
     settings = regressions.settings[stage]
     settings[_BLOCKS_SEEN] += 1
@@ -128,7 +128,7 @@ def _multiply(rows: Floats, count: int, products: Floats) -> None:
             products[top + 1, left], products[top + 1, left + 1] = bc, bd
 
 
-@subroutine
+@internal
 def _factorise(moments: Floats, order: int, blended: int, factor: Floats) -> None:
     """Cholesky's factor with its diagonal inverted. The target's row comes out half solved."""
     for column in range(order):
@@ -146,7 +146,7 @@ def _factorise(moments: Floats, order: int, blended: int, factor: Floats) -> Non
                 known[column] = rest * pivot_row[column]
 
 
-@subroutine
+@internal
 def _substitute(factor: Floats, order: int, coefficients: Floats) -> None:
     for tap in range(order - 1, -1, -1):
         rest = factor[order, tap]

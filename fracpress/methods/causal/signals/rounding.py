@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
+from fracpress.backend.jit import kernel
 from fracpress.methods.causal.integers import Integers, minus, wrapped
-from gpu.jit import kernel
 
 
 class Trend(NamedTuple):

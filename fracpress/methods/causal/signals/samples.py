@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracpress.backend.jit import inline_internal
 from fracpress.methods.causal.integers import Integers, minus, plus
-from gpu.jit import fragment
 
 NOT_ENCODING = -1
 
 
-class Samples(NamedTuple):
+class Dpcm(NamedTuple):
     """An encoder gives `levels`, a replay gives `indices`, and both end up as they were coded."""
 
     levels: Integers
@@ -23,8 +23,8 @@ class Samples(NamedTuple):
     centre: int
 
 
-@fragment
-def expect(samples: Samples, offset: int) -> int:
+@inline_internal
+def expect(samples: Dpcm, offset: int) -> int:
     """The next sample, if its difference is `offset` from the centre."""
     expected = plus(samples.centre, offset)
     for order in range(len(samples.differences)):
@@ -32,8 +32,8 @@ def expect(samples: Samples, offset: int) -> int:
     return expected
 
 
-@fragment
-def index_at(samples: Samples, place: int, expected: int) -> int:
+@inline_internal
+def index_at(samples: Dpcm, place: int, expected: int) -> int:
     """How many steps the sample is from what was `expected`. A decoder ignores it."""
     if samples.reach == NOT_ENCODING:
         return int(samples.indices[place])
@@ -46,8 +46,8 @@ def index_at(samples: Samples, place: int, expected: int) -> int:
     return steps if error >= 0 else -steps
 
 
-@fragment
-def settle(samples: Samples, place: int, offset: int, index: int) -> None:
+@inline_internal
+def settle(samples: Dpcm, place: int, offset: int, index: int) -> None:
     """Store the sample, and move the trend on to it."""
     change = int(np.int64(np.uint64(index) * np.uint64(samples.step)))
     value = plus(plus(samples.centre, offset), change)

@@ -7,14 +7,14 @@ import numpy as np
 import scipy  # It loads scipy.fft at first use, which a photo never comes to.
 from numpy.typing import NDArray
 
+from fracpress.backend.jit import reordering_kernel
+from fracpress.backend.runtime import Runtime
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.domains import MIN_LAG, PHASES, WEIGHTS, Map
 from fracpress.methods.causal.signals.fitting import best_filter
+from fracpress.methods.causal.signals.lag_search import TILE, shortlist_lags
 from fracpress.methods.causal.signals.paths import best_path
 from fracpress.methods.causal.signals.settings import Layer
-from gpu.jit import reordering_kernel
-from gpu.lags import TILE, shortlist_lags
-from gpu.runtime import Runtime
 
 Signal = NDArray[np.float32]
 

@@ -5,14 +5,14 @@ from typing import Annotated, Any, get_args
 import numpy as np
 from pydantic import Field
 
-from fracpress.coding.container import unknown_id
-from fracpress.fields import FieldReader, signed_varint, varint
+from fracpress.bitstream.byte_io import ByteReader, signed_varint, varint
+from fracpress.bitstream.container import unknown_id
 from fracpress.methods.causal.integers import NONE, Integer, IntegerList, wrapped
 from fracpress.methods.causal.signals.domains import Map, pack_maps, read_maps
 from fracpress.methods.causal.signals.models import FILTERS, ModelName
 from fracpress.methods.causal.signals.quick import TAPS
 from fracpress.methods.causal.signals.rounding import Trend
-from fracpress.terms import Terms
+from fracpress.schema import Schema
 
 MAX_ORDER = 15
 MAX_PIVOT = 62
@@ -22,7 +22,7 @@ _ECHO_UNIT = 8
 _MODELS: tuple[ModelName, ...] = get_args(ModelName)
 
 
-class Layer(Terms):
+class Layer(Schema):
     """Each sample is its index times `step`, plus its trend and any filter's prediction."""
 
     model: ModelName
@@ -58,7 +58,7 @@ def pack_settings(layer: Layer) -> bytes:
     return model + trend + bytes([extent]) + pack_maps(layer.maps)
 
 
-def read_settings(reader: FieldReader, length: int) -> Layer:
+def read_settings(reader: ByteReader, length: int) -> Layer:
     """Return a layer whose indices are zeros."""
     (model_id, order), pivot = divmod(reader.byte(), 16), reader.byte()
     if model_id >= len(_MODELS):
@@ -78,7 +78,7 @@ def read_settings(reader: FieldReader, length: int) -> Layer:
     )
 
 
-def _read_own_settings(reader: FieldReader, model: ModelName, length: int) -> dict[str, Any]:
+def _read_own_settings(reader: ByteReader, model: ModelName, length: int) -> dict[str, Any]:
     extent = reader.byte()
     if model in FILTERS:
         return {"echo": extent * _ECHO_UNIT, "maps": read_maps(reader, length)}

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fracpress.backend.jit import inline_internal
 from fracpress.methods.causal.signals.domains import ERROR, TEMPLATE
 from fracpress.methods.causal.signals.tracks import GUIDES, PREDICTIONS, TRIMMED, Floats
-from gpu.jit import fragment
 
 # The first cues are running means of the error, at these rates.
 _RATES = (1 / 2, 1 / 8, 1 / 32, 1 / 256)
@@ -36,7 +36,7 @@ def new_spread(first_error: float, step: int) -> Spread:
     return Spread(cues, np.array([_FIRST_WEIGHTS] * 2))
 
 
-@fragment
+@inline_internal
 def forecast(spread: Spread, now: Floats, prediction: float, mapped: int) -> float:
     cues, weights = spread.cues, spread.weights[mapped]
     cues[_PREDICTED] = abs(prediction)
@@ -51,7 +51,7 @@ def forecast(spread: Spread, now: Floats, prediction: float, mapped: int) -> flo
     return float(size)
 
 
-@fragment
+@inline_internal
 def observe(
     spread: Spread, size: float, beyond: float, error: float, seen: int, mapped: int
 ) -> None:
@@ -73,6 +73,6 @@ def observe(
         cues[cue] += (error - cues[cue]) * _RATES[cue]
 
 
-@fragment
+@inline_internal
 def _around(now: Floats, track: int) -> float:
     return float(abs(now[track]) + 0.75 * (abs(now[track - 1]) + abs(now[track + 1])))

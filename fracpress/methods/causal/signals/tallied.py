@@ -4,10 +4,8 @@ from typing import NamedTuple, cast
 
 import numpy as np
 
-from fracpress.coding.range_coder import Coder, code_uniform
-from fracpress.methods.causal.integers import HIGHEST, Integers, plus
-from fracpress.methods.causal.signals.domains import PHASES, Lags
-from fracpress.methods.causal.signals.odds import (
+from fracpress.backend.jit import inline_internal, kernel
+from fracpress.entropy.apm import (
     MAGNITUDE,
     SCATTER,
     SIGN,
@@ -16,7 +14,9 @@ from fracpress.methods.causal.signals.odds import (
     decide,
     new_odds,
 )
-from gpu.jit import fragment, kernel
+from fracpress.entropy.range_coder import Coder, code_uniform
+from fracpress.methods.causal.integers import HIGHEST, Integers, plus
+from fracpress.methods.causal.signals.domains import PHASES, Lags
 
 _INERTIA = (2.0, 4.0, 4.0, 4.0, 3.0)
 _MAX_TABLE_BITS = 19
@@ -55,7 +55,7 @@ def _code(coder: Coder, indices: Integers, tally: Tally, lags: Lags, odds: Odds)
         last, before, total = index, last, plus(total, index)
 
 
-@fragment
+@inline_internal
 def _code_index(coder: Coder, odds: Odds, tally: Tally, index: int) -> int:
     if not decide(coder, odds, ZERO, 1.0, 1.0, index != 0):
         return 0
@@ -79,7 +79,7 @@ def _code_index(coder: Coder, odds: Odds, tally: Tally, index: int) -> int:
     return min(excess, HIGHEST - 1) + 1 if positive else ~excess
 
 
-@fragment
+@inline_internal
 def _mix(first: int, second: int) -> int:
     """Hash two integers into one."""
     product = (np.uint64(first) + np.uint64(1)) * SCATTER + np.uint64(second)

@@ -6,7 +6,7 @@ All tracks lie in one short array, which stays in the cache and slides along the
 import numpy as np
 from numpy.typing import NDArray
 
-from gpu.jit import fragment
+from fracpress.backend.jit import inline_internal
 
 Floats = NDArray[np.float64]
 
@@ -32,7 +32,7 @@ def new_tracks() -> Floats:
     return np.zeros(len(_STARTS) * _LENGTH)
 
 
-@fragment
+@inline_internal
 def slide(tracks: Floats) -> None:
     """Move on by SPAN samples. What comes into view is zero."""
     for start in range(0, ECHO - BEHIND, _LENGTH):

@@ -6,16 +6,16 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
+from fracpress.backend.runtime import Runtime
+from fracpress.bitstream.byte_io import ByteReader, signed_varint
 from fracpress.errors import InvalidDataError
-from fracpress.fields import FieldReader, signed_varint
 from fracpress.methods.causal.integers import Integer, wrapped
 from fracpress.methods.causal.values.keys import Keying
 from fracpress.methods.causal.values.scales import Levels, Scale, read_scale
-from fracpress.terms import Terms
-from gpu.runtime import Runtime
+from fracpress.schema import Schema
 
 
-class Mapping(Terms):
+class Mapping(Schema):
     scale: Scale
     dropped_bits: Annotated[int, Field(ge=0)] = 0
     """How many of a float's lowest bits are always zero, and so no part of its key."""
@@ -45,7 +45,7 @@ class Mapping(Terms):
         return self.scale.pack(runtime) + bytes([self.dropped_bits]) + bounds
 
 
-def read_mapping(reader: FieldReader, count: int, dtype: np.dtype[Any]) -> Mapping:
+def read_mapping(reader: ByteReader, count: int, dtype: np.dtype[Any]) -> Mapping:
     scale, dropped = read_scale(reader, count), reader.byte()
     if dropped > _droppable(dtype):
         raise reader.damaged("drops more bits than there are")

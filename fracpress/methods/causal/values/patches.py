@@ -6,23 +6,23 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from fracpress.coding import range_coder
-from fracpress.coding.range_coder import Coder, code_uniform
+from fracpress.backend.jit import kernel
+from fracpress.backend.runtime import Runtime
+from fracpress.bitstream.byte_io import ByteReader, sized
+from fracpress.entropy import range_coder
+from fracpress.entropy.range_coder import Coder, code_uniform
 from fracpress.errors import InvalidDataError
-from fracpress.fields import FieldReader, sized
 from fracpress.methods.causal.integers import NONE, IntegerList, Integers, distinct
 from fracpress.methods.causal.signals.lists import pack_list, read_list
 from fracpress.methods.causal.values.keys import Keying
 from fracpress.methods.causal.values.mapping import Mapping
 from fracpress.methods.causal.values.scales import Lattice, Levels, Scale
-from fracpress.terms import Terms
-from gpu.jit import kernel
-from gpu.runtime import Runtime
+from fracpress.schema import Schema
 
 _MAX_TAIL_BITS = 62
 
 
-class Patches(Terms):
+class Patches(Schema):
     """Each list is empty or complete. The first three are added to the keys."""
 
     tails: IntegerList = Field(default_factory=NONE.copy)
@@ -83,7 +83,7 @@ def pack_patches(
 
 
 def read_patches(
-    reader: FieldReader, levels: Levels, mapping: Mapping, dtype: np.dtype[Any]
+    reader: ByteReader, levels: Levels, mapping: Mapping, dtype: np.dtype[Any]
 ) -> Patches:
     if (present := reader.byte()) >> 1 + len(_LISTS):
         raise reader.damaged("has patches of an unknown kind")

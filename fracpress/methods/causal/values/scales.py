@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from fracpress.coding.container import unknown_id
+from fracpress.backend.runtime import Runtime
+from fracpress.bitstream.byte_io import ByteReader, signed_varint, varint
+from fracpress.bitstream.container import unknown_id
 from fracpress.errors import InvalidDataError
-from fracpress.fields import FieldReader, signed_varint, varint
-from fracpress.frame import round_to_dtype
 from fracpress.methods.causal.integers import HIGHEST, Integer, IntegerList, wrapped
 from fracpress.methods.causal.signals.lists import pack_list, read_list
 from fracpress.methods.causal.values.keys import Keying, Keys
-from fracpress.terms import Terms
-from gpu.runtime import Runtime
+from fracpress.samples import round_to_dtype
+from fracpress.schema import Schema
 
 Levels = NDArray[Any]
 
@@ -24,7 +24,7 @@ LARGEST_LEVEL = 2.0**61
 _KEY_LATTICE, _LATTICE, _PALETTE = range(3)
 
 
-class KeyLattice(Terms):
+class KeyLattice(Schema):
     """key = origin + level x stride. An integer is its own key, less 2^63 in uint64."""
 
     kind: Literal["keys"] = "keys"
@@ -51,7 +51,7 @@ class KeyLattice(Terms):
         return bytes([_KEY_LATTICE]) + signed_varint(self.origin) + varint(self.stride)
 
 
-class Lattice(Terms):
+class Lattice(Schema):
     """value = level x multiplier / divisor + shift, in float64 and then rounded to the dtype."""
 
     kind: Literal["lattice"] = "lattice"
@@ -88,7 +88,7 @@ class Lattice(Terms):
         )
 
 
-class Palette(Terms):
+class Palette(Schema):
     """A level is a place in a rising list of keys."""
 
     kind: Literal["palette"] = "palette"
@@ -110,7 +110,7 @@ class Palette(Terms):
 Scale = Annotated[KeyLattice | Lattice | Palette, Field(discriminator="kind")]
 
 
-def read_scale(reader: FieldReader, count: int) -> Scale:
+def read_scale(reader: ByteReader, count: int) -> Scale:
     kind = reader.byte()
     if kind == _KEY_LATTICE:
         origin, stride = wrapped(reader.signed_varint()), reader.varint()
@@ -133,6 +133,6 @@ def _pack_real(number: float) -> bytes:
     return bytes([len(data)]) + data
 
 
-def _read_real(reader: FieldReader) -> float:
+def _read_real(reader: ByteReader) -> float:
     number: float = struct.unpack(">d", reader.sized().ljust(8, b"\0")[:8])[0]
     return number

@@ -4,26 +4,28 @@ import math
 
 import numpy as np
 
-from fracpress.coding.coefficients.layout import Pyramid
+from fracpress.backend.runtime import Runtime
+from fracpress.coefficients.layout import Pyramid
 from fracpress.errors import InvalidDataError
-from fracpress.frame import Frame, Grid, round_to_dtype
 from fracpress.methods.lifsw.parameters import LifswParameters, SubtreeMap
 from fracpress.methods.lifsw.spelling import number_on, pyramid_of
 from fracpress.methods.lifsw.textbook.tree import Tree
-from gpu.runtime import Runtime
-from gpu.transforms import periodic
+from fracpress.samples import SampleFormat, Samples, round_to_dtype
+from fracpress.transforms import periodic
 
 
-def synthesise(parameters: LifswParameters, frame: Frame, zoom: int, runtime: Runtime) -> Grid:
-    tree = Tree.of(frame)
+def synthesise(
+    parameters: LifswParameters, fmt: SampleFormat, zoom: int, runtime: Runtime
+) -> Samples:
+    tree = Tree.of(fmt)
     levels = _mapped_levels(parameters, tree)
     stored = levels[1] if levels else tree.levels
     sizes = [[tree.grid(0)], *([tree.grid(level)] * tree.bands for level in range(stored))]
-    pyramid = pyramid_of(parameters, frame.channels, sizes)
+    pyramid = pyramid_of(parameters, fmt.channels, sizes)
 
     doublings = zoom.bit_length() - 1
     pyramid += [
-        [np.zeros((frame.channels, *tree.grid(level))) for _ in range(tree.bands)]
+        [np.zeros((fmt.channels, *tree.grid(level))) for _ in range(tree.bands)]
         for level in range(stored, tree.levels + doublings)
     ]
     with np.errstate(over="ignore", invalid="ignore"):
@@ -36,9 +38,9 @@ def synthesise(parameters: LifswParameters, frame: Frame, zoom: int, runtime: Ru
     # Each added level moves the samples by the delay of its filter, which is taken back.
     shift = -round(periodic.delay_of(parameters.wavelet) * (zoom - 1))
     planes = np.roll(planes, shift, (1, 2))
-    zoomed = frame.zoomed(zoom)
+    zoomed = fmt.zoomed(zoom)
     values = planes[:, : zoomed.height, : zoomed.width].transpose(1, 2, 0)
-    return np.ascontiguousarray(round_to_dtype(np.broadcast_to(values, zoomed.shape), frame.dtype))
+    return np.ascontiguousarray(round_to_dtype(np.broadcast_to(values, zoomed.shape), fmt.dtype))
 
 
 def _mapped_levels(parameters: LifswParameters, tree: Tree) -> tuple[int, int] | None:

@@ -4,17 +4,17 @@ import math
 
 import numpy as np
 
-from fracpress.coding.coefficients.layout import Pyramid
+from fracpress.backend.runtime import Runtime
+from fracpress.coefficients.layout import Pyramid
 from fracpress.errors import InvalidDataError, InvalidOptionError
 from fracpress.methods.lifsw.maps import MAX_ALPHA
 from fracpress.methods.lifsw.parameters import LifswParameters, SubtreeMap
 from fracpress.methods.lifsw.spelling import listed
+from fracpress.methods.lifsw.subtree_matching import best_domains
 from fracpress.methods.lifsw.textbook.tree import Tree
 from fracpress.options import EncodeOptions, WaveletName
-from fracpress.source import Source
-from gpu.matching.subtrees import best_domains
-from gpu.runtime import Runtime
-from gpu.transforms import periodic
+from fracpress.samples import Source
+from fracpress.transforms import periodic
 
 # Every range is compared with every domain.
 _MAX_MAPS = 2**18
@@ -22,7 +22,7 @@ _DEFAULT_SUBTREE_LEVELS = 3
 
 
 def fit(source: Source, options: EncodeOptions, runtime: Runtime) -> LifswParameters:
-    tree, wavelet = Tree.of(source.frame), options.wavelet or "coif6"
+    tree, wavelet = Tree.of(source.fmt), options.wavelet or "coif6"
     pyramid = _analyse(source, tree, wavelet, runtime)
     if options.threshold is not None:
         if options.domain_level is not None or options.range_level is not None:
@@ -30,13 +30,13 @@ def fit(source: Source, options: EncodeOptions, runtime: Runtime) -> LifswParame
         return LifswParameters(
             wavelet=wavelet, maps=[], **listed(_pruned(pyramid, options.threshold))
         )
-    levels = _choose_levels(options, tree, source.frame.channels)
+    levels = _choose_levels(options, tree, source.fmt.channels)
     if levels is None:
         return LifswParameters(wavelet=wavelet, maps=[], **listed(pyramid))
 
     domain_level, range_level = levels
     maps, misfit, contraction = _fit_maps(pyramid, tree, domain_level, range_level, runtime)
-    distance = misfit / math.sqrt(source.frame.size)
+    distance = misfit / math.sqrt(source.fmt.size)
     # The theorem needs a contraction and an orthogonal wavelet, which cdf97 is not quite.
     bound = distance / (1 - contraction) if contraction < 1 and wavelet != "cdf97" else math.inf
     return LifswParameters(
@@ -52,7 +52,7 @@ def fit(source: Source, options: EncodeOptions, runtime: Runtime) -> LifswParame
 
 
 def _analyse(source: Source, tree: Tree, wavelet: WaveletName, runtime: Runtime) -> Pyramid:
-    planes = source.grid.transpose(2, 0, 1).astype(np.float64)
+    planes = source.samples.transpose(2, 0, 1).astype(np.float64)
     padding = [(0, 0), *((0, tree.size[axis] - planes.shape[1 + axis]) for axis in (0, 1))]
     with np.errstate(over="ignore", invalid="ignore"):
         padded = np.pad(planes, padding, "symmetric")

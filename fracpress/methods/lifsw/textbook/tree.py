@@ -6,9 +6,9 @@ from typing import Any, Self
 
 from numpy.typing import NDArray
 
-from fracpress.coding.coefficients.layout import Size
+from fracpress.coefficients.layout import Size
 from fracpress.errors import TooLargeError
-from fracpress.frame import Frame
+from fracpress.samples import SampleFormat
 
 # Every coefficient becomes JSON.
 _MAX_SAMPLES = 2**22
@@ -23,13 +23,13 @@ class Tree:
     levels: int
 
     @classmethod
-    def of(cls, frame: Frame) -> Self:
-        if frame.size > _MAX_SAMPLES:
+    def of(cls, fmt: SampleFormat) -> Self:
+        if fmt.size > _MAX_SAMPLES:
             raise TooLargeError(
                 f"Textbook lifsw takes {_MAX_SAMPLES:,} samples at most. Crop the input."
             )
-        line = frame.height == 1
-        rows, columns = (max(1, (side - 1).bit_length()) for side in (frame.height, frame.width))
+        line = fmt.height == 1
+        rows, columns = (max(1, (side - 1).bit_length()) for side in (fmt.height, fmt.width))
         size = 1 if line else 1 << rows, 1 << columns
         return cls(line, size, columns if line else min(rows, columns))
 

@@ -1,0 +1,1 @@
+"""The .frac container, its byte fields and its side sections."""

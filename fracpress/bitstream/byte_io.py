@@ -1,0 +1,87 @@
+"""Reads and writes the byte-aligned fields of headers."""
+
+import struct
+from collections.abc import Iterable
+from typing import Any
+
+from fracpress.errors import DamagedInputError
+
+_MAX_VARINT_BYTES = 10
+
+
+def varint(value: int) -> bytes:
+    """Unsigned LEB128: seven bits a byte, lowest first."""
+    packed = bytearray()
+    while value >= 0x80:
+        packed.append(value & 0x7F | 0x80)
+        value >>= 7
+    packed.append(value)
+    return bytes(packed)
+
+
+def signed_varint(value: int) -> bytes:
+    """A varint of 0, -1, 1, -2, ... numbered in that order."""
+    return varint(2 * value if value >= 0 else -2 * value - 1)
+
+
+def sized(parts: Iterable[bytes]) -> bytes:
+    """Join `parts`, each behind its length."""
+    return b"".join(varint(len(part)) + part for part in parts)
+
+
+class ByteReader:
+    """Takes fields off the front of `data`; running out is damage to what `name` describes."""
+
+    def __init__(self, data: bytes, name: str) -> None:
+        self._data = data
+        self._name = name
+        self._position = 0
+
+    @property
+    def remaining(self) -> int:
+        return len(self._data) - self._position
+
+    def damaged(self, problem: str) -> DamagedInputError:
+        return DamagedInputError(f"The file is damaged: {self._name} {problem}.")
+
+    def take(self, count: int) -> bytes:
+        if count > self.remaining:
+            raise self.damaged("ends early")
+        self._position += count
+        return self._data[self._position - count : self._position]
+
+    def byte(self) -> int:
+        return self.take(1)[0]
+
+    def unpack(self, layout: str) -> tuple[Any, ...]:
+        """Read little-endian fields in the notation of `struct`."""
+        return struct.unpack("<" + layout, self.take(struct.calcsize("<" + layout)))
+
+    def varint(self) -> int:
+        value = 0
+        for place in range(_MAX_VARINT_BYTES):
+            byte = self.byte()
+            value |= (byte & 0x7F) << (7 * place)
+            if byte < 0x80:
+                return value
+        raise self.damaged("holds a number that is too long")
+
+    def signed_varint(self) -> int:
+        value = self.varint()
+        return -(value + 1) // 2 if value % 2 else value // 2
+
+    def sized(self) -> bytes:
+        return self.take(self.varint())
+
+    def all_sized(self) -> list[bytes]:
+        parts = []
+        while self.remaining:
+            parts.append(self.sized())
+        return parts
+
+    def rest(self) -> bytes:
+        return self.take(self.remaining)
+
+    def finish(self) -> None:
+        if self.remaining:
+            raise self.damaged("is longer than its contents")

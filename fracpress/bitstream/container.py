@@ -1,0 +1,181 @@
+"""The .frac file: a header, tagged sections and a CRC. docs/format.md has the byte diagram."""
+
+import lzma
+import zlib
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import TypeVar
+
+import numpy as np
+
+from fracpress.bitstream.byte_io import ByteReader, varint
+from fracpress.errors import DamagedInputError, TooLargeError, UnsupportedFormatError
+from fracpress.limits import Limits
+from fracpress.samples import DTYPE_NAMES, Kind, SampleFormat
+
+MAGIC = b"\x89FRC"
+FORMAT_VERSION = 1
+MEDIA_TYPE = "application/vnd.fracpress"
+
+_CRC_BYTES = 4
+_FIRST_ATTACHMENT = 0x40
+_PACKED = 0x80
+_LZMA2 = [{"id": lzma.FILTER_LZMA2, "preset": 6, "dict_size": 2**22}]
+
+# A layout's place here is its id in a file.
+_LAYOUTS: tuple[tuple[Kind, int], ...] = (("signal", 1), ("signal", 2), ("image", 2), ("image", 3))
+
+Value = TypeVar("Value")
+
+
+class Section(IntEnum):
+    SEGMENTS = 0
+    TEXTBOOK = 1
+    STORED = 2
+    RESIDUAL = 3
+    EXACT_CHANNELS = 4
+    GAPS = 5
+
+
+# The sections that no entropy coder of ours has been over.
+_PACKABLE = (Section.TEXTBOOK, Section.GAPS)
+
+
+@dataclass(frozen=True)
+class Header:
+    method_id: int
+    shape: tuple[int, ...]
+    dtype_name: str
+    kind: Kind
+    origin_id: int
+
+    @property
+    def fmt(self) -> SampleFormat:
+        return SampleFormat.of(self.shape, np.dtype(self.dtype_name), self.kind)
+
+
+@dataclass(frozen=True)
+class Container:
+    header: Header
+    sections: Mapping[Section, bytes]
+    attachments: Mapping[int, bytes] = field(default_factory=dict)
+
+
+def pack(sections: Mapping[Section, bytes], attachments: Mapping[int, bytes]) -> bytes:
+    """Lay sections and attachments end to end. Results may be joined in any order."""
+    entries = [_entry(tag, content, tag in _PACKABLE) for tag, content in sections.items()]
+    entries += [_entry(_FIRST_ATTACHMENT + tag, data, True) for tag, data in attachments.items()]
+    return b"".join(entries)
+
+
+def write(header: Header, entries: bytes) -> bytes:
+    """Put what `pack` gave between a header and the CRC."""
+    layout = _LAYOUTS.index((header.kind, len(header.shape)))
+    sample_type = DTYPE_NAMES.index(header.dtype_name) << 4 | layout
+    start = bytes([FORMAT_VERSION, header.method_id, sample_type, header.origin_id])
+    body = b"".join([MAGIC, start, *map(varint, header.shape), entries])
+    return body + zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
+
+
+def read(file: bytes, limits: Limits) -> Container:
+    reader = _open(file)
+    header = _read_header(reader)
+    limits.check_format(header.fmt)
+    entries = {}
+    allowance = limits.max_unpacked_bytes
+    for tag, packed, content in _entries(reader):
+        entries[tag] = _unpacked(content, allowance) if packed else content
+        allowance -= len(entries[tag]) if packed else 0
+    return Container(header, *_by_kind(entries))
+
+
+def section_sizes(file: bytes) -> tuple[Header, dict[Section, int], dict[int, int]]:
+    """Return the header and the bytes that each section and attachment takes, unpacking none."""
+    reader = _open(file)
+    header = _read_header(reader)
+    return header, *_by_kind({tag: len(content) for tag, _, content in _entries(reader)})
+
+
+def unknown_id(what: str, number: int) -> UnsupportedFormatError:
+    return UnsupportedFormatError(
+        f"The file uses {what} {number}, which this release does not know. Upgrade fracpress."
+    )
+
+
+def _entry(tag: int, content: bytes, packable: bool) -> bytes:
+    if packable:
+        packed = varint(len(content)) + lzma.compress(content, lzma.FORMAT_RAW, filters=_LZMA2)
+        if len(packed) < len(content):
+            tag, content = tag | _PACKED, packed
+    return bytes([tag]) + varint(len(content)) + content
+
+
+def _entries(reader: ByteReader) -> Iterator[tuple[int, bool, bytes]]:
+    """Yield each entry's tag, whether it is packed, and its bytes."""
+    seen = set()
+    while reader.remaining:
+        packed, tag = divmod(reader.byte(), _PACKED)
+        if tag in seen:
+            raise reader.damaged(f"holds section {tag} twice")
+        if len(Section) <= tag < _FIRST_ATTACHMENT:
+            raise unknown_id("section", tag)
+        seen.add(tag)
+        yield tag, bool(packed), reader.sized()
+
+
+def _by_kind(entries: dict[int, Value]) -> tuple[dict[Section, Value], dict[int, Value]]:
+    first = _FIRST_ATTACHMENT
+    return (
+        {Section(tag): value for tag, value in entries.items() if tag < first},
+        {tag - first: value for tag, value in entries.items() if tag >= first},
+    )
+
+
+def _unpacked(packed: bytes, allowance: int) -> bytes:
+    reader = ByteReader(packed, "a packed section")
+    size = reader.varint()
+    if size > allowance:
+        raise TooLargeError(
+            f"A section unpacks to {size:,} bytes, and the limit leaves room for {allowance:,}."
+        )
+    unpacker = lzma.LZMADecompressor(lzma.FORMAT_RAW, filters=_LZMA2)
+    try:
+        content = unpacker.decompress(reader.rest(), size + 1)
+    except lzma.LZMAError:
+        raise reader.damaged("does not unpack") from None
+    if len(content) != size or not unpacker.eof:
+        raise reader.damaged("does not unpack to its stated size")
+    return content
+
+
+def _open(file: bytes) -> ByteReader:
+    """Check the magic, the CRC and the version, and return a reader just past them."""
+    # One flipped or missing byte still leaves enough of the magic to call the file damaged.
+    resembles = len(set(file[: len(MAGIC)]) & set(MAGIC)) >= len(MAGIC) - 1
+    if not resembles and not MAGIC.startswith(file):
+        raise UnsupportedFormatError("This is not a .frac file. Send what encoding returned.")
+    body, crc = file[:-_CRC_BYTES], file[-_CRC_BYTES:]
+    if not body.startswith(MAGIC) or zlib.crc32(body) != int.from_bytes(crc, "little"):
+        raise DamagedInputError(
+            "The file is damaged or cut short: its CRC does not match. Copy it again, as binary."
+        )
+    reader = ByteReader(body, "the container")
+    reader.take(len(MAGIC))
+    if (version := reader.byte()) != FORMAT_VERSION:
+        raise unknown_id("format version", version)
+    return reader
+
+
+def _read_header(reader: ByteReader) -> Header:
+    method_id, sample_type, origin_id = reader.take(3)
+    dtype_id, layout = divmod(sample_type, 16)
+    if dtype_id >= len(DTYPE_NAMES):
+        raise unknown_id("dtype", dtype_id)
+    if layout >= len(_LAYOUTS):
+        raise unknown_id("layout", layout)
+    kind, dimensions = _LAYOUTS[layout]
+    shape = tuple(reader.varint() for _ in range(dimensions))
+    if 0 in shape:
+        raise reader.damaged("claims an empty shape")
+    return Header(method_id, shape, DTYPE_NAMES[dtype_id], kind, origin_id)

@@ -1,1 +1,0 @@
-"""From numbers to bytes: quantisers, entropy coders, rate control and the container."""

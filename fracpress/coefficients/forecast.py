@@ -1,0 +1,39 @@
+"""Predicts size and error at any step from a histogram of the coefficients' magnitudes."""
+
+import numpy as np
+
+from fracpress.coefficients.layout import Pyramid
+from fracpress.coefficients.quantiser import unit_for
+from fracpress.methods.trial import Estimate
+
+_SAMPLED = 2**17
+# Dropping this many bits of a float32 leaves sixteen bins to the octave.
+_BIN_SHIFT = 19
+
+# What a coefficient of so many units costs and loses on average, fitted on the training photos.
+_UNITS = (0, 0.25, 0.5, 0.75, 1, 1.25, 2, 3, 8)
+_BITS = (0, 0, 0, 0, 0, 4.5, 4.5, 4.5, 4.5)
+_SQUARED_ERRORS = (0, 0.06, 0.25, 0.43, 0.46, 0.4, 0.19, 0.27, 0.25)
+
+
+class Forecast:
+    def __init__(self, pyramid: Pyramid) -> None:
+        bands = [band.ravel() for level in pyramid for band in level]
+        self._count = sum(map(len, bands))
+        stride = self._count // _SAMPLED | 1
+        sample = np.abs(np.concatenate([band[::stride] for band in bands]))
+        counts = np.bincount(sample.view(np.int32) >> _BIN_SHIFT)
+        (bins,) = counts.nonzero()
+        middles = (2 * bins + 1 << _BIN_SHIFT - 1).astype(np.int32)
+        self._magnitudes = middles.view(np.float32).astype(np.float64)
+        self._shares = counts[bins] / len(sample)
+
+    def at(self, step: float) -> Estimate:
+        unit = unit_for(step)
+        units = self._magnitudes / unit
+        bits = np.interp(units, _UNITS, _BITS) + np.log2(np.maximum(units / _UNITS[-1], 1))
+        squares = np.where(units < _UNITS[1], units**2, np.interp(units, _UNITS, _SQUARED_ERRORS))
+        return Estimate(
+            size=float(self._count * (self._shares @ bits) / 8),
+            rmse=float(unit * np.sqrt(self._shares @ squares)),
+        )

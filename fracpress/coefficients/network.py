@@ -1,0 +1,118 @@
+"""Small neural networks in exact integer arithmetic, so that every backend gives the same bits.
+
+Activations are int16, packed in pairs into int32. A layer reads the pairs at fixed offsets from
+a starting place, which makes it dense or convolutional as the offsets please.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.backend.jit import inline, kernel
+from fracpress.backend.protocol import Backend, DeviceArray, dispatched, stage
+from fracpress.backend.simd import LANES, Vector, clip, load, pair_products, store
+
+# Activations and weights both have this many bits after the point.
+FRACTION_BITS = 8
+MAX_ACTIVATION = 2**13 - 1
+
+Bounds = tuple[int, int]
+RECTIFIED: Bounds = (0, MAX_ACTIVATION)
+LINEAR: Bounds = (-MAX_ACTIVATION, MAX_ACTIVATION)
+
+Pairs = NDArray[np.int32]
+Places = NDArray[np.int64]
+
+_AT_A_TIME = 4
+
+
+class Layer(NamedTuple):
+    """Each output is its bias plus the weighted inputs, scaled back and clipped."""
+
+    # Flat, by group of LANES outputs, then by pair of inputs, then by output.
+    weights: Pairs
+    biases: NDArray[np.int32]
+    lowest: int
+    highest: int
+
+    @classmethod
+    def of(cls, weights: NDArray[np.int16], biases: NDArray[np.int32], bounds: Bounds) -> "Layer":
+        """From weights of outputs x inputs."""
+        pairs = np.ascontiguousarray(weights, np.int16).view(np.int32)
+        groups = pairs.reshape(-1, LANES, pairs.shape[1]).transpose(0, 2, 1)
+        return cls(groups.ravel(), biases.astype(np.int32), *bounds)
+
+
+@stage("context model")
+@dispatched
+def run_layer(
+    layer: Layer, pairs: Pairs, starts: Places, offsets: Places, backend: Backend
+) -> NDArray[np.int16]:
+    """`apply_layer` for arrays on the host."""
+    return np.asarray(apply_layer(layer, pairs, starts, offsets, backend))
+
+
+@dispatched
+def apply_layer(
+    layer: Layer, pairs: DeviceArray, starts: DeviceArray, offsets: Places, backend: Backend
+) -> DeviceArray:
+    """Return a row of int16 outputs for each start, from the flat `pairs` at `offsets` from it."""
+    outputs = np.empty((len(starts), len(layer.biases)), np.int16)
+    _apply(layer, pairs, starts, offsets, outputs.ravel())
+    return outputs
+
+
+def convolve(layer: Layer, inputs: DeviceArray, pitch: int, backend: Backend) -> DeviceArray:
+    """Run a layer over a grid that has a row of `inputs` for each place, and `pitch` places a line.
+
+    Its weights tell whether it is 1x1 or 3x3. A 3x3 layer drops `pitch + 1` places at either end.
+    """
+    width = inputs.shape[1] // 2
+    side = 1 if len(layer.weights) == width * len(layer.biases) else 3
+    window = np.add.outer(pitch * np.arange(side), np.arange(side)).ravel()
+    offsets = np.add.outer(window * width, np.arange(width)).ravel()
+    starts = backend.xp.arange(0, (len(inputs) - int(window[-1])) * width, width, dtype=np.int64)
+    return apply_layer(layer, inputs.view(np.int32).ravel(), starts, offsets, backend)
+
+
+@inline
+def weighted_sums(layer: Layer, group: int, pairs: Pairs, start: int, offsets: Places) -> Vector:
+    """One group of outputs at one place, before activation."""
+    sums = load(layer.biases, group * LANES)
+    for tap in range(len(offsets)):
+        sums = sums + _products(layer, group * len(offsets) + tap, pairs, start + offsets[tap])
+    return sums
+
+
+@inline
+def activate(layer: Layer, sums: Vector) -> Vector:
+    return clip(sums >> FRACTION_BITS, layer.lowest, layer.highest)
+
+
+@inline
+def _products(layer: Layer, row: int, pairs: Pairs, place: int) -> Vector:
+    return pair_products(load(layer.weights, row * LANES), pairs[np.uintp(place)])
+
+
+@kernel
+def _apply(
+    layer: Layer, pairs: Pairs, starts: Places, offsets: Places, outputs: NDArray[np.int16]
+) -> None:
+    """Take four places at a time, so that each weight is loaded once for all of them."""
+    width, last = len(layer.biases), len(starts) - 1
+    for first in range(0, len(starts), _AT_A_TIME):
+        rows = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
+        places = starts[rows[0]], starts[rows[1]], starts[rows[2]], starts[rows[3]]
+        for group in range(width // LANES):
+            a = b = c = d = load(layer.biases, group * LANES)
+            for tap in range(len(offsets)):
+                row, offset = group * len(offsets) + tap, offsets[tap]
+                a = a + _products(layer, row, pairs, places[0] + offset)
+                b = b + _products(layer, row, pairs, places[1] + offset)
+                c = c + _products(layer, row, pairs, places[2] + offset)
+                d = d + _products(layer, row, pairs, places[3] + offset)
+            store(outputs, rows[0] * width + group * LANES, activate(layer, a))
+            store(outputs, rows[1] * width + group * LANES, activate(layer, b))
+            store(outputs, rows[2] * width + group * LANES, activate(layer, c))
+            store(outputs, rows[3] * width + group * LANES, activate(layer, d))

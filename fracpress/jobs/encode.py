@@ -1,0 +1,61 @@
+"""The job of /encode."""
+
+from dataclasses import replace
+from typing import Any
+
+from fracpress.backend.runtime import Runtime
+from fracpress.bitstream.container import MEDIA_TYPE
+from fracpress.encoder.pipeline import check_options, encode_media
+from fracpress.errors import InvalidDataError, TooLargeError
+from fracpress.jobs.allowance import Allowance
+from fracpress.jobs.fallback import reporting_fallback
+from fracpress.jobs.forms import is_form
+from fracpress.jobs.model import FILE_MEDIA_TYPE, Reply, Upload
+from fracpress.jobs.submissions import Submission, unpack
+from fracpress.json_format import document_of, figures_of
+from fracpress.media.model import Media
+from fracpress.media.reading import read_array, read_file
+from fracpress.options import EncodeOptions
+
+# Parameters are Python objects, which take far more room than the bits that they stand for.
+PARAMETER_BYTES_PER_SAMPLE = 200
+
+
+@reporting_fallback
+def encode_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
+    submission = unpack(upload, allowance, runtime)
+    data, beside = split_input(submission, upload)
+    options = submission.options(EncodeOptions, beside)
+    check_options(options)
+    if options.output == "parameters" or not options.quantize:
+        allowance = allowance.with_extra(PARAMETER_BYTES_PER_SAMPLE)
+    encoded = encode_media(read_input(data, options, allowance), options, runtime)
+
+    figures = dict(figures_of(encoded, submission.size))
+    if (options.output or ("json" if upload.is_json else "binary")) == "binary":
+        return Reply(encoded.payload, MEDIA_TYPE, "frac", submission.file_name, figures)
+    reply = Reply.of(document_of(encoded, submission.size))
+    if len(reply.body) > allowance.max_json_bytes:
+        raise TooLargeError(
+            f"The reply would be {len(reply.body):,} bytes of JSON, and /decode takes back at most "
+            f"{allowance.max_json_bytes:,}. Use output=binary, or raise FRACPRESS_MAX_JSON_BYTES."
+        )
+    return replace(reply, figures=figures)
+
+
+def read_input(data: object, options: EncodeOptions, allowance: Allowance) -> Media:
+    if isinstance(data, bytes):
+        return read_file(data, options, allowance)
+    return read_array(data, options, allowance)
+
+
+def split_input(submission: Submission, upload: Upload) -> tuple[object, dict[str, Any]]:
+    """Return the input, and the options that stand beside it."""
+    content = submission.content
+    if is_form(upload) or upload.content_type == FILE_MEDIA_TYPE:
+        return content, {}  # A file's own field called "quality" is no target.
+    if isinstance(content, dict) and "data" in content:
+        return content.pop("data"), content
+    if isinstance(content, dict) and upload.is_json:
+        raise InvalidDataError('The JSON has no "data". Send the samples as {"data": [...]}.')
+    return content, {}

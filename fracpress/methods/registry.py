@@ -1,0 +1,99 @@
+"""The methods of this release. Routes, the command line and the docs all read this table.
+
+A method's code loads at first use: from its package's `decoder` or `encoder` module, the object
+that has the method's name in capitals.
+"""
+
+import importlib
+from dataclasses import dataclass
+from typing import Any, cast
+
+from fracpress.bitstream.container import unknown_id
+from fracpress.errors import InvalidOptionError
+from fracpress.methods.protocol import Decoder, Encoder
+
+AUTO = "auto"
+
+
+@dataclass(frozen=True)
+class Method:
+    id: int
+    name: str
+    summary: str
+    package: str
+    # The options that it takes beyond the common ones; None if it has no textbook mode.
+    options: tuple[str, ...] = ()
+    textbook_options: tuple[str, ...] | None = None
+    zooms: bool = False
+    iterates: bool = False
+
+    @property
+    def decoder(self) -> Decoder[Any]:
+        return cast(Decoder[Any], self._load("decoder"))
+
+    @property
+    def encoder(self) -> Encoder[Any]:
+        return cast(Encoder[Any], self._load("encoder"))
+
+    def _load(self, module: str) -> object:
+        found = importlib.import_module(f"fracpress.methods.{self.package}.{module}")
+        return getattr(found, self.name.upper())
+
+
+METHODS = LIFSW, LIFSM, FIS, FRACTAL_HAAR, CAUSAL = (
+    Method(
+        1,
+        "lifsw",
+        "Fractal-wavelet coding: the smallest files for photos and for lossy signals.",
+        package="lifsw",
+        textbook_options=("wavelet", "domain_level", "range_level", "threshold"),
+        zooms=True,
+    ),
+    Method(
+        2,
+        "lifsm",
+        "Classical fractal coding: block maps that can be read, edited and run at any scale.",
+        package="lifsm",
+        options=("place_dependent",),
+        textbook_options=("range_size", "domain_size", "place_dependent"),
+        zooms=True,
+        iterates=True,
+    ),
+    Method(
+        3,
+        "fis",
+        "Orthonormal multiwavelets of fractal interpolation functions and surfaces.",
+        package="bases",
+        options=("s",),
+        textbook_options=("s", "keep"),
+    ),
+    Method(
+        4,
+        "fractal_haar",
+        "The extended Haar basis, fractalized: from steps at lambda 0 to ramps at 0.5.",
+        package="bases",
+        options=("lambda",),
+        textbook_options=("lambda", "keep"),
+    ),
+    Method(
+        5,
+        "causal",
+        "Prediction from the decoded past: lossless, or with a bound on every error.",
+        package="causal",
+    ),
+)
+
+
+def method_named(name: str) -> Method:
+    for method in METHODS:
+        if method.name == name:
+            return method
+    known = ", ".join([AUTO, *(method.name for method in METHODS)])
+    raise InvalidOptionError(f"Option 'method' is invalid: {name!r} is not one of {known}.")
+
+
+def method_with_id(method_id: int) -> Method:
+    for method in METHODS:
+        if method.id == method_id:
+            return method
+    raise unknown_id("method", method_id)

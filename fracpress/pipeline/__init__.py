@@ -1,1 +1,0 @@
-"""What every method shares on the way from samples to a file and back."""

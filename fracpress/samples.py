@@ -1,0 +1,124 @@
+"""The one shape in which methods see every input: a grid of height x width x channels.
+
+A signal is a grid of one row.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Literal, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Kind = Literal["image", "signal"]
+
+# C-contiguous, in native byte order and in the input's own dtype.
+Samples: TypeAlias = NDArray[Any]
+
+# A dtype's place here is its id in a file.
+DTYPE_NAMES = (
+    *("bool", "uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64"),
+    *("float16", "float32", "float64"),
+)
+
+
+@dataclass(frozen=True)
+class SampleFormat:
+    """All that is known of a grid before it is decoded."""
+
+    kind: Kind
+    height: int
+    width: int
+    channels: int
+    dtype: np.dtype[Any]
+
+    @classmethod
+    def of(cls, shape: tuple[int, ...], dtype: np.dtype[Any], kind: Kind) -> Self:
+        """The frame of a user's array: samples (x channels), or height x width (x channels)."""
+        height, width, channels = (1, *shape, 1)[:3] if kind == "signal" else (*shape, 1)[:3]
+        return cls(kind, height, width, channels, dtype)
+
+    @property
+    def is_signal(self) -> bool:
+        return self.kind == "signal"
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.height, self.width, self.channels
+
+    @property
+    def size(self) -> int:
+        return self.height * self.width * self.channels
+
+    def with_channels(self, channels: int) -> Self:
+        return replace(self, channels=channels)
+
+    def with_size(self, height: int, width: int) -> Self:
+        return replace(self, height=height, width=width)
+
+    def zoomed(self, factor: int) -> Self:
+        height = 1 if self.is_signal else self.height * factor
+        return replace(self, height=height, width=self.width * factor)
+
+    def pieces(self, samples: int = 2**18) -> list[tuple[slice, slice]]:
+        """Rows and columns that cover the grid in parts small enough to stay in the cache."""
+        columns = max(1, min(self.width, samples // self.channels))
+        rows = max(1, samples // (columns * self.channels))
+        return [
+            (slice(top, top + rows), slice(left, left + columns))
+            for top in range(0, self.height, rows)
+            for left in range(0, self.width, columns)
+        ]
+
+
+def round_to_dtype(values: NDArray[np.floating], dtype: np.dtype[Any]) -> NDArray[Any]:
+    """Return the nearest finite values that `dtype` holds."""
+    if dtype.kind == "b":
+        return values >= 0.5
+    if dtype.kind == "f":
+        largest = min(float(np.finfo(dtype).max), float(np.finfo(values.dtype).max))
+        return np.asarray(np.clip(values, -largest, largest), dtype)
+    bounds = np.iinfo(dtype)
+    highest = values.dtype.type(bounds.max)
+    if int(highest) > bounds.max:  # A wide integer's maximum rounds up as a float.
+        highest = np.nextafter(highest, 0)
+    return np.asarray(np.clip(np.rint(values), values.dtype.type(bounds.min), highest), dtype)
+
+
+FULL_SCALE = 256
+
+
+@dataclass(frozen=True)
+class Source:
+    """A grid of finite values, and the scale on which steps and `quality` are meant.
+
+    The scale is that of an 8-bit picture: the data's range is 256 levels. `level_sizes` gives
+    one level in the data's own units, and `centres` the middle of the range, per channel.
+    """
+
+    samples: Samples
+    fmt: SampleFormat
+    centres: NDArray[np.float64]
+    unit_sizes: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, samples: Samples, kind: Kind, *, scale_each_channel: bool = False) -> Self:
+        """Measure `grid`. Channels share one level size unless `scale_each_channel`."""
+        height, width, channels = samples.shape
+        fmt = SampleFormat(kind, height, width, channels, samples.dtype)
+        if has_fixed_scale(fmt):
+            return cls(samples, fmt, np.full(channels, FULL_SCALE / 2), np.ones(channels))
+        lowest = samples.min(axis=(0, 1)).astype(np.float64)
+        highest = samples.max(axis=(0, 1)).astype(np.float64)
+        # Halved first, so that a range of +-1e308 does not overflow.
+        half_ranges = highest / 2 - lowest / 2
+        sizes = half_ranges / (FULL_SCALE / 2)
+        if not scale_each_channel:
+            sizes = np.full(channels, sizes.max())
+        smallest = np.finfo(np.float64).smallest_subnormal
+        sizes = np.where(highest > lowest, np.maximum(sizes, smallest), sizes.max() or 1.0)
+        return cls(samples, fmt, lowest + half_ranges, sizes)
+
+
+def has_fixed_scale(fmt: SampleFormat) -> bool:
+    """Whether a level is one unit whatever the samples are, as it is in an 8-bit picture."""
+    return fmt.dtype == np.uint8 and not fmt.is_signal

@@ -1,1 +1,0 @@
-"""The encoders' searches. Rounding may decide a near tie otherwise on another backend."""

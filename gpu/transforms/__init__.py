@@ -1,1 +1,0 @@
-"""Wavelets and block transforms. Each inverse gives the same bits on every backend."""

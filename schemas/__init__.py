@@ -1,1 +1,0 @@
-"""What the HTTP service takes and replies."""

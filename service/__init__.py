@@ -1,1 +1,0 @@
-"""The front doors: the HTTP service and the command line."""

@@ -1,8 +1,0 @@
-"""Jobs on several machines, through Dask. It needs the extra `cluster`."""
-
-from importlib.util import find_spec
-
-from service.jobs.model import UnavailableError
-
-if find_spec("distributed") is None:
-    raise UnavailableError("A cluster needs Dask: install fracpress with the extra 'cluster'.")
