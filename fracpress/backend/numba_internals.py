@@ -186,7 +186,6 @@ def operation(result: Callable[..., Kind | None]) -> Callable[[Emit], Callable[.
 def define_operator(symbol: Callable[[Any, Any], Any], apply: Callable[..., Any]) -> None:
     """Have a binary operator call `apply` where either operand is a vector."""
 
-    def select(a: Any, b: Any) -> Any:
-        return (lambda a, b: apply(a, b)) if _Vector in (type(a), type(b)) else None
-
-    overload(symbol, jit_options={"forceinline": True})(select)
+    overload(symbol, jit_options={"forceinline": True})(
+        lambda a, b: (lambda a, b: apply(a, b)) if _Vector in (type(a), type(b)) else None
+    )

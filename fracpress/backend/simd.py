@@ -116,9 +116,9 @@ def _load_group(emitter: Emitter) -> Any:
     return emitter.builder.load(emitter.address(DOT_LANES), align=1)
 
 
-@operation(lambda: Kind("float32", DOT_LANES))
-def _zero_group(emitter: Emitter) -> Any:
-    return llvm_type(Kind("float32", DOT_LANES))(None)
+@operation(lambda value: Kind("float32", DOT_LANES))
+def _fill_group(emitter: Emitter) -> Any:
+    return emitter.operand(0, Kind("float32", DOT_LANES))
 
 
 def whole_lanes(count: int) -> int:
@@ -129,7 +129,7 @@ def whole_lanes(count: int) -> int:
 @inline_internal
 def dot(first: Floats, second: Floats) -> float:
     """Lane i sums the products i, i + 8, ... in turn, and `total` then sums the lanes."""
-    sums = _zero_group()
+    sums = _fill_group(0.0)
     for group in range(len(first) // DOT_LANES):
         sums = sums + _load_group(first, group * DOT_LANES) * _load_group(second, group * DOT_LANES)
     return np.float64(total(sums))

@@ -18,10 +18,9 @@ CASES = 200
 
 PLANTED_READS = """
 import numpy as np, pytest
-from fracpress.backend import jit
-from fracpress.backend import simd as lanes
+from fracpress.backend import jit, simd
 
-@jit.inlined
+@jit.inline
 def past_the_end(values):
     return values[len(values)]
 
@@ -32,9 +31,9 @@ def direct(values):
     return values[len(values)]
 
 def uneven(values):
-    return lanes.dot(values, values[lanes.LANES :])
+    return simd.dot(values, values[simd.DOT_LANES :])
 
-pytest.raises(IndexError, jit.kernel(uneven), np.zeros(2 * lanes.LANES, np.float32))
+pytest.raises(IndexError, jit.kernel(uneven), np.zeros(2 * simd.DOT_LANES, np.float32))
 pytest.raises(IndexError, jit.kernel(caller), np.zeros(4))
 for number, decorator in enumerate((jit.kernel, jit.allocating_kernel, jit.reordering_kernel)):
     pytest.raises(IndexError, decorator(direct), np.zeros(4, f"u{2**number}"))
