@@ -10,7 +10,7 @@ from fracpress.backend.protocol import Backend, DeviceError
 from fracpress.coefficients import network
 from fracpress.methods.causal.signals import lag_search
 from fracpress.methods.lifsm import block_matching, collage, deblock
-from fracpress.methods.lifsw import subtree_matching
+from fracpress.methods.lifsw import map_search
 from fracpress.transforms import cascade, fractal_haar, wavelet
 from gpu import filters, searches, transforms
 from gpu.device import CudaDevice
@@ -21,7 +21,7 @@ _IMPLEMENTATIONS: dict[Any, Any] = {
     cascade.ordered_product: transforms.ordered_product,
     fractal_haar.inverse_haar_step: transforms.inverse_haar_step,
     block_matching.match_pools: searches.match_pools,
-    subtree_matching.largest_magnitudes: searches.largest_magnitudes,
+    map_search.largest_magnitudes: searches.largest_magnitudes,
     lag_search.best_lags: searches.best_lags,
     collage.tabulate: filters.tabulate,
     collage.painter: filters.painter,

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.protocol import Backend, DeviceArray
-from fracpress.coefficients.network import Layer, Pairs, Places
+from fracpress.coefficients.network import NetworkLayer, Offsets, Pairs
 from fracpress.methods.lifsm.collage import MAP, Maps
 from fracpress.methods.lifsm.deblock import WEIGHTS, Seams
 from gpu.kernel import Kernel
@@ -59,7 +59,7 @@ def _deblock(
 
 
 def run_layer(
-    layer: Layer, pairs: Pairs, starts: Places, offsets: Places, backend: Backend
+    layer: NetworkLayer, pairs: Pairs, starts: Offsets, offsets: Offsets, backend: Backend
 ) -> NDArray[np.int16]:
     if len(starts):
         pairs, offsets = _within_reach(pairs, starts, offsets)
@@ -68,7 +68,7 @@ def run_layer(
 
 
 def apply_layer(
-    layer: Layer, pairs: DeviceArray, starts: DeviceArray, offsets: Places, backend: Backend
+    layer: NetworkLayer, pairs: DeviceArray, starts: DeviceArray, offsets: Offsets, backend: Backend
 ) -> DeviceArray:
     outputs = backend.xp.empty((len(starts), len(layer.biases)), np.int16)
     weights, biases = map(backend.upload, (layer.weights, layer.biases))
@@ -78,7 +78,7 @@ def apply_layer(
     return outputs
 
 
-def _within_reach(pairs: Pairs, starts: Places, offsets: Places) -> tuple[Pairs, Places]:
+def _within_reach(pairs: Pairs, starts: Offsets, offsets: Offsets) -> tuple[Pairs, Offsets]:
     """The runs of `pairs` that are read, which may be few, and the offsets into them."""
     first, length = int(starts.min()), int(np.ptp(starts)) + 1
     distinct, order = np.unique(offsets, return_inverse=True)

@@ -16,7 +16,7 @@ from benchmarks.measure import DECODING, ENCODING, bd_rate, mean_bd_rate, time_r
 from benchmarks.report import Table
 from fracpress.coefficients.neural_model import coder
 from fracpress.methods.lifsw.encoder import TOOLS
-from fracpress.transforms import colour
+from fracpress.transforms import colour_search
 
 Change = Callable[[], AbstractContextManager[Any]]
 
@@ -37,7 +37,7 @@ _CHANGES: dict[str, Change] = {
     "Without its prices in the trellis": _tools(learned_prices=False),
     "Without its learning from the picture": lambda: patch.object(coder, "LEARNING_SHIFT", 31),
     "With one colour transform for all pictures": lambda: patch.object(
-        colour, "principal_turns", lambda _: colour.turns_onto(_LUMA_AND_CHROMA)
+        colour_search, "klt_tangents", lambda _: colour_search.givens_tangents(_LUMA_AND_CHROMA)
     ),
 }
 

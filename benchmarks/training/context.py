@@ -31,7 +31,7 @@ from fracpress.backend.simd import LANES
 from fracpress.coefficients.neural_model.foresight import LOGIT_BITS, LOGIT_LIMIT
 from fracpress.coefficients.neural_model.model import BANDS, NONZERO, SETTINGS, SIGN, context_model
 from fracpress.entropy.range_coder import PROB_ONE
-from fracpress.methods.lifsw.stream import CONTEXT_MODEL
+from fracpress.methods.lifsw.bitstream import CONTEXT_MODEL
 
 # For the first plane's networks, and for those of later planes.
 _WIDTHS = (48, 32)

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 
 from benchmarks.training.examples import Example
 from fracpress.backend.jit import kernel
-from fracpress.coefficients.alphabet import CLASS_STARTS, NEXT_STATE, index_of
 from fracpress.coefficients.blocks import occupied
 from fracpress.coefficients.neural_model.clues import Channel
 from fracpress.coefficients.neural_model.model import BANDS, MARGIN
 from fracpress.coefficients.neural_model.walk import Stop, Walk
+from fracpress.coefficients.tcq import CLASS_STARTS, NEXT_STATE, index_of
 
 Taps = NDArray[np.int8]
 

@@ -12,8 +12,8 @@ from PIL import Image
 from benchmarks.corpus import Pixels, pictures
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients.layout import Layout, Pyramid
+from fracpress.methods.lifsw.bitstream import layout_of
 from fracpress.methods.lifsw.encoder import TOOLS, LifswStepEncoder
-from fracpress.methods.lifsw.geometry import layout_of
 from fracpress.models.store import FOLDER, load_model
 from fracpress.options import Effort
 from fracpress.samples import Source

@@ -18,11 +18,11 @@ from fracpress.coefficients.activity import (
     settled_activity,
     spread_row,
 )
-from fracpress.coefficients.alphabet import CLASS_STARTS, NEXT_STATE, index_of
 from fracpress.coefficients.blocks import BLOCK, Flags, occupied
+from fracpress.coefficients.tcq import CLASS_STARTS, NEXT_STATE, index_of
 from fracpress.entropy.range_coder import PROB_ONE
+from fracpress.methods.lifsw.bitstream import layout_of
 from fracpress.methods.lifsw.encoder import TOOLS, LifswStepEncoder
-from fracpress.methods.lifsw.geometry import layout_of
 from fracpress.samples import Source
 
 _ROUNDS = 4

@@ -25,7 +25,7 @@ from benchmarks.training.optimiser import (
 )
 from fracpress.backend.protocol import CPU
 from fracpress.backend.simd import LANES
-from fracpress.coefficients.quantiser import dequantise
+from fracpress.coefficients.rdoq import dequantise
 from fracpress.methods.lifsw import restoration
 from fracpress.methods.lifsw.restoration import GATE_CONVOLUTIONS, LEVELS, PLANES
 from fracpress.transforms.wavelet import Band, idwt
@@ -50,7 +50,7 @@ class _Patch(NamedTuple):
 
 
 class _Network:
-    """`fracpress.methods.lifsw.gated` in real numbers. Each 3x3 gate layer adds to its input."""
+    """`GatedFilter` in real numbers. Each 3x3 gate layer has a skip connection."""
 
     def __init__(self) -> None:
         self._analysis = new_matrix(_FILTERS, 9 * PLANES * restoration.CHANNELS)

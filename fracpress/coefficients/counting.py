@@ -17,7 +17,9 @@ from fracpress.coefficients.activity import (
     settled_activity,
     spread_row,
 )
-from fracpress.coefficients.alphabet import (
+from fracpress.coefficients.blocks import BLOCK, Flags
+from fracpress.coefficients.layout import Layout, Orientation, Pyramid
+from fracpress.coefficients.tcq import (
     CLASS_STARTS,
     CLASSES,
     NEXT_STATE,
@@ -25,8 +27,6 @@ from fracpress.coefficients.alphabet import (
     index_of,
     magnitude_of,
 )
-from fracpress.coefficients.blocks import BLOCK, Flags
-from fracpress.coefficients.layout import Layout, Orientation, Pyramid
 from fracpress.entropy.binary_model import Counters, code_adaptive, new_counters, primed_counters
 from fracpress.entropy.range_coder import Coder
 

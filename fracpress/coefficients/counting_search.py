@@ -18,10 +18,10 @@ from fracpress.coefficients.activity import (
     settled_activity,
     spread_row,
 )
-from fracpress.coefficients.alphabet import STATES, magnitude_of
 from fracpress.coefficients.blocks import BLOCK, Flags
 from fracpress.coefficients.layout import Layout, LevelShape
 from fracpress.coefficients.priors import COSTED_INDICES
+from fracpress.coefficients.tcq import STATES, magnitude_of
 from fracpress.coefficients.trellis import (
     BIT_PRICE,
     Paths,

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.jit import kernel
-from fracpress.coefficients.alphabet import MAX_INDEX
 from fracpress.coefficients.layout import Layout, Pyramid
+from fracpress.coefficients.tcq import MAX_INDEX
 from fracpress.entropy.binary_model import INTEGER_COUNTERS, Counters, code_signed, new_counters
 from fracpress.entropy.range_coder import Coder
 

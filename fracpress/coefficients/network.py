@@ -4,7 +4,7 @@ Activations are int16, packed in pairs into int32. A layer reads the pairs at fi
 a starting place, which makes it dense or convolutional as the offsets please.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,12 +22,12 @@ RECTIFIED: Bounds = (0, MAX_ACTIVATION)
 LINEAR: Bounds = (-MAX_ACTIVATION, MAX_ACTIVATION)
 
 Pairs = NDArray[np.int32]
-Places = NDArray[np.int64]
+Offsets = NDArray[np.int64]
 
 _AT_A_TIME = 4
 
 
-class Layer(NamedTuple):
+class NetworkLayer(NamedTuple):
     """Each output is its bias plus the weighted inputs, scaled back and clipped."""
 
     # Flat, by group of LANES outputs, then by pair of inputs, then by output.
@@ -37,7 +37,7 @@ class Layer(NamedTuple):
     highest: int
 
     @classmethod
-    def of(cls, weights: NDArray[np.int16], biases: NDArray[np.int32], bounds: Bounds) -> "Layer":
+    def of(cls, weights: NDArray[np.int16], biases: NDArray[np.int32], bounds: Bounds) -> Self:
         """From weights of outputs x inputs."""
         pairs = np.ascontiguousarray(weights, np.int16).view(np.int32)
         groups = pairs.reshape(-1, LANES, pairs.shape[1]).transpose(0, 2, 1)
@@ -47,7 +47,7 @@ class Layer(NamedTuple):
 @stage("context model")
 @dispatched
 def run_layer(
-    layer: Layer, pairs: Pairs, starts: Places, offsets: Places, backend: Backend
+    layer: NetworkLayer, pairs: Pairs, starts: Offsets, offsets: Offsets, backend: Backend
 ) -> NDArray[np.int16]:
     """`apply_layer` for arrays on the host."""
     return np.asarray(apply_layer(layer, pairs, starts, offsets, backend))
@@ -55,7 +55,7 @@ def run_layer(
 
 @dispatched
 def apply_layer(
-    layer: Layer, pairs: DeviceArray, starts: DeviceArray, offsets: Places, backend: Backend
+    layer: NetworkLayer, pairs: DeviceArray, starts: DeviceArray, offsets: Offsets, backend: Backend
 ) -> DeviceArray:
     """Return a row of int16 outputs for each start, from the flat `pairs` at `offsets` from it."""
     outputs = np.empty((len(starts), len(layer.biases)), np.int16)
@@ -63,7 +63,7 @@ def apply_layer(
     return outputs
 
 
-def convolve(layer: Layer, inputs: DeviceArray, pitch: int, backend: Backend) -> DeviceArray:
+def convolve(layer: NetworkLayer, inputs: DeviceArray, pitch: int, backend: Backend) -> DeviceArray:
     """Run a layer over a grid that has a row of `inputs` for each place, and `pitch` places a line.
 
     Its weights tell whether it is 1x1 or 3x3. A 3x3 layer drops `pitch + 1` places at either end.
@@ -77,7 +77,9 @@ def convolve(layer: Layer, inputs: DeviceArray, pitch: int, backend: Backend) ->
 
 
 @inline
-def weighted_sums(layer: Layer, group: int, pairs: Pairs, start: int, offsets: Places) -> Vector:
+def weighted_sums(
+    layer: NetworkLayer, group: int, pairs: Pairs, start: int, offsets: Offsets
+) -> Vector:
     """One group of outputs at one place, before activation."""
     sums = load(layer.biases, group * LANES)
     for tap in range(len(offsets)):
@@ -86,18 +88,18 @@ def weighted_sums(layer: Layer, group: int, pairs: Pairs, start: int, offsets: P
 
 
 @inline
-def activate(layer: Layer, sums: Vector) -> Vector:
+def activate(layer: NetworkLayer, sums: Vector) -> Vector:
     return clip(sums >> FRACTION_BITS, layer.lowest, layer.highest)
 
 
 @inline
-def _products(layer: Layer, row: int, pairs: Pairs, place: int) -> Vector:
+def _products(layer: NetworkLayer, row: int, pairs: Pairs, place: int) -> Vector:
     return pair_products(load(layer.weights, row * LANES), pairs[np.uintp(place)])
 
 
 @kernel
 def _apply(
-    layer: Layer, pairs: Pairs, starts: Places, offsets: Places, outputs: NDArray[np.int16]
+    layer: NetworkLayer, pairs: Pairs, starts: Offsets, offsets: Offsets, outputs: NDArray[np.int16]
 ) -> None:
     """Take four places at a time, so that each weight is loaded once for all of them."""
     width, last = len(layer.biases), len(starts) - 1

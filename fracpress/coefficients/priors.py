@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.coefficients.activity import BIN_STARTS, BINS, UNIT_ACTIVITY
-from fracpress.coefficients.alphabet import CLASS_BITS, CLASS_STARTS, CLASSES
 from fracpress.coefficients.layout import Orientation
+from fracpress.coefficients.tcq import CLASS_BITS, CLASS_STARTS, CLASSES
 from fracpress.entropy.range_coder import PROB_ONE
 from fracpress.models.store import load_model
 

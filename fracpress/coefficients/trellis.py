@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.jit import inline, kernel
-from fracpress.coefficients.alphabet import MAX_INDEX, NEXT_STATE, STATES, magnitude_of
 from fracpress.coefficients.blocks import BLOCK, Flags, blank_flags
+from fracpress.coefficients.tcq import MAX_INDEX, NEXT_STATE, STATES, magnitude_of
 
 # What one bit is worth, in squared units. More than this gives back what the trellis gains.
 BIT_PRICE = 0.27

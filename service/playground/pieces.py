@@ -7,7 +7,7 @@ from fracpress.methods.causal.columns import segment_spans
 from fracpress.methods.causal.grids import CausalParameters
 from fracpress.methods.causal.signals.domains import Map
 from fracpress.methods.lifsm.parameters import LifsmParameters, Rectangle
-from fracpress.methods.lifsw.geometry import layout_of
+from fracpress.methods.lifsw.bitstream import layout_of
 from fracpress.methods.lifsw.maps import SUBTREE_LEVELS, Subtrees
 from fracpress.methods.lifsw.parameters import LifswParameters
 from fracpress.samples import SampleFormat

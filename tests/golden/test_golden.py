@@ -15,7 +15,7 @@ from fracpress.bitstream import container
 from fracpress.bitstream.byte_io import ByteReader
 from fracpress.limits import Limits
 from fracpress.media.model import Attachment, Origin
-from fracpress.methods.lifsw import stream
+from fracpress.methods.lifsw import bitstream
 from fracpress.methods.lifsw.restoration import RESTORATIONS
 from fracpress.methods.registry import LIFSW, METHODS
 from fracpress.samples import DTYPE_NAMES
@@ -59,7 +59,7 @@ def test_the_files_use_every_model_of_lifsw_and_its_maps(files):
         for file in files
         if file.header.method_id == LIFSW.id and container.Section.SEGMENTS in file.sections
     ]
-    assert {header[0] for header in headers} == set(stream.ENTROPY_MODELS)
+    assert {header[0] for header in headers} == set(bitstream.ENTROPY_MODELS)
     assert {header[3] for header in headers} == set(RESTORATIONS)
     for name in ("lifsw-maps-picture.frac", "lifsw-maps-signal.frac"):
         file = container.read((golden.FOLDER / name).read_bytes(), Limits())

@@ -14,8 +14,7 @@ from fracpress.methods.lifsm import block_matching as blocks
 from fracpress.methods.lifsm import collage as iteration
 from fracpress.methods.lifsm import deblock as seams
 from fracpress.methods.lifsm.collage import MAP, sample_orders
-from fracpress.methods.lifsw import gated, restoration
-from fracpress.methods.lifsw import subtree_matching as subtrees
+from fracpress.methods.lifsw import map_search, restoration
 from fracpress.transforms import cascade, periodic
 from fracpress.transforms import wavelet as lifting
 from fracpress.transforms.fractal_haar import FractalHaarBasis
@@ -106,14 +105,14 @@ def context_layer(device, random):
     starts, offsets = np.arange(50, 500, 3), np.array([-50, 0, 1, 2500, 1, 700, *range(20, 64)])
     for largest in (30, 2**15 - 1):
         weights = random.integers(-largest, largest, (32, 2 * len(offsets)), np.int16)
-        layer = layers.Layer.of(weights, random.integers(-9999, 9999, 32), layers.LINEAR)
+        layer = layers.NetworkLayer.of(weights, random.integers(-9999, 9999, 32), layers.LINEAR)
         same_bits(on_backend(layers.run_layer, layer, pairs, starts, offsets), device)
 
 
 def restoring(device, random):
     bands = list(random.normal(0, 2, (4, 3, 9, 11)).astype(np.float32))
     grid = restoration.inputs_of(bands, 1.0, restoration.REACH)
-    same_bits(on_backend(gated.run_gated, restoration.network(0), grid), device)
+    same_bits(on_backend(restoration.run_gated, restoration.network(0), grid), device)
 
 
 # Noise has no near ties, so on it the searches agree in full.
@@ -131,7 +130,9 @@ def subtree_matching(device, random):
     for precision in PRECISIONS:
         ranges, domains = (random.normal(size=(n, 21)).astype(precision) for n in (150, 300))
         ranges[0] = domains[1] = 0
-        here, there = (subtrees.best_domains(ranges, domains, Runtime(on)) for on in (CPU, device))
+        here, there = (
+            map_search.best_domains(ranges, domains, Runtime(on)) for on in (CPU, device)
+        )
         np.testing.assert_array_equal(there[0], here[0])
         np.testing.assert_allclose(there[1], here[1], rtol=1e-4)
 

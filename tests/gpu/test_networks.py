@@ -11,7 +11,7 @@ from fracpress.coefficients.network import (
     LINEAR,
     MAX_ACTIVATION,
     RECTIFIED,
-    Layer,
+    NetworkLayer,
     convolve,
 )
 
@@ -31,7 +31,7 @@ def test_dense_layers_are_plain_integer_arithmetic(count):
     random = np.random.default_rng(count)
     inputs = random.integers(-MAX_ACTIVATION, MAX_ACTIVATION, (count, 10), np.int16)
     layer = random_layer(random, 48, 10)
-    outputs = convolve(Layer.of(*layer, LINEAR), inputs, count, CPU)
+    outputs = convolve(NetworkLayer.of(*layer, LINEAR), inputs, count, CPU)
     np.testing.assert_array_equal(outputs, plainly(inputs, *layer, LINEAR))
 
 
@@ -39,7 +39,7 @@ def test_a_layer_with_nine_times_the_inputs_is_a_convolution():
     random = np.random.default_rng(0)
     grid = random.integers(-200, 200, (6, 9, 2), np.int16)
     layer = random_layer(random, 16, 9 * 2)
-    outputs = convolve(Layer.of(*layer, RECTIFIED), grid.reshape(54, 2), 9, CPU)
+    outputs = convolve(NetworkLayer.of(*layer, RECTIFIED), grid.reshape(54, 2), 9, CPU)
     for row, column in np.ndindex(4, 7):
         window = grid[row : row + 3, column : column + 3].ravel()
         np.testing.assert_array_equal(outputs[9 * row + column], plainly(window, *layer, RECTIFIED))

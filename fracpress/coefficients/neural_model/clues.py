@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.jit import inline, kernel
-from fracpress.coefficients.network import Pairs, Places
+from fracpress.coefficients.network import Offsets, Pairs
 from fracpress.transforms.wavelet import Band
 
 _ONE = np.float32(1)
@@ -62,7 +62,7 @@ class Clues:
         slopes: NDArray[np.float32] = sums[0] / (sums[1] + _SLOPE_DAMPING)
         return slopes
 
-    def offsets(self, taps: NDArray[np.int8], plane: int) -> Places:
+    def offsets(self, taps: NDArray[np.int8], plane: int) -> Offsets:
         """Where in the flat `pairs` the taps of a place lie, counted from its index in a channel.
 
         A tap is its plane (0 for this one, 1 for the one before, 2 for the first), its channel,
@@ -71,7 +71,7 @@ class Clues:
         role, channel, down, across = taps.astype(np.int64).T
         planes = np.array([plane, max(plane - 1, 0), 0])[role]
         _, channels, rows, pitch = self.pairs.shape
-        offsets: Places = ((planes * channels + channel) * rows + down) * pitch + across
+        offsets: Offsets = ((planes * channels + channel) * rows + down) * pitch + across
         return offsets
 
 

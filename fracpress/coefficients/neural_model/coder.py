@@ -8,14 +8,6 @@ from numpy.typing import NDArray
 from fracpress.backend.jit import inline, kernel
 from fracpress.backend.protocol import Backend
 from fracpress.backend.simd import Vector, load, store
-from fracpress.coefficients.alphabet import (
-    CLASS_STARTS,
-    CLASSES,
-    NEXT_STATE,
-    code_place,
-    index_of,
-    magnitude_of,
-)
 from fracpress.coefficients.blocks import BLOCK, Flags
 from fracpress.coefficients.layout import Layout, Pyramid
 from fracpress.coefficients.neural_model.clues import clue
@@ -28,6 +20,14 @@ from fracpress.coefficients.neural_model.foresight import (
 )
 from fracpress.coefficients.neural_model.model import MARGIN, NONZERO, SIGN, context_model
 from fracpress.coefficients.neural_model.walk import Walk
+from fracpress.coefficients.tcq import (
+    CLASS_STARTS,
+    CLASSES,
+    NEXT_STATE,
+    code_place,
+    index_of,
+    magnitude_of,
+)
 from fracpress.entropy.range_coder import PROB_ONE, Coder, code_bit
 
 # A head learns at a rate of 2^-(LEARNING_SHIFT - 4).

@@ -11,9 +11,9 @@ from fracpress.backend.simd import LANES, Vector, load, store, total
 from fracpress.coefficients.blocks import Flags
 from fracpress.coefficients.network import (
     FRACTION_BITS,
-    Layer,
+    NetworkLayer,
+    Offsets,
     Pairs,
-    Places,
     activate,
     run_layer,
     weighted_sums,
@@ -34,21 +34,21 @@ _USED_HEAD_BITS = 10
 class Scene(NamedTuple):
     """All that the kernels need of a `Stop`."""
 
-    causal: Layer
-    hidden: Layer
+    causal: NetworkLayer
+    hidden: NetworkLayer
     # The side half of the first layer at each of `places`.
     side: NDArray[np.int16]
-    places: Places
+    places: Offsets
     flags: Flags
     values: NDArray[np.int32]
     # The band's own channel of clues: flat, and from its first coefficient on by rows.
     pairs: Pairs
     rows_of_pairs: Pairs
-    causal_offsets: Places
+    causal_offsets: Offsets
     # Room for the first layer's output, seen both ways.
     first: NDArray[np.int16]
     first_pairs: Pairs
-    first_offsets: Places
+    first_offsets: Offsets
 
 
 def scene_at(stop: Stop, model: Model, backend: Backend) -> Scene:

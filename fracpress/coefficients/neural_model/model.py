@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.simd import LANES
-from fracpress.coefficients.alphabet import CLASSES
-from fracpress.coefficients.network import FRACTION_BITS, LINEAR, RECTIFIED, Layer
+from fracpress.coefficients.network import FRACTION_BITS, LINEAR, RECTIFIED, NetworkLayer
 from fracpress.coefficients.neural_model.clues import Channel
+from fracpress.coefficients.tcq import CLASSES
 from fracpress.models.store import load_model
 
 BANDS = 3
@@ -30,9 +30,9 @@ class Network(NamedTuple):
 
     side_taps: NDArray[np.int8]
     causal_taps: NDArray[np.int8]
-    side: list[Layer]
-    causal: Layer
-    hidden: Layer
+    side: list[NetworkLayer]
+    causal: NetworkLayer
+    hidden: NetworkLayer
 
 
 class Model(NamedTuple):
@@ -66,9 +66,9 @@ def context_model(name: str) -> Model:
             Network(
                 taps[~causal],
                 taps[causal],
-                [Layer.of(first[:, ~inputs], row, LINEAR) for row in biases],
-                Layer.of(first[:, inputs], np.zeros(len(first), np.int32), RECTIFIED),
-                Layer.of(hidden, hidden_biases, RECTIFIED),
+                [NetworkLayer.of(first[:, ~inputs], row, LINEAR) for row in biases],
+                NetworkLayer.of(first[:, inputs], np.zeros(len(first), np.int32), RECTIFIED),
+                NetworkLayer.of(hidden, hidden_biases, RECTIFIED),
             )
         )
         heads.append(_every_decision(head).ravel())

@@ -9,7 +9,6 @@ from numpy.typing import NDArray
 from fracpress.backend.jit import inline, kernel
 from fracpress.backend.protocol import Backend
 from fracpress.backend.simd import Vector
-from fracpress.coefficients.alphabet import STATES, magnitude_of
 from fracpress.coefficients.blocks import BLOCK
 from fracpress.coefficients.layout import Layout, LevelShape
 from fracpress.coefficients.neural_model.clues import clue
@@ -22,6 +21,7 @@ from fracpress.coefficients.neural_model.foresight import (
 )
 from fracpress.coefficients.neural_model.model import MARGIN, NONZERO, SIGN, context_model
 from fracpress.coefficients.neural_model.walk import Walk
+from fracpress.coefficients.tcq import STATES, magnitude_of
 from fracpress.coefficients.trellis import (
     Paths,
     best_state,

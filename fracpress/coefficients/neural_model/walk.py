@@ -10,7 +10,7 @@ from fracpress.backend.jit import kernel
 from fracpress.backend.protocol import CPU
 from fracpress.coefficients.blocks import BLOCK, Flags
 from fracpress.coefficients.layout import Layout, LevelShape
-from fracpress.coefficients.network import Places
+from fracpress.coefficients.network import Offsets
 from fracpress.coefficients.neural_model.clues import Channel, Clues
 from fracpress.coefficients.neural_model.model import MARGIN, network_number, setting_of
 from fracpress.transforms.wavelet import idwt
@@ -26,7 +26,7 @@ class Stop(NamedTuple):
     clues: Clues
     flags: Flags
     # Where the flagged blocks' coefficients lie in a channel of clues, in coding order.
-    places: Places
+    places: Offsets
     values: NDArray[np.int32]
 
 
@@ -77,7 +77,7 @@ class Walk:
 
 
 @kernel
-def _list_places(flags: Flags, rows: int, columns: int, pitch: int, places: Places) -> int:
+def _list_places(flags: Flags, rows: int, columns: int, pitch: int, places: Offsets) -> int:
     count = 0
     for row in range(rows):
         for block in range(flags.shape[1]):

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from fracpress.backend.runtime import Runtime
-from fracpress.coefficients.alphabet import MAX_INDEX
+from fracpress.coefficients.tcq import MAX_INDEX
 from fracpress.errors import InvalidDataError
 from fracpress.methods.bases import fis, fractal_haar, stream, textbook
 from fracpress.methods.bases.family import Family

@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.runtime import Runtime
-from fracpress.coefficients.forecast import Forecast
 from fracpress.coefficients.layout import Pyramid, Tile
-from fracpress.coefficients.quantiser import quantise, unit_for
+from fracpress.coefficients.rd_model import HistogramModel
+from fracpress.coefficients.rdoq import quantise, tcq_step_for
 from fracpress.methods.bases import decoder, fis, fractal_haar, stream, textbook
 from fracpress.methods.bases.decoder import BasisDecoder, Parameters
 from fracpress.methods.bases.family import Family, cheapest_notch
@@ -21,7 +21,8 @@ from fracpress.methods.trial import Estimate, StepEncoder
 from fracpress.options import EncodeOptions
 from fracpress.samples import Samples, Source
 from fracpress.transforms.cascade import analyse, block_of, pack
-from fracpress.transforms.planes import PlaneMap, Planes
+from fracpress.transforms.colour_search import fit_plane_map
+from fracpress.transforms.planes import Planes
 
 # The factor is judged on this many strips along each axis; their width is by the number of axes.
 _STRIPS = 4
@@ -48,13 +49,13 @@ class BasisStepEncoder:
     ) -> None:
         self._source = source
         self._runtime = runtime
-        self._plane_map = PlaneMap.fit(source)
+        self._plane_map = fit_plane_map(source)
         self._notch = self._sparsest(family) if factor is None else nearest_notch(factor)
         self._plan = family.plan(self._notch, source.fmt)
         self._pyramid = self._analyse()
 
     def at(self, step: float) -> BasisTrial:
-        unit = unit_for(step)
+        unit = tcq_step_for(step)
         multiples = quantise(self._pyramid, self._plan.layout, unit, self._runtime)
         description = Description(self._notch, self._plan, self._plane_map, unit, multiples)
         return BasisTrial(description, self._runtime)
@@ -63,8 +64,8 @@ class BasisStepEncoder:
         return self._forecast.at(step)
 
     @functools.cached_property
-    def _forecast(self) -> Forecast:
-        return Forecast(self._pyramid)
+    def _forecast(self) -> HistogramModel:
+        return HistogramModel(self._pyramid)
 
     def _sparsest(self, family: Family) -> int:
         """The notch with the least sum of the coefficients' roots, a cost that suits any step."""

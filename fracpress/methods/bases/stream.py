@@ -70,7 +70,7 @@ def reconstruct(description: Description, runtime: Runtime) -> Samples:
         for layer in layers:
             layer *= np.float32(description.unit)
         planes = synthesise(layers, plan.stages, size, serial)
-        part[:] = description.plane_map.to_grid(planes, plan.fmt.with_size(*size), serial)
+        part[:] = description.plane_map.to_samples(planes, plan.fmt.with_size(*size), serial)
 
     runtime.map(fill, layout.tiles)
     return grid

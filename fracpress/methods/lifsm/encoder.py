@@ -19,7 +19,7 @@ from fracpress.methods.protocol import DecodeParams, Encoder
 from fracpress.methods.trial import Coded, StepEncoder
 from fracpress.options import Effort, EncodeOptions
 from fracpress.samples import Source
-from fracpress.transforms.planes import PlaneMap
+from fracpress.transforms.colour_search import fit_plane_map
 
 
 class _Tools(NamedTuple):
@@ -49,7 +49,7 @@ class LifsmStepEncoder(StepEncoder):
         self._runtime = runtime
         self._tools = _TOOLS[options.effort]
         self._place_dependent = options.place_dependent is not False
-        self._plane_map = PlaneMap.fit(source)
+        self._plane_map = fit_plane_map(source)
         self._planes = self._plane_map.to_planes(source.samples, fmt, runtime)
         parts = itertools.product(range(fmt.channels), tiles_of(fmt))
         self._searched = runtime.map(lambda part: self._search(*part), parts)
@@ -72,7 +72,7 @@ class LifsmStepEncoder(StepEncoder):
         quantisation = Quantisation(step=syntax.step, planes=self._plane_map, smoothing=smoothing)
         return Coded(
             stream.write(stream.Contents(syntax, quantisation, tiles), fmt),
-            self._plane_map.to_grid(decoded, fmt, runtime),
+            self._plane_map.to_samples(decoded, fmt, runtime),
         )
 
     def _search(self, plane: int, tile: Tile) -> _Searched:

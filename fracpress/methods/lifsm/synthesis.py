@@ -40,7 +40,7 @@ def reconstruct(
         planes[plane] = smoothed(seams, quantisation.smoothing[plane], runtime)
 
     runtime.map(decode, range(fmt.channels))
-    return quantisation.planes.to_grid(planes, zoomed, runtime)
+    return quantisation.planes.to_samples(planes, zoomed, runtime)
 
 
 def rough_plane(

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients.layout import Pyramid
-from fracpress.methods.lifsw.geometry import layout_of, merged_size
+from fracpress.methods.lifsw.bitstream import layout_of, merged_size
 from fracpress.samples import Source
 from fracpress.transforms.planes import PlaneMap
 from fracpress.transforms.wavelet import Area, Band, analyse_level

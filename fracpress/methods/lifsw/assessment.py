@@ -6,7 +6,7 @@ import numpy as np
 
 from fracpress.backend.runtime import Runtime
 from fracpress.methods.lifsw.analysis import analyse
-from fracpress.methods.lifsw.geometry import layout_of
+from fracpress.methods.lifsw.bitstream import Description, layout_of
 from fracpress.methods.lifsw.maps import NO_MAPS, Collage, Subtrees
 from fracpress.methods.lifsw.restoration import (
     MAX_STRENGTH,
@@ -15,7 +15,6 @@ from fracpress.methods.lifsw.restoration import (
     STRENGTH_UNIT,
     Restoration,
 )
-from fracpress.methods.lifsw.stream import Description
 from fracpress.methods.lifsw.synthesis import reconstruct
 from fracpress.samples import Source
 

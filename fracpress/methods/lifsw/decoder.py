@@ -1,7 +1,7 @@
 """The `lifsw` decoder."""
 
 from fracpress.backend.runtime import Runtime
-from fracpress.methods.lifsw import spelling, stream
+from fracpress.methods.lifsw import bitstream, spelling
 from fracpress.methods.lifsw.parameters import LifswParameters
 from fracpress.methods.lifsw.synthesis import reconstruct
 from fracpress.methods.lifsw.textbook import decoding
@@ -15,12 +15,12 @@ class LifswDecoder(Decoder[LifswParameters]):
     def decode(
         self, segments: list[bytes], fmt: SampleFormat, params: DecodeParams, runtime: Runtime
     ) -> Samples:
-        return reconstruct(stream.read(segments, fmt, runtime), fmt, params.zoom, runtime)
+        return reconstruct(bitstream.read(segments, fmt, runtime), fmt, params.zoom, runtime)
 
     def to_parameters(
         self, segments: list[bytes], fmt: SampleFormat, runtime: Runtime
     ) -> LifswParameters:
-        return spelling.spell(stream.read(segments, fmt, runtime), fmt)
+        return spelling.spell(bitstream.read(segments, fmt, runtime), fmt)
 
     def from_parameters(
         self, parameters: LifswParameters, fmt: SampleFormat, params: DecodeParams, runtime: Runtime

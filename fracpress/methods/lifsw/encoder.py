@@ -5,34 +5,33 @@ from dataclasses import dataclass, replace
 
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients.counting_search import CountingSearch
-from fracpress.coefficients.forecast import Forecast
 from fracpress.coefficients.layout import Pyramid
 from fracpress.coefficients.neural_model.search import LearnedSearch
-from fracpress.coefficients.quantiser import LevelQuantiser, Search, unit_for
+from fracpress.coefficients.rd_model import HistogramModel
+from fracpress.coefficients.rdoq import LevelQuantiser, Search, tcq_step_for
 from fracpress.encoder.sampling import excerpt
-from fracpress.methods.lifsw import spelling, stream
+from fracpress.methods.lifsw import bitstream, spelling
 from fracpress.methods.lifsw.analysis import analyse
 from fracpress.methods.lifsw.assessment import best_restoration, collage_distance
-from fracpress.methods.lifsw.geometry import layout_of
+from fracpress.methods.lifsw.bitstream import Description, layout_of
+from fracpress.methods.lifsw.map_search import Candidates
 from fracpress.methods.lifsw.maps import NO_MAPS, Collage, Maps, Prediction, Subtrees
 from fracpress.methods.lifsw.parameters import LifswParameters
 from fracpress.methods.lifsw.restoration import NO_RESTORATION, Restoration
-from fracpress.methods.lifsw.search import Candidates
-from fracpress.methods.lifsw.stream import Description
 from fracpress.methods.lifsw.synthesis import reconstruct
 from fracpress.methods.lifsw.textbook import fitting
 from fracpress.methods.protocol import Encoder
 from fracpress.methods.trial import Estimate, StepEncoder
 from fracpress.options import Effort, EncodeOptions
 from fracpress.samples import SampleFormat, Samples, Source
-from fracpress.transforms.planes import PlaneMap
+from fracpress.transforms.colour_search import fit_plane_map
 from fracpress.transforms.wavelet import Band
 
 # A larger pyramid is made again for each trial, and not held beside the trial's reconstruction.
 _MAX_KEPT_SAMPLES = 2**26
 # Restoration is tried out on an excerpt of this many samples.
 _TRIED_SAMPLES = 3 * 320**2
-_LEARNED_SEARCH: Search = functools.partial(LearnedSearch, stream.CONTEXT_MODEL)
+_LEARNED_SEARCH: Search = functools.partial(LearnedSearch, bitstream.CONTEXT_MODEL)
 
 
 @dataclass(frozen=True)
@@ -61,7 +60,7 @@ class LifswTrial:
     @functools.cached_property
     def segments(self) -> list[bytes]:
         written = (
-            stream.write(self.description, model, self.fmt, self.runtime)
+            bitstream.write(self.description, model, self.fmt, self.runtime)
             for model in self.entropy_models
         )
         return min(written, key=lambda segments: sum(map(len, segments)))
@@ -74,35 +73,35 @@ class LifswTrial:
 class LifswStepEncoder:
     def __init__(self, source: Source, tools: Tools, runtime: Runtime) -> None:
         self._source = source
-        if not stream.takes_networks(source.fmt):
+        if not bitstream.takes_networks(source.fmt):
             tools = replace(TOOLS["fast"], pool=tools.pool)
         self._tools = tools
         self._runtime = runtime
         self._layout = layout_of(source.fmt)
         self._subtrees = Subtrees.of(self._layout)
-        self._plane_map = PlaneMap.fit(source)
+        self._plane_map = fit_plane_map(source)
         self._kept: Pyramid | None = None
         self._candidates = None
         if tools.pool:
             self._candidates = Candidates(self.pyramid(), self._subtrees, tools.pool, runtime)
 
     def at(self, step: float) -> LifswTrial:
-        unit = unit_for(step)
+        unit = tcq_step_for(step)
         maps = self._candidates.worthwhile(unit) if self._candidates else NO_MAPS
         restoration = self._restoration(step) if self._tools.restoration else NO_RESTORATION
         description = Description(
             self._plane_map, unit, restoration, maps, self._quantise(maps, unit)
         )
         # Counting is cheap, and still does better on what is nothing like a picture.
-        models = (stream.COUNTING, *[stream.LEARNED] * self._tools.learned_contexts)
+        models = (bitstream.COUNTING, *[bitstream.LEARNED] * self._tools.learned_contexts)
         return LifswTrial(description, models, self._source.fmt, self._runtime)
 
     def estimate(self, step: float) -> Estimate:
         return self._forecast.at(step)
 
     @functools.cached_property
-    def _forecast(self) -> Forecast:
-        return Forecast(self.pyramid())
+    def _forecast(self) -> HistogramModel:
+        return HistogramModel(self.pyramid())
 
     @functools.cached_property
     def _on_excerpt(self) -> "LifswStepEncoder":

@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from fracpress.backend.jit import kernel
 from fracpress.bitstream.byte_io import ByteReader, varint
 from fracpress.coefficients.layout import Layout, Orientation, Size
-from fracpress.coefficients.quantiser import dequantise
+from fracpress.coefficients.rdoq import dequantise
 from fracpress.entropy.binary_model import (
     INTEGER_COUNTERS,
     code_signed,

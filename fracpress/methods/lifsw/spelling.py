@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.coefficients.alphabet import MAX_INDEX
 from fracpress.coefficients.layout import Pyramid, Size
+from fracpress.coefficients.tcq import MAX_INDEX
 from fracpress.errors import InvalidDataError
-from fracpress.methods.lifsw.geometry import layout_of
+from fracpress.methods.lifsw.bitstream import Description, layout_of
 from fracpress.methods.lifsw.maps import ALPHA_UNIT, Maps, Subtrees
 from fracpress.methods.lifsw.parameters import LifswParameters, Quantisation, SubtreeMap
 from fracpress.methods.lifsw.restoration import RESTORATIONS, Restoration
-from fracpress.methods.lifsw.stream import Description
 from fracpress.samples import SampleFormat
 
 

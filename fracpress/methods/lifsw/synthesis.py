@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 
 from fracpress.backend.protocol import Backend
 from fracpress.backend.runtime import Runtime
-from fracpress.coefficients.quantiser import dequantise
+from fracpress.coefficients.rdoq import dequantise
 from fracpress.methods.lifsw import restoration, zooming
-from fracpress.methods.lifsw.geometry import layout_of, merged_size
+from fracpress.methods.lifsw.bitstream import Description, layout_of, merged_size
 from fracpress.methods.lifsw.maps import Collage, Prediction, Subtrees
-from fracpress.methods.lifsw.stream import Description
 from fracpress.samples import SampleFormat, Samples
 from fracpress.transforms.wavelet import REACH, Area, Band, synthesise_level, windows
 
@@ -82,6 +81,6 @@ def _write_samples(
     area: Area,
     part: Band,
 ) -> None:
-    grid[area] = description.plane_map.to_grid(
+    grid[area] = description.plane_map.to_samples(
         part, fmt.with_size(*part.shape[1:]), runtime.serial()
     )

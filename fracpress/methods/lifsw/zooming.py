@@ -3,7 +3,7 @@
 import numpy as np
 
 from fracpress.coefficients.layout import BandShape, Layout, LevelShape, Orientation, Pyramid
-from fracpress.methods.lifsw.geometry import merged_size
+from fracpress.methods.lifsw.bitstream import merged_size
 from fracpress.transforms.wavelet import Band, band_sizes
 
 # How far `align` reaches, counted in coefficients.

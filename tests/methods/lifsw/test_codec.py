@@ -4,7 +4,7 @@ import pytest
 import fracpress
 from fracpress import errors
 from fracpress.backend.runtime import Runtime
-from fracpress.methods.lifsw import geometry
+from fracpress.methods.lifsw import bitstream
 from fracpress.methods.lifsw.encoder import TOOLS, LifswStepEncoder
 from fracpress.methods.protocol import DecodeParams
 from fracpress.methods.registry import LIFSW
@@ -48,7 +48,7 @@ def test_more_effort_gives_smaller_pictures(picture):
 def test_tiles_give_the_same_bytes_on_any_number_of_threads(effort):
     picture = photo(40, 1100)
     assert (
-        len(geometry.layout_of(SampleFormat.of(picture.shape, picture.dtype, "image")).tiles) == 2
+        len(bitstream.layout_of(SampleFormat.of(picture.shape, picture.dtype, "image")).tiles) == 2
     )
     one, two = (encode(picture, quality=60, effort=effort, threads=count) for count in (1, 2))
     assert one == two

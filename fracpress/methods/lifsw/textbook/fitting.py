@@ -7,10 +7,10 @@ import numpy as np
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients.layout import Pyramid
 from fracpress.errors import InvalidDataError, InvalidOptionError
+from fracpress.methods.lifsw.map_search import best_domains
 from fracpress.methods.lifsw.maps import MAX_ALPHA
 from fracpress.methods.lifsw.parameters import LifswParameters, SubtreeMap
 from fracpress.methods.lifsw.spelling import listed
-from fracpress.methods.lifsw.subtree_matching import best_domains
 from fracpress.methods.lifsw.textbook.tree import Tree
 from fracpress.options import EncodeOptions, WaveletName
 from fracpress.samples import Source

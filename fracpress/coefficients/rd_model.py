@@ -3,7 +3,7 @@
 import numpy as np
 
 from fracpress.coefficients.layout import Pyramid
-from fracpress.coefficients.quantiser import unit_for
+from fracpress.coefficients.rdoq import tcq_step_for
 from fracpress.methods.trial import Estimate
 
 _SAMPLED = 2**17
@@ -16,7 +16,7 @@ _BITS = (0, 0, 0, 0, 0, 4.5, 4.5, 4.5, 4.5)
 _SQUARED_ERRORS = (0, 0.06, 0.25, 0.43, 0.46, 0.4, 0.19, 0.27, 0.25)
 
 
-class Forecast:
+class HistogramModel:
     def __init__(self, pyramid: Pyramid) -> None:
         bands = [band.ravel() for level in pyramid for band in level]
         self._count = sum(map(len, bands))
@@ -29,7 +29,7 @@ class Forecast:
         self._shares = counts[bins] / len(sample)
 
     def at(self, step: float) -> Estimate:
-        unit = unit_for(step)
+        unit = tcq_step_for(step)
         units = self._magnitudes / unit
         bits = np.interp(units, _UNITS, _BITS) + np.log2(np.maximum(units / _UNITS[-1], 1))
         squares = np.where(units < _UNITS[1], units**2, np.interp(units, _UNITS, _SQUARED_ERRORS))

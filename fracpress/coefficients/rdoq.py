@@ -35,7 +35,7 @@ class TileSearch(Protocol):
 Search = Callable[[Layout, list[NDArray[np.int32]], Backend], TileSearch]
 
 
-def unit_for(step: float) -> float:
+def tcq_step_for(step: float) -> float:
     """The unit for a step, as a float16: that is how a header holds it."""
     return float(np.float16(min(max(step, MIN_STEP), MAX_STEP) * _UNIT_PER_STEP))
 
