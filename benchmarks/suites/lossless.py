@@ -33,7 +33,7 @@ def _exact(corpus: Path) -> Table:
         changes = change(sizes / pngs), change(sizes / [each.size for each in peer])
         rows.append([f"`{effort}`", f"{bits:.2f}", *changes, *time_ratios([*runs], [*peer])])
     columns = ["Against PNG", "Against JPEG XL", "Encode / JPEG XL", "Decode / JPEG XL"]
-    return Table("lossless photos", ["Effort", "Bits a pixel", *columns], rows)
+    return Table("lossless photos", ["Effort", "Bits per pixel", *columns], rows)
 
 
 def _bounded(photos: dict[str, Pixels]) -> Table:
@@ -45,7 +45,7 @@ def _bounded(photos: dict[str, Pixels]) -> Table:
         )
         bits = 8 * mine.sum() / sum(pixels[..., 0].size for pixels in photos.values())
         rows.append([str(bound), f"{bits:.2f}", change(mine / peer)])
-    return Table("bounded photos", ["`max_error`", "Bits a pixel", "Against JPEG-LS"], rows)
+    return Table("bounded photos", ["`max_error`", "Bits per pixel", "Against JPEG-LS"], rows)
 
 
 def _large(corpus: Path) -> Table:

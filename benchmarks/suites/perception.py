@@ -54,5 +54,5 @@ def _qualities(codecs: list[Codec], by_psnr: Curves, by_look: Curves) -> Table:
                 for on in (by_psnr, by_look)
             )
             rows.append([str(quality), codec.name, f"{rate:.2f}", f"{psnr:.1f}", f"{look:.1f}"])
-    columns = ["`quality`", "Codec", "Bits a pixel", "PSNR, dB", "SSIMULACRA2"]
+    columns = ["`quality`", "Codec", "Bits per pixel", "PSNR, dB", "SSIMULACRA2"]
     return Table("perceived qualities", columns, rows)

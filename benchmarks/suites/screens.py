@@ -38,7 +38,7 @@ def run(corpus: Path) -> list[Table]:
         ]
         for number, (name, found) in enumerate(zip(screens, rounds, strict=True))
     ]
-    columns = ["WebP", "JPEG XL", "fracpress", "Against the better", "Matching", "Encode / JPEG XL"]
+    columns = ["WebP", "JPEG XL", "fracpress", "Against the smaller", "Matching", "Encode / JPEG XL"]
     means = [
         [f"`{name}`", change(sizes[name] / better), *time_ratios(runs[name], runs["JPEG XL"])]
         for name in _EFFORTS

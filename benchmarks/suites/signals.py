@@ -61,7 +61,7 @@ def _lossless(signals: Signals) -> Table:
         figures.append([size / other for other in others])
         rows.append([name, f"{8 * size / samples.size:.2f}", *_changes(figures[-1])])
     rows.append(["**Mean**", "", *_changes(np.nanmean(figures, axis=0))])
-    columns = ["Signal", "Bits a sample", "FLAC", "pcodec", "xz", "Matching"]
+    columns = ["Signal", "Bits per sample", "FLAC", "pcodec", "xz", "Matching"]
     return Table("signals-lossless", columns, rows)
 
 
