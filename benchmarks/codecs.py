@@ -1,9 +1,13 @@
-"""fracpress and its lossy peers behind one interface, each on one thread."""
+"""fracpress and its peers for pictures, each on one thread.
+
+A `Codec` is lossy and traces a rate-distortion curve. A `BoundedCodec` is lossless, or keeps every
+error within a bound.
+"""
 
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any, get_args
+from typing import Any, NamedTuple, get_args
 
 import imagecodecs
 import numpy as np
@@ -46,7 +50,7 @@ class Codec:
 def side_by_side(
     codecs: Sequence[Codec], pictures: dict[str, Pixels], score: Score = psnr
 ) -> Curves:
-    """Codecs take turns, so that a busy spell slows them all alike."""
+    """The codecs are interleaved, so that load on the machine slows them all alike."""
     curves: Curves = {codec.name: {} for codec in codecs}
     for codec in codecs:
         codec.warm_up(pictures)
@@ -125,3 +129,59 @@ EFFORTS = {name: ours(f"fracpress {name}", QUALITIES, effort=name) for name in g
 
 # Pillow gives the AVIF decoder every core unless told otherwise.
 AvifImagePlugin.DEFAULT_MAX_THREADS = 1
+
+
+class Run(NamedTuple):
+    size: int
+    encode_seconds: float
+    decode_seconds: float
+
+
+class BoundedCodec(NamedTuple):
+    encode: Callable[[Pixels], Any]
+    decode: Callable[[Any], Any]
+    bound: int = 0
+
+    def run(self, pixels: Pixels, repeats: int = 1) -> Run:
+        file, encode_seconds = timed(lambda: self.encode(pixels), repeats)
+        decoded, decode_seconds = timed(lambda: self.decode(file))
+        if np.abs(decoded.astype(np.int16) - pixels).max() > self.bound:
+            raise AssertionError(f"A file came back with an error above {self.bound}.")
+        return Run(len(file), encode_seconds, decode_seconds)
+
+
+def ours_bounded(bound: int = 0, effort: str = "default") -> BoundedCodec:
+    return BoundedCodec(
+        lambda pixels: fracpress.encode(pixels, max_error=bound, effort=effort, threads=1),
+        lambda file: fracpress.decode(file, threads=1),
+        bound,
+    )
+
+
+def jpeg_ls(bound: int) -> BoundedCodec:
+    return BoundedCodec(
+        lambda pixels: imagecodecs.jpegls_encode(pixels, level=bound),
+        imagecodecs.jpegls_decode,
+        bound,
+    )
+
+
+LOSSLESS_JPEG_XL = BoundedCodec(
+    lambda pixels: imagecodecs.jpegxl_encode(pixels, lossless=True, effort=7, numthreads=1),
+    lambda file: imagecodecs.jpegxl_decode(file, numthreads=1),
+)
+LOSSLESS_WEBP = BoundedCodec(
+    lambda pixels: imagecodecs.webp_encode(pixels, 100, lossless=True, method=6, numthreads=1),
+    imagecodecs.webp_decode,
+)
+LOSSLESS_PEERS = {"WebP": LOSSLESS_WEBP, "JPEG XL": LOSSLESS_JPEG_XL}
+
+
+def size_change(ratios: Iterable[float]) -> str:
+    """The geometric mean of ratios of sizes, as a percentage more or less."""
+    return f"{np.expm1(np.log(list(ratios)).mean()):+.1%}"
+
+
+def time_ratios(mine: list[Run], peer: list[Run]) -> list[str]:
+    """Of encoding and of decoding, each summed over the pictures."""
+    return [f"{ratio:.2f}" for ratio in (np.sum(mine, axis=0) / np.sum(peer, axis=0))[1:]]

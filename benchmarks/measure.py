@@ -60,7 +60,7 @@ def psnr(original: NDArray[Any], decoded: NDArray[Any], peak: float = 255) -> fl
 
 
 def bd_rate(ours: Curve, peer: Curve) -> float:
-    """The mean size difference at equal score, in percent; negative where ours is smaller."""
+    """Bjøntegaard delta rate: the mean size difference at equal score, in percent."""
     mine, theirs = _means_at_equal_score(ours, peer, lambda point: np.log(point.bits_per_pixel))
     return float(100 * np.expm1(mine - theirs))
 

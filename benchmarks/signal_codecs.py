@@ -26,7 +26,7 @@ def ours(samples: Signal, bound: float, **options: Any) -> int:
 
 def sz3_file(samples: Signal, bound: float, algorithm: int = szAlgorithm.INTERP_LORENZO) -> Signal:
     config = szConfig()
-    config.errorBoundMode, config.absErrorBound = szErrorBoundMode.ABS, _room(samples, bound)
+    config.errorBoundMode, config.absErrorBound = szErrorBoundMode.ABS, _float_bound(samples, bound)
     config.cmprAlgo = algorithm
     file: Signal = sz.compress(_as_floats(samples), config)[0]
     return file
@@ -38,21 +38,21 @@ def sz3(samples: Signal, bound: float) -> int:
     file = min((sz3_file(samples, bound, getattr(szAlgorithm, name)) for name in names), key=len)
     floats = _as_floats(samples)
     decoded = sz.decompress(file, floats.dtype, floats.shape)[0]
-    return _checked(len(file), floats, decoded, _room(samples, bound))
+    return _checked(len(file), floats, decoded, _float_bound(samples, bound))
 
 
 def zfp(samples: Signal, bound: float) -> int:
     """Its tolerance is cautious, so it is raised for as long as the true error allows."""
-    floats, room = _as_floats(samples), _room(samples, bound)
+    floats, tolerance = _as_floats(samples), _float_bound(samples, bound)
     for factor in (8, 4, 2, 1):
-        file = zfpy.compress_numpy(floats, tolerance=room * factor)
-        if _error(floats, zfpy.decompress_numpy(file)) <= room:
+        file = zfpy.compress_numpy(floats, tolerance=tolerance * factor)
+        if _error(floats, zfpy.decompress_numpy(file)) <= tolerance:
             return len(file)
     return len(zfpy.compress_numpy(floats))
 
 
 def pcodec(samples: Signal, bound: float) -> int:
-    """Under a bound, the samples are first rounded to the coarsest lattice that keeps to it."""
+    """Under a bound, the samples are first quantised with the largest step that it allows."""
     numbers = np.ascontiguousarray(samples)
     if bound and samples.dtype.kind == "f":
         numbers = np.rint(samples.astype(np.float64) / (2 * bound)).astype(np.int64)
@@ -85,8 +85,8 @@ def xz(samples: Signal) -> int:
 BOUNDED_PEERS: dict[str, Sizer] = {"SZ3": sz3, "ZFP": zfp, "pcodec": pcodec}
 
 
-def _room(samples: Signal, bound: float) -> float:
-    """Integers are rounded after decoding, which hides almost another half."""
+def _float_bound(samples: Signal, bound: float) -> float:
+    """Integers are rounded after decoding, so the bound can be almost a half larger."""
     return bound if samples.dtype.kind == "f" else int(bound) + 0.499
 
 

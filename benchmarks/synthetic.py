@@ -14,14 +14,14 @@ def other_kinds(length: int, seed: int) -> dict[str, Signal]:
     random = np.random.default_rng(seed)
     time = np.arange(length)
 
-    def noise(memory: float = 0) -> Signal:
+    def noise(correlation: float = 0) -> Signal:
         coloured: Signal = lfilter(
-            [np.sqrt(1 - memory**2)], [1, -memory], random.normal(size=length)
+            [np.sqrt(1 - correlation**2)], [1, -correlation], random.normal(size=length)
         )
         return coloured
 
-    def events(chance: float) -> Signal:
-        return random.random(length) < chance
+    def events(probability: float) -> Signal:
+        return random.random(length) < probability
 
     temperature = 12 + 6 * np.sin(time * 2 * np.pi / 144) + 4 * noise(0.999) + 0.1 * noise()
     orbit = _lorenz(length, random.normal(size=3))

@@ -1,7 +1,7 @@
 """P. Bouboulis on orthogonal multiwavelets from fractal interpolation surfaces, for N = 2.
 
-The refinement matrices are the paper's, with four misprints mended. The other figures come from an
-independent computation, as the paper has none to compare with.
+The refinement matrices are the paper's, with four misprints corrected. The other figures come from
+an independent computation, as the paper has none to compare with.
 """
 
 import numpy as np

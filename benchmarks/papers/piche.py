@@ -1,6 +1,6 @@
 """D. Piché, "IFSM, Wavelets and Fractal-Wavelets: Three Methods of Approximation", 1997.
 
-Figures are RMS errors. Beside the `printed` one stands that of an independent recomputation.
+Figures are RMS errors. `printed` is the paper's, and `recomputed` is from an independent program.
 """
 
 from typing import Any, NamedTuple
@@ -90,11 +90,11 @@ def target(table: str, samples: int, offset: float = 0) -> NDArray[np.float64]:
 
 def tables() -> list[Table]:
     blocks = [
-        [table, *_beside(row, target(table, BLOCK_SAMPLES))]
+        [table, *_compared_row(row, target(table, BLOCK_SAMPLES))]
         for table, rows in BLOCK_TABLES.items()
         for row in rows
     ]
-    subtrees = [_beside(row, target("3.4.1", SUBTREE_SAMPLES)) for row in SUBTREE_TABLE]
+    subtrees = [_compared_row(row, target("3.4.1", SUBTREE_SAMPLES)) for row in SUBTREE_TABLE]
     figures = ["Printed", "fracpress", "Difference"]
     return [
         Table("piche-blocks", ["Table", "Domains", "Ranges", *figures], blocks),
@@ -102,7 +102,7 @@ def tables() -> list[Table]:
     ]
 
 
-def _beside(row: BlockRow | SubtreeRow, signal: NDArray[np.float64]) -> list[str]:
+def _compared_row(row: BlockRow | SubtreeRow, signal: NDArray[np.float64]) -> list[str]:
     decoded = fracpress.decode(
         fracpress.encode(signal, output="binary", **row.options()), format=None
     )

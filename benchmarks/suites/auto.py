@@ -26,7 +26,7 @@ _PICTURE_TARGETS: list[Target] = [
     {"psnr": 52},
     {"lossless": True},
 ]
-# Past so many samples, only the two methods that `auto` chooses from are run.
+# Above this many samples, only the two methods that `auto` chooses from are run.
 _LARGE = 2**21
 
 

@@ -27,7 +27,5 @@ def run(corpus: Path) -> list[Table]:
 
 
 def _mean_seconds(curves: dict[str, Curve]) -> NDArray[np.float64]:
-    seconds = [
-        (point.encode_seconds, point.decode_seconds) for curve in curves.values() for point in curve
-    ]
+    seconds = [(p.encode_seconds, p.decode_seconds) for curve in curves.values() for p in curve]
     return np.asarray(np.mean(seconds, axis=0))

@@ -84,9 +84,9 @@ def _targets(images: list[Pixels], quality_seconds: float) -> Table:
 
 def _scaling(image: Pixels) -> Table:
     tenfold = np.pad(image, ((0, image.shape[0]), (0, 4 * image.shape[1])), "symmetric")
-    _, at_rest = in_fresh_process(_seconds, image[:64, :64])
+    _, baseline = in_fresh_process(_seconds, image[:64, :64])
     small, large = (
-        np.array([*seconds, (peak - at_rest) / 2**20])
+        np.array([*seconds, (peak - baseline) / 2**20])
         for seconds, peak in (in_fresh_process(_seconds, pixels) for pixels in (image, tenfold))
     )
     rows = [

@@ -46,7 +46,7 @@ def run(corpus: Path) -> list[Table]:
         parsed = EncodeOptions.parse({"method": method, **options})
         watches = _measure([Trial(media, parsed) for media in inputs[kind]])
         named = (f"`{name}={str(value).lower()}`" for name, value in options.items())
-        rows.append([f"`{method}`", ", ".join([kind, *named]), *map(_in_words, watches)])
+        rows.append([f"`{method}`", ", ".join([kind, *named]), *map(_format_share, watches)])
     return [Table("device", ["Method", "Input", "Encoding", "Decoding"], rows)]
 
 
@@ -58,7 +58,7 @@ def _measure(trials: list[Trial]) -> tuple[Stopwatch, Stopwatch]:
     return encoding, decoding
 
 
-def _in_words(watch: Stopwatch) -> str:
+def _format_share(watch: Stopwatch) -> str:
     if not watch.stages:
         return "none"
     largest = max(watch.stages, key=watch.stages.__getitem__)

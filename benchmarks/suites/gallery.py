@@ -25,8 +25,8 @@ def run(corpus: Path) -> list[Table]:
 
     height, width = photo.shape[0] + _CAPTION_HEIGHT, photo.shape[1]
     sheet = Image.new("RGB", (_COLUMNS * width, -(-len(panels) // _COLUMNS) * height), "white")
-    for place, (name, pixels) in enumerate(panels.items()):
-        left, top = place % _COLUMNS * width, place // _COLUMNS * height
+    for index, (name, pixels) in enumerate(panels.items()):
+        left, top = index % _COLUMNS * width, index // _COLUMNS * height
         ImageDraw.Draw(sheet).text((left + 4, top + 2), name, "black", font_size=14)
         sheet.paste(Image.fromarray(pixels), (left, top + _CAPTION_HEIGHT))
     sheet.save(PICTURES / "methods.webp", lossless=True)

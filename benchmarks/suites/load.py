@@ -1,12 +1,18 @@
-"""The service under more clients than it has room for, beside the library on the same cores."""
+"""A real service on loopback under overload, compared with the library on the same cores."""
 
+import http.client
 import itertools
 import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -14,17 +20,42 @@ from typing import NamedTuple
 import numpy as np
 
 import fracpress
-from benchmarks.report import Table
-from benchmarks.serving import Answer, Client, ready_service
+from benchmarks.report import ROOT, Table
 from fracpress.backend.runtime import usable_cores
 
 SECONDS = 60
 CLIENTS = 32
-# Half the default, or these clients would all find a place and no 429 would be seen.
+# Half the default, or these clients would all fit in the queue and no 429 would be seen.
 QUEUE_SIZE = 16
 PHOTOS = 4
 SIGNAL_SAMPLES = 20_000
 PROBE_PAUSE_SECONDS = 0.05
+READY_POLL_SECONDS = 0.5
+
+
+class Response(NamedTuple):
+    status: int
+    body: bytes
+    retry_after: str | None
+
+
+class Client:
+    """One kept-alive connection, on `http.client` to take little of the cores that it shares."""
+
+    def __init__(self, port: int) -> None:
+        self._connection = http.client.HTTPConnection("127.0.0.1", port)
+
+    def request(self, path: str, body: bytes | None = None) -> Response:
+        self._connection.request("GET" if body is None else "POST", path, body)
+        reply = self._connection.getresponse()
+        return Response(reply.status, reply.read(), reply.getheader("Retry-After"))
+
+    def resident_bytes(self) -> float:
+        found = re.search(rb"\nprocess_resident_memory_bytes (\S+)", self.request("/metrics").body)
+        return float(found[1]) if found else float("nan")
+
+    def close(self) -> None:
+        self._connection.close()
 
 
 class Task(NamedTuple):
@@ -45,7 +76,7 @@ def run(corpus: Path, seconds: float = SECONDS) -> list[Table]:
     tasks = _tasks(corpus)
     cores = usable_cores()
     settings = {"FRACPRESS_THREADS": str(cores), "FRACPRESS_QUEUE_SIZE": str(QUEUE_SIZE)}
-    with ready_service(settings) as port:
+    with _ready_service(settings) as port:
         # On both sides of the load, so that a machine that speeds up or slows down favours neither.
         before = _library_rate(tasks, cores, seconds / 6)
         outcomes, rate, probes = _load(tasks, port, seconds)
@@ -94,13 +125,13 @@ def _tasks(corpus: Path) -> list[Task]:
 
 
 def _library_rate(tasks: list[Task], threads: int, seconds: float) -> float:
-    turns = itertools.cycle(tasks)
+    cycle = itertools.cycle(tasks)
     start = time.monotonic()
 
     def rate_of_one(_: int) -> float:
         calls = 0
         while time.monotonic() < start + seconds:
-            next(turns).in_library()
+            next(cycle).in_library()
             calls += 1
         return calls / (time.monotonic() - start)
 
@@ -109,45 +140,70 @@ def _library_rate(tasks: list[Task], threads: int, seconds: float) -> float:
 
 
 def _load(tasks: list[Task], port: int, seconds: float) -> tuple[Counter[str], float, Probes]:
-    turns = itertools.cycle(tasks)
+    cycle = itertools.cycle(tasks)
     start = time.monotonic()
     with ThreadPoolExecutor(CLIENTS) as pool:
-        clients = [pool.submit(_client, turns, port, start + seconds) for _ in range(CLIENTS)]
+        clients = [pool.submit(_client, cycle, port, start + seconds) for _ in range(CLIENTS)]
         probes = _probe(port, start + seconds)
-        answers = [answer for client in clients for answer in client.result()]
-    in_time = sum(outcome == "correct" and at <= start + seconds for outcome, at in answers)
-    return Counter(outcome for outcome, _ in answers), in_time / seconds, probes
+        outcomes = [outcome for client in clients for outcome in client.result()]
+    in_time = sum(outcome == "correct" and at <= start + seconds for outcome, at in outcomes)
+    return Counter(outcome for outcome, _ in outcomes), in_time / seconds, probes
 
 
-def _client(turns: Iterator[Task], port: int, until: float) -> list[tuple[str, float]]:
+def _client(cycle: Iterator[Task], port: int, until: float) -> list[tuple[str, float]]:
     """Return each outcome with its time. A refused request is sent again, to keep the mix."""
     outcomes = []
-    task = next(turns)
+    task = next(cycle)
     with closing(Client(port)) as client:
         while time.monotonic() < until:
-            answer = client.ask(task.path, task.body)
-            outcomes.append((_judge(answer, task), time.monotonic()))
-            if answer.retry_after:
-                time.sleep(int(answer.retry_after))
+            response = client.request(task.path, task.body)
+            outcomes.append((_classify(response, task), time.monotonic()))
+            if response.retry_after:
+                time.sleep(int(response.retry_after))
             else:
-                task = next(turns)
+                task = next(cycle)
     return outcomes
 
 
-def _judge(answer: Answer, task: Task) -> str:
-    if answer.status == 200 and answer.body == task.expected:
+def _classify(response: Response, task: Task) -> str:
+    if response.status == 200 and response.body == task.expected:
         return "correct"
-    return "refused" if answer.status == 429 and answer.retry_after else "wrong"
+    return "refused" if response.status == 429 and response.retry_after else "wrong"
 
 
 def _probe(port: int, until: float) -> Probes:
     probes = Probes([], [])
     with closing(Client(port)) as client:
         while (start := time.monotonic()) < until:
-            if client.ask("/health").status != 200:
+            if client.request("/health").status != 200:
                 raise RuntimeError("/health failed under load.")
             probes.health_seconds.append(time.monotonic() - start)
             if len(probes.health_seconds) % 10 == 1:
                 probes.resident_bytes.append(client.resident_bytes())
             time.sleep(PROBE_PAUSE_SECONDS)
     return probes
+
+
+@contextmanager
+def _ready_service(settings: Mapping[str, str]) -> Iterator[int]:
+    """Start `fracpress serve` with these FRACPRESS_* variables, and yield its port."""
+    command = [sys.executable, "-m", "service", "serve", "--host", "127.0.0.1", "--port", "0"]
+    environment = {**os.environ, "FRACPRESS_API_KEY": "", "FRACPRESS_LOG_LEVEL": "info", **settings}
+    with (
+        tempfile.NamedTemporaryFile() as log,
+        subprocess.Popen(command, cwd=ROOT, env=environment, stderr=log) as process,
+    ):
+        try:
+            yield _port_once_ready(process, Path(log.name))
+        finally:
+            process.terminate()
+
+
+def _port_once_ready(process: subprocess.Popen[bytes], log: Path) -> int:
+    while process.poll() is None and "Traceback" not in log.read_text():
+        if found := re.search(r"http://127\.0\.0\.1:(\d+)", log.read_text()):
+            with closing(Client(int(found[1]))) as client:
+                if client.request("/ready").status == 200:
+                    return int(found[1])
+        time.sleep(READY_POLL_SECONDS)
+    raise RuntimeError(f"The service did not start:\n{log.read_text()}")

@@ -4,8 +4,8 @@ from pathlib import Path
 
 import numpy as np
 
+from benchmarks.codecs import LOSSLESS_JPEG_XL, jpeg_ls, ours_bounded, size_change, time_ratios
 from benchmarks.corpus import Pixels, kodak_sample, pictures
-from benchmarks.exact_codecs import JPEG_XL, change, jpeg_ls, ours, time_ratios
 from benchmarks.measure import in_fresh_process
 from benchmarks.report import Table
 from fracpress import decode, encode
@@ -22,7 +22,7 @@ def run(corpus: Path) -> list[Table]:
 def _exact(corpus: Path) -> Table:
     photos = pictures(corpus / "kodak")
     pngs = np.array([(corpus / "kodak" / f"{name}.png").stat().st_size for name in photos])
-    codecs = [JPEG_XL, *(ours(effort=effort) for effort in _EFFORTS)]
+    codecs = [LOSSLESS_JPEG_XL, *(ours_bounded(effort=effort) for effort in _EFFORTS)]
     for codec in codecs:
         codec.run(next(iter(photos.values()))[:64])
     peer, *mine = zip(*([c.run(pixels) for c in codecs] for pixels in photos.values()), strict=True)
@@ -30,7 +30,7 @@ def _exact(corpus: Path) -> Table:
     for effort, runs in zip(_EFFORTS, mine, strict=True):
         sizes = np.array([each.size for each in runs])
         bits = 8 * sizes.sum() / sum(pixels[..., 0].size for pixels in photos.values())
-        changes = change(sizes / pngs), change(sizes / [each.size for each in peer])
+        changes = size_change(sizes / pngs), size_change(sizes / [each.size for each in peer])
         rows.append([f"`{effort}`", f"{bits:.2f}", *changes, *time_ratios([*runs], [*peer])])
     columns = ["Against PNG", "Against JPEG XL", "Encode / JPEG XL", "Decode / JPEG XL"]
     return Table("lossless photos", ["Effort", "Bits per pixel", *columns], rows)
@@ -41,10 +41,10 @@ def _bounded(photos: dict[str, Pixels]) -> Table:
     for bound in _BOUNDS:
         mine, peer = (
             np.array([codec.run(pixels).size for pixels in photos.values()])
-            for codec in (ours(bound), jpeg_ls(bound))
+            for codec in (ours_bounded(bound), jpeg_ls(bound))
         )
         bits = 8 * mine.sum() / sum(pixels[..., 0].size for pixels in photos.values())
-        rows.append([str(bound), f"{bits:.2f}", change(mine / peer)])
+        rows.append([str(bound), f"{bits:.2f}", size_change(mine / peer)])
     return Table("bounded photos", ["`max_error`", "Bits per pixel", "Against JPEG-LS"], rows)
 
 

@@ -22,10 +22,13 @@ def run(corpus: Path) -> list[Table]:
     # The metric is slow, and a peer's lowest settings are below the range that we cover.
     others = [replace(peer, settings=peer.settings[-4:]) for peer in PEERS if peer is not JPEG]
     codecs = [*by_quality, *others]
-    by_psnr, by_look = side_by_side(codecs, photos), side_by_side(codecs, photos, _ssimulacra2)
+    by_psnr, by_ssimulacra2 = (
+        side_by_side(codecs, photos),
+        side_by_side(codecs, photos, _ssimulacra2),
+    )
     return [
-        _sizes(codecs, by_psnr, by_look),
-        _qualities([EFFORTS["default"], JPEG], by_psnr, by_look),
+        _sizes(codecs, by_psnr, by_ssimulacra2),
+        _qualities([EFFORTS["default"], JPEG], by_psnr, by_ssimulacra2),
     ]
 
 
@@ -45,14 +48,14 @@ def _sizes(codecs: list[Codec], *scored: Curves) -> Table:
     return Table("perceived sizes", ["Against JPEG", "At equal PSNR", "At equal SSIMULACRA2"], rows)
 
 
-def _qualities(codecs: list[Codec], by_psnr: Curves, by_look: Curves) -> Table:
+def _qualities(codecs: list[Codec], by_psnr: Curves, by_ssimulacra2: Curves) -> Table:
     rows = []
-    for place, quality in enumerate(_QUALITIES):
+    for index, quality in enumerate(_QUALITIES):
         for codec in codecs:
-            (rate, psnr, *_), (_, look, *_) = (
-                np.mean([curve[place] for curve in on[codec.name].values()], axis=0)
-                for on in (by_psnr, by_look)
+            (rate, psnr, *_), (_, score, *_) = (
+                np.mean([curve[index] for curve in on[codec.name].values()], axis=0)
+                for on in (by_psnr, by_ssimulacra2)
             )
-            rows.append([str(quality), codec.name, f"{rate:.2f}", f"{psnr:.1f}", f"{look:.1f}"])
+            rows.append([str(quality), codec.name, f"{rate:.2f}", f"{psnr:.1f}", f"{score:.1f}"])
     columns = ["`quality`", "Codec", "Bits per pixel", "PSNR, dB", "SSIMULACRA2"]
     return Table("perceived qualities", columns, rows)

@@ -37,20 +37,20 @@ def _mosaic(corpus: Path, height: int, width: int) -> Pixels:
 
 
 def _targets(photos: list[Pixels]) -> Table:
-    """Each target is near what the `quality` encode gave, so that all three do like work."""
+    """Each target is near what the `quality` encode gave, so that all three do similar work."""
     rows = []
     for effort in _EFFORTS:
         encode = functools.partial(fracpress.encode, effort=effort, threads=1)
         encode(photos[0], psnr=30)
         seconds, overshoots, shares = np.zeros(3), [], []
         for photo, quality in itertools.product(photos, (30, 75)):
-            file, plain = timed(functools.partial(encode, photo, quality=quality))
-            goal, room = round(psnr(photo, fracpress.decode(file))), round(len(file), -3)
-            faithful, by_psnr = timed(functools.partial(encode, photo, psnr=goal))
-            fitting, by_size = timed(functools.partial(encode, photo, max_bytes=room))
-            seconds += plain, by_psnr, by_size
-            overshoots.append(psnr(photo, fracpress.decode(faithful)) - goal)
-            shares.append(len(fitting) / room)
+            file, quality_seconds = timed(functools.partial(encode, photo, quality=quality))
+            goal, budget = round(psnr(photo, fracpress.decode(file))), round(len(file), -3)
+            psnr_file, psnr_seconds = timed(functools.partial(encode, photo, psnr=goal))
+            size_file, size_seconds = timed(functools.partial(encode, photo, max_bytes=budget))
+            seconds += quality_seconds, psnr_seconds, size_seconds
+            overshoots.append(psnr(photo, fracpress.decode(psnr_file)) - goal)
+            shares.append(len(size_file) / budget)
         rows.append(
             [
                 f"`{effort}`",
@@ -76,12 +76,12 @@ def _threads(corpus: Path) -> Table:
 
 
 def _speed_up(work: Callable[..., Any]) -> tuple[list[Any], float]:
-    """The results on one thread and on two, and the ratio of their least times on the clock."""
+    """The results on one thread and on two, and the ratio of their best wall times."""
     results, seconds = [None, None], np.full(2, np.inf)
-    for _, place in itertools.product(range(_THREAD_REPEATS), (0, 1)):
+    for _, index in itertools.product(range(_THREAD_REPEATS), (0, 1)):
         start = time.perf_counter()
-        results[place] = work(threads=place + 1)
-        seconds[place] = min(seconds[place], time.perf_counter() - start)
+        results[index] = work(threads=index + 1)
+        seconds[index] = min(seconds[index], time.perf_counter() - start)
     return results, float(seconds[0] / seconds[1])
 
 
@@ -89,14 +89,14 @@ def _sizes(corpus: Path) -> Table:
     rows = []
     for effort in _EFFORTS:
         (small, _), (large, peak) = (
-            in_fresh_process(_seconds_a_pixel, corpus, size, effort) for size in (_SMALL, _LARGE)
+            in_fresh_process(_seconds_per_pixel, corpus, size, effort) for size in (_SMALL, _LARGE)
         )
         ratios = (f"{ratio:.2f}" for ratio in np.divide(large, small))
         rows.append([f"`{effort}`", f"{peak / 1e9:.2f} GB", *ratios])
     return Table("photo scaling", ["Effort", "Peak memory", "Encode", "Decode"], rows)
 
 
-def _seconds_a_pixel(corpus: Path, size: tuple[int, int], effort: Effort) -> tuple[float, float]:
+def _seconds_per_pixel(corpus: Path, size: tuple[int, int], effort: Effort) -> tuple[float, float]:
     photo = _mosaic(corpus, *size)
     encode = functools.partial(fracpress.encode, quality=75, effort=effort, threads=2)
     fracpress.decode(encode(photo[:512, :768]))  # Loads the kernels.

@@ -5,8 +5,8 @@ from unittest.mock import patch
 
 import numpy as np
 
+from benchmarks.codecs import LOSSLESS_PEERS, ours_bounded, size_change, time_ratios
 from benchmarks.corpus import Pixels, pictures
-from benchmarks.exact_codecs import JPEG_XL, WEBP, change, ours, time_ratios
 from benchmarks.report import Table
 from fracpress.methods.causal.pictures import planning
 from fracpress.methods.causal.pictures.survey import graphic_blocks
@@ -16,38 +16,38 @@ _EFFORTS = ("fast", "default")
 
 def run(corpus: Path) -> list[Table]:
     screens = pictures(corpus / "screens")
-    codecs = {"WebP": WEBP, "JPEG XL": JPEG_XL} | {name: ours(effort=name) for name in _EFFORTS}
+    codecs = LOSSLESS_PEERS | {name: ours_bounded(effort=name) for name in _EFFORTS}
     for codec in codecs.values():
         codec.run(screens["graph"][:64])
     rounds = [
-        {name: codec.run(pixels, 1 if codec is WEBP else 2) for name, codec in codecs.items()}
+        {name: codec.run(pixels, 1 if name == "WebP" else 2) for name, codec in codecs.items()}
         for pixels in screens.values()
     ]
     runs = {name: [found[name] for found in rounds] for name in codecs}
     sizes = {name: np.array([each.size for each in found]) for name, found in runs.items()}
-    better = np.minimum(sizes["WebP"], sizes["JPEG XL"])
+    smaller = np.minimum(sizes["WebP"], sizes["JPEG XL"])
     matching = sizes["default"] / [_unmatched_size(pixels) for pixels in screens.values()]
 
     rows = [
         [
             name,
-            *(f"{sizes[codec][number]:,}" for codec in ("WebP", "JPEG XL", "default")),
-            change([sizes["default"][number] / better[number]]),
-            change([matching[number]]),
+            *(f"{sizes[codec][index]:,}" for codec in (*LOSSLESS_PEERS, "default")),
+            size_change([sizes["default"][index] / smaller[index]]),
+            size_change([matching[index]]),
             time_ratios([found["default"]], [found["JPEG XL"]])[0],
         ]
-        for number, (name, found) in enumerate(zip(screens, rounds, strict=True))
+        for index, (name, found) in enumerate(zip(screens, rounds, strict=True))
     ]
-    columns = ["WebP", "JPEG XL", "fracpress", "Against the smaller", "Matching", "Encode / JPEG XL"]
+    rows.append(["Mean", *[""] * 4, size_change(matching), ""])
     means = [
-        [f"`{name}`", change(sizes[name] / better), *time_ratios(runs[name], runs["JPEG XL"])]
+        [f"`{name}`", size_change(sizes[name] / smaller), *time_ratios(runs[name], runs["JPEG XL"])]
         for name in _EFFORTS
     ]
+    size, time = "Against the smaller", "Encode / JPEG XL"
+    columns = ["Screenshot", *LOSSLESS_PEERS, "fracpress", size, "Matching", time]
     return [
-        Table(
-            "screens", ["Screenshot", *columns], [*rows, ["Mean", *[""] * 4, change(matching), ""]]
-        ),
-        Table("screens efforts", ["Effort", columns[3], columns[5], "Decode / JPEG XL"], means),
+        Table("screens", columns, rows),
+        Table("screens efforts", ["Effort", size, time, "Decode / JPEG XL"], means),
     ]
 
 
@@ -56,4 +56,4 @@ def _unmatched_size(pixels: Pixels) -> int:
         patch.object(planning, "graphic_blocks", lambda levels: 0 * graphic_blocks(levels)),
         patch.object(planning, "has_palette", lambda _: False),
     ):
-        return ours().run(pixels).size
+        return ours_bounded().run(pixels).size

@@ -75,11 +75,11 @@ def _efforts(signals: Signals) -> Table:
             encode = partial(_encode, samples, max_error=bound, effort="fast")
             peer = partial(signal_codecs.sz3_file, samples, bound)
             size = ours(samples, bound, effort="fast") / signal_codecs.sz3(samples, bound)
-            deep = ours(start, bound, effort="max") / ours(start, bound)
-            figures.append((size, *_time_ratios(peer, encode, rounds=7), deep))
-        size, time, deep = np.mean(figures, axis=0)
+            max_size = ours(start, bound, effort="max") / ours(start, bound)
+            figures.append((size, *_time_ratios(peer, encode, rounds=7), max_size))
+        size, time, max_size = np.mean(figures, axis=0)
         times = f"{time:.1f}x (at most {np.max(figures, axis=0)[1]:.1f}x)"
-        rows.append([f"{share:.1%}", *_changes([size]), times, *_changes([deep])])
+        rows.append([f"{share:.1%}", *_changes([size]), times, *_changes([max_size])])
     columns = ["Bound", "`fast`: size against SZ3", "`fast`: time", "`max`: size against `default`"]
     return Table("signals-efforts", columns, rows)
 
@@ -100,7 +100,7 @@ def _times(ecgs: Signals) -> Table:
 
 
 def _time_ratios(peer: Work, *works: Work, rounds: int) -> list[float]:
-    """They take turns, so that a busy spell of the machine slows all alike."""
+    """The runs are interleaved, so that load on the machine slows them all alike."""
     least = np.min([[timed(work)[1] for work in (peer, *works)] for _ in range(rounds)], axis=0)
     return list(least[1:] / least[0])
 
@@ -137,8 +137,8 @@ def _other_kinds() -> Table:
 
 
 def _unmatched(samples: Signal, bound: float) -> int:
-    blind = TOOLS["default"]._replace(sample_searches=(), knot_searches=())
-    with mock.patch.dict(TOOLS, default=blind):
+    without_ltp = TOOLS["default"]._replace(sample_searches=(), knot_searches=())
+    with mock.patch.dict(TOOLS, default=without_ltp):
         return ours(samples, bound)
 
 

@@ -30,17 +30,17 @@ def run(corpus: Path) -> list[Table]:
         quick = [("-c", "import numba"), ("-m", "service", "--help"), encode]
         seconds("-c", "import fracpress.cli.main, fracpress.jobs.encode")
         first = seconds(*encode)
-        # They take turns, so that a busy spell slows them all alike.
+        # Interleaved, so that load on the machine slows them all alike.
         rounds = [[seconds(*command) for command in quick] for _ in range(REPEATS)]
-        bare, helping, encoding = map(min, zip(*rounds, strict=True))
+        baseline, help_seconds, encoding = map(min, zip(*rounds, strict=True))
         measured = {
-            "`python -c 'import numba'`": bare,
-            "`fracpress --help`": helping,
+            "`python -c 'import numba'`": baseline,
+            "`fracpress --help`": help_seconds,
             "`fracpress encode`": encoding,
             "`fracpress encode`, the first time": first,
             "`fracpress compile`, after that": seconds("-m", "service", "compile"),
         }
-    rows = [[name, f"{spent:.2f}", f"{spent / bare:.1f}"] for name, spent in measured.items()]
+    rows = [[name, f"{spent:.2f}", f"{spent / baseline:.1f}"] for name, spent in measured.items()]
     return [Table("startup", ["Command", "Seconds", "Against importing Numba"], rows)]
 
 

@@ -32,8 +32,8 @@ def examples_in(page, text=None):
     """Its code blocks, less the diagrams, formulas and output, which are unlabelled or `text`."""
     for block in _tokens(page, text):
         if block.type in ("fence", "code_block"):
-            told = (language for language, sign in _SIGNS.items() if sign.search(block.content))
-            language = _LABELS.get(block.info) or next(told, block.info)
+            detected = (language for language, sign in _SIGNS.items() if sign.search(block.content))
+            language = _LABELS.get(block.info) or next(detected, block.info)
             if language not in _FIGURES:
                 yield Example(page, block.map[0] + 1, language, block.content)
 
@@ -49,7 +49,7 @@ def links_in(page):
 def anchors_in(page):
     """The names that GitHub gives its headings."""
     tokens = _tokens(page)
-    titles = (tokens[place + 1] for place, t in enumerate(tokens) if t.type == "heading_open")
+    titles = (tokens[index + 1] for index, t in enumerate(tokens) if t.type == "heading_open")
     return {re.sub(r"[^\w\- ]", "", title.content.lower()).replace(" ", "-") for title in titles}
 
 

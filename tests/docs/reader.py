@@ -1,15 +1,22 @@
-"""Follows a page as its reader would: from top to bottom, in one folder, with a service running."""
+"""Follows a page as its reader would: from top to bottom, in one folder, with a service running.
+
+`EXCUSED` lists the commands that no test can run, each with what is checked instead.
+"""
 
 import contextlib
+import importlib.util
 import json
 import os
+import re
 import shlex
 import shutil
 import subprocess
 import sys
 
+from typer.main import get_command
+
+from fracpress.cli.main import app
 from tests import samples
-from tests.docs.excused import is_excused
 from tests.docs.pages import ROOT
 from tests.service.uploads import png
 
@@ -23,7 +30,7 @@ python() {{ {python} "$@"; }}
 
 class Reader:
     def __init__(self, folder, port):
-        """Of a clone, the folder has the docs."""
+        """The folder gets a copy of docs/, whose pictures the examples use."""
         self.folder = folder
         self._prelude = _PRELUDE.format(port=port, python=shlex.quote(sys.executable))
         self._names = {}
@@ -36,7 +43,7 @@ class Reader:
 
     def follow(self, example):
         ways = {"sh": self._run_shell, "python": self._run_python, "json": self._parse_json}
-        assert example.language in ways, f"{_place(example)}: {example.language} cannot be run"
+        assert example.language in ways, f"{_location(example)}: {example.language} cannot be run"
         ways[example.language](example)
 
     def _run_shell(self, example):
@@ -48,7 +55,7 @@ class Reader:
             stdin=subprocess.DEVNULL,
             capture_output=True,
         )
-        assert ended.returncode == 0, f"{_place(example)}: {ended.stderr.decode()}"
+        assert ended.returncode == 0, f"{_location(example)}: {ended.stderr.decode()}"
 
     def _run_python(self, example):
         # Padded, so that a traceback shows the page's own lines.
@@ -73,5 +80,57 @@ def _commands(script):
     yield command
 
 
-def _place(example):
+def _location(example):
     return f"{example.page}:{example.line}"
+
+
+def _targets_exist(words):
+    rules = re.findall(r"^([\w-]+):", (ROOT / "Makefile").read_text(), re.MULTILINE)
+    unknown = [word for word in words[1:] if "=" not in word and word not in rules]
+    assert not unknown, f"the Makefile has no {unknown}"
+
+
+def _files_exist(words):
+    named = [word for word in words if word.endswith((".yaml", ".txt"))]
+    assert all((ROOT / name).is_file() for name in named), f"one of {named} does not exist"
+
+
+def _flags_parse(words):
+    # Paths are left unchecked, since a reader's folders are not here.
+    command = get_command(app).commands[words[1]]
+    context = command.context_class(command)
+    command.make_parser(context).parse_args(words[2:])
+
+
+def _module_exists(words):
+    module = words[2] if words[0] == "python" else words[0]
+    assert importlib.util.find_spec(module), f"there is no module {module}"
+
+
+EXCUSED = {
+    # These install packages, or are the tests themselves. CI runs `make lint` and `make test`.
+    r"make\b": _targets_exist,
+    r"pytest\b": _module_exists,
+    # `make try-install` does this.
+    r"pip install\b": _files_exist,
+    # They need an engine. `make replay` follows their steps without one.
+    r"docker\b": _files_exist,
+    # They never end, or name another machine. tests/service starts each on loopback.
+    r"fracpress (serve|worker|.* --scheduler)\b": _flags_parse,
+    r"dask scheduler\b": _module_exists,
+    # They take minutes, or need the corpus.
+    r"fracpress compile\b": _flags_parse,
+    r"python -m (benchmarks|docker|tests)\b": _module_exists,
+}
+
+
+def is_excused(command):
+    """Whether the command is skipped. Raises if it fails the check that stands in for it."""
+    command = re.sub(r"^(\w+=\S+ )*", "", command)
+    for pattern, check in EXCUSED.items():
+        if re.match(pattern, command):
+            words = shlex.split(command, comments=True)
+            assert not {"&&", "|", ";"} & set(words), f"{command!r} hides a second command"
+            check(words)
+            return True
+    return False

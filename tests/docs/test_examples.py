@@ -68,7 +68,7 @@ def test_each_attractor_is_what_its_request_makes(folder_after):
         assert np.mean(np.abs(made - kept) > 1) < 0.001, path.name
 
 
-def test_the_comparisons_are_as_told(folder_after):
+def test_the_comparisons_match_the_text(folder_after):
     folder = folder_after("docs/attractors.md")
     same, edge = (json.loads((folder / name).read_text()) for name in ("same.json", "edge.json"))
     assert (same["psnr"], same["ssim"], same["hausdorff"]) == (None, 1, 0)
