@@ -20,7 +20,7 @@ import yaml
 
 from docker.image import ROOT, Image
 
-_PATIENCE_SECONDS = 600
+_TIMEOUT_SECONDS = 600
 _LOAD_CUDA = "from cupy.cuda import cublas, cufft, nvrtc; nvrtc.getVersion(); cufft.getVersion()"
 _FIND_GPU = "import cupy; cupy.cuda.runtime.getDeviceCount()"
 
@@ -43,11 +43,11 @@ def check_cuda(image: Image) -> None:
     """Without a GPU, the remaining checks run on the CPU."""
     _require(_succeeds(image, ["python", "-c", _LOAD_CUDA]), "CuPy finds NVRTC, cuBLAS and cuFFT")
     if _succeeds(image, ["python", "-c", _FIND_GPU]):
-        _require(image.start(["fracpress", "doctor"]).wait() == 0, "the doctor is content")
+        _require(image.start(["fracpress", "doctor"]).wait() == 0, "the doctor's checks pass")
         return
     serve = image.commands["ENTRYPOINT"] + image.commands["CMD"]
     with _running(image, [serve]) as (service,):
-        _require(service.wait(_PATIENCE_SECONDS) == 1, "it refuses to start without a GPU")
+        _require(service.wait(_TIMEOUT_SECONDS) == 1, "it refuses to start without a GPU")
     image.environment["FRACPRESS_DEVICE"] = "cpu"
 
 
@@ -63,8 +63,8 @@ def check(image: Image) -> None:
 
 def _check_started(image: Image, commands: list[list[str]]) -> None:
     with _running(image, commands) as processes:
-        give_up = time.monotonic() + _PATIENCE_SECONDS
-        while not _is_healthy(image) and time.monotonic() < give_up:
+        deadline = time.monotonic() + _TIMEOUT_SECONDS
+        while not _is_healthy(image) and time.monotonic() < deadline:
             if any(process.poll() is not None for process in processes):
                 break
             time.sleep(1)
@@ -74,7 +74,7 @@ def _check_started(image: Image, commands: list[list[str]]) -> None:
         _require(json.loads(back) == json.loads(sent), "a signal comes back")
         for process in processes:
             process.terminate()
-            _require(process.wait(_PATIENCE_SECONDS) in (0, -signal.SIGTERM), "SIGTERM ends it")
+            _require(process.wait(_TIMEOUT_SECONDS) in (0, -signal.SIGTERM), "SIGTERM ends it")
 
 
 def _cluster_commands(image: Image) -> list[list[str]]:
@@ -108,7 +108,7 @@ def _succeeds(image: Image, command: list[str]) -> bool:
 
 def _post(image: Image, path: str, body: bytes) -> bytes:
     port = int(image.environment["FRACPRESS_PORT"])
-    with closing(HTTPConnection("127.0.0.1", port, _PATIENCE_SECONDS)) as connection:
+    with closing(HTTPConnection("127.0.0.1", port, _TIMEOUT_SECONDS)) as connection:
         connection.request("POST", path, body, {"Content-Type": "application/json"})
         return connection.getresponse().read()
 

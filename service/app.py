@@ -8,18 +8,18 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
+from fracpress.jobs.logs import log
 from fracpress.version import version
-from service.logs import log
-from service.routes import attractors, coding, metrics, playground, status
+from service.routes import attractors, coding, playground, status
 from service.settings import Settings
 from service.web.auth import key_checks
-from service.web.headers import FIGURE_HEADERS
-from service.web.observer import REQUEST_ID_HEADER, Observer
+from service.web.exchange import FIGURE_HEADERS
+from service.web.monitoring import REQUEST_ID_HEADER, MonitoringMiddleware
 from service.web.openapi import complete_openapi
 from service.web.problems import handle_errors
 from service.web.state import Service
 
-_GUARDED_ROUTERS = (coding.router, attractors.router, metrics.router, playground.router)
+_GUARDED_ROUTERS = (coding.router, attractors.router, status.guarded_router, playground.router)
 _EXPOSED_HEADERS = [
     *FIGURE_HEADERS.values(),
     *("Content-Disposition", "Retry-After", REQUEST_ID_HEADER),
@@ -48,7 +48,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     complete_openapi(app)
 
     handle_errors(app)
-    app.add_middleware(Observer, metrics=service.metrics)
+    app.add_middleware(MonitoringMiddleware, metrics=service.metrics)
     if settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

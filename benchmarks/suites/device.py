@@ -10,7 +10,7 @@ import numpy as np
 from benchmarks.corpus import pictures
 from benchmarks.report import Table
 from fracpress.backend.runtime import Runtime, Stopwatch
-from fracpress.cli.doctor.trials import Trial, decode
+from fracpress.cli.doctor import RoundTrip, decode
 from fracpress.media.model import Media
 from fracpress.options import EncodeOptions
 
@@ -44,13 +44,13 @@ def run(corpus: Path) -> list[Table]:
     rows = []
     for method, kind, options in _CASES:
         parsed = EncodeOptions.parse({"method": method, **options})
-        watches = _measure([Trial(media, parsed) for media in inputs[kind]])
+        watches = _measure([RoundTrip(media, parsed) for media in inputs[kind]])
         named = (f"`{name}={str(value).lower()}`" for name, value in options.items())
         rows.append([f"`{method}`", ", ".join([kind, *named]), *map(_format_share, watches)])
     return [Table("device", ["Method", "Input", "Encoding", "Decoding"], rows)]
 
 
-def _measure(trials: list[Trial]) -> tuple[Stopwatch, Stopwatch]:
+def _measure(trials: list[RoundTrip]) -> tuple[Stopwatch, Stopwatch]:
     decode(trials[0].encode(Runtime()), Runtime())  # Loads the kernels.
     encoding, decoding = (Stopwatch(Runtime(), time.process_time) for _ in range(2))
     for trial in trials:

@@ -12,10 +12,10 @@ import fracpress
 from benchmarks.measure import in_fresh_process
 from benchmarks.report import Table
 from fracpress.backend.runtime import Runtime
-from fracpress.jobs.allowance import Allowance
 from fracpress.jobs.decode import decode_upload
 from fracpress.jobs.encode import encode_upload
-from fracpress.jobs.model import Job, Upload
+from fracpress.jobs.job import Job, Upload
+from fracpress.jobs.limits import JobLimits
 
 Case = tuple[str, Job, Upload]
 
@@ -53,5 +53,5 @@ def _cases(pixels: np.ndarray, samples: int) -> Iterator[Case]:
 def _run(job: Job, upload: Upload) -> int:
     """Return what the job reserves, with the three copies of its body that the service counts."""
     asked = [0]
-    job(upload, Allowance(reserve=asked.append), Runtime())
+    job(upload, JobLimits(reserve=asked.append), Runtime())
     return max(asked) + 3 * len(upload.body)

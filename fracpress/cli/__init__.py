@@ -1,1 +1,1 @@
-"""The `fracpress` command. Each command imports what it needs, so that --help is quick."""
+"""The `fracpress` command."""

@@ -1,20 +1,25 @@
-"""One source through a route's job to one destination."""
+"""Runs a job in this process, from a source to a destination. It loads NumPy and Numba."""
 
+import functools
 import json
 from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from dataclasses import asdict
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple, get_args
+from typing import Any, NamedTuple, get_args
 
 import typer
 
-from fracpress.cli import files
-from fracpress.cli.failures import say
+from fracpress.backend.config import make_runtime
+from fracpress.backend.numba_internals import on_compile
+from fracpress.cli import console
+from fracpress.cli.console import print_stderr
 from fracpress.cli.options import Query
 from fracpress.errors import InvalidOptionError
+from fracpress.jobs.job import FILE_MEDIA_TYPE, Job, Reply, Upload
+from fracpress.jobs.limits import JobLimits
+from fracpress.limits import Limits
 from fracpress.options import FileFormat
-
-if TYPE_CHECKING:
-    from fracpress.jobs.model import Job
 
 _OTHER_EXTENSIONS = {"jpg": "jpeg", "tif": "tiff", "tsv": "csv", "txt": "csv"}
 
@@ -25,35 +30,33 @@ class Conversion(NamedTuple):
     force: bool
     as_json: bool
 
-    def run(self, job: "Job", query: Query) -> None:
-        from fracpress.cli.local import run_job
-        from fracpress.jobs.model import FILE_MEDIA_TYPE, Upload
+    def run(self, job: Job, query: Query) -> None:
 
         if self.destination and not self.force:
-            files.check_free(self.destination)  # Before the work, where that is possible.
-        reply = run_job(job, Upload(files.read_source(self.source), FILE_MEDIA_TYPE, query))
+            console.check_absent(self.destination)  # Before the work, where that is possible.
+        reply = run_job(job, Upload(console.read_source(self.source), FILE_MEDIA_TYPE, query))
         path = self.destination or self._beside_source(reply.extension)
-        if path == files.PIPE:
-            files.write_to_pipe(reply.body, is_text=reply.extension in ("json", "csv"))
+        if path == console.PIPE:
+            console.write_to_pipe(reply.body, is_text=reply.extension in ("json", "csv"))
         else:
             if not self.force:
-                files.check_free(path)
-            files.write_whole(path, reply.body)
+                console.check_absent(path)
+            console.write_atomically(path, reply.body)
         self._report(path, {"bytes": len(reply.body), **reply.figures})
 
     def _beside_source(self, extension: str) -> Path:
-        if self.source == files.PIPE:
-            return files.PIPE
+        if self.source == console.PIPE:
+            return console.PIPE
         path = self.source.with_suffix(f".{extension}")
         return path.with_name(f"{path.name}.{extension}") if path == self.source else path
 
     def _report(self, path: Path, figures: Mapping[str, Any]) -> None:
         if reason := figures.get("fallback_reason"):
-            say(f"The CPU did the work, because {reason}.")
+            print_stderr(f"The CPU did the work, because {reason}.")
         if self.as_json:
-            typer.echo(json.dumps({"file": str(path), **figures}), err=path == files.PIPE)
-        elif path != files.PIPE:
-            say(f"{path}: {_in_words(figures)}")
+            typer.echo(json.dumps({"file": str(path), **figures}), err=path == console.PIPE)
+        elif path != console.PIPE:
+            print_stderr(f"{path}: {_summary(figures)}")
 
 
 def format_for(destination: Path | None) -> str | None:
@@ -67,9 +70,25 @@ def format_for(destination: Path | None) -> str | None:
     return name or None
 
 
-def _in_words(figures: Mapping[str, Any]) -> str:
+def _summary(figures: Mapping[str, Any]) -> str:
     size = f"{figures['bytes']:,} bytes"
     if "ratio" not in figures:
         return size
     error = "exact" if figures["psnr"] is None else f"{figures['psnr']:.2f} dB"
     return f"{size}, ratio {figures['ratio']:.2f}, {error}, {figures['method']}"
+
+
+def run_job(job: Job, upload: Upload) -> Reply:
+    with compile_notice():
+        return job(upload, local_limits(), make_runtime())
+
+
+def local_limits() -> JobLimits:
+    """The library's limits only. The others are there to protect a service from its clients."""
+    return JobLimits(**asdict(Limits.from_environment()))
+
+
+def compile_notice() -> AbstractContextManager[None]:
+    """Explain the wait if a kernel turns out not to be in the cache."""
+    notice = "Compiling kernels for this machine. They are cached, so later runs are quick."
+    return on_compile(functools.cache(lambda: print_stderr(notice)))

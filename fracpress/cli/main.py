@@ -1,17 +1,181 @@
-"""The list of commands."""
+"""The commands. Each imports what it needs when it runs, so that --help is quick."""
 
 import atexit
 import gc
+import json
 import sys
-from typing import Annotated
+from pathlib import Path
+from typing import Annotated, Any
 
 import typer
 
-from fracpress.cli import coding, serving
-from fracpress.cli.batch.command import batch
-from fracpress.cli.doctor.command import doctor
-from fracpress.cli.failures import explained
+from fracpress.cli import console
+from fracpress.cli.console import FAILED, print_stderr, reporting_errors
+from fracpress.cli.options import (
+    AsJson,
+    Destination,
+    Force,
+    Scheduler,
+    Source,
+    as_query,
+    with_options,
+)
+from fracpress.options import DecodeOptions, EncodeOptions, RenderOptions
 from fracpress.version import version
+
+_GC_THRESHOLD = 500_000
+
+
+@with_options(EncodeOptions)
+def encode(
+    source: Source,
+    destination: Destination = None,
+    force: Force = False,
+    as_json: AsJson = False,
+    **options: Any,
+) -> None:
+    """Compress a picture, a recording, a table or an array."""
+    from fracpress.cli.conversion import Conversion
+    from fracpress.jobs.encode import encode_upload
+
+    Conversion(source, destination, force, as_json).run(encode_upload, as_query(options))
+
+
+@with_options(DecodeOptions)
+def decode(
+    source: Source,
+    destination: Destination = None,
+    force: Force = False,
+    as_json: AsJson = False,
+    **options: Any,
+) -> None:
+    """Get back what was encoded. The destination's extension chooses the format."""
+    from fracpress.cli.conversion import Conversion, format_for
+    from fracpress.jobs.decode import decode_upload
+
+    options["format"] = options["format"] or format_for(destination)
+    Conversion(source, destination, force, as_json).run(decode_upload, as_query(options))
+
+
+@with_options(RenderOptions)
+def render(
+    source: Source,
+    destination: Destination = None,
+    force: Force = False,
+    as_json: AsJson = False,
+    **options: Any,
+) -> None:
+    """Draw the attractor of a system given in JSON."""
+    from fracpress.cli.conversion import Conversion, format_for
+    from fracpress.jobs.attractors import render_upload
+
+    options["format"] = options["format"] or format_for(destination)
+    Conversion(source, destination, force, as_json).run(render_upload, as_query(options))
+
+
+def inspect(source: Source, as_json: AsJson = False) -> None:
+    """Tell what a .frac file holds and where its bytes go."""
+    from fracpress.cli.conversion import run_job
+    from fracpress.jobs.decode import inspect_upload
+    from fracpress.jobs.job import Upload
+
+    found = json.loads(run_job(inspect_upload, Upload(console.read_source(source))).body)
+    if as_json:
+        typer.echo(json.dumps(found))
+        return
+    found["shape"] = " x ".join(map(str, found["shape"]))
+    parts = {f"  {name}": size for name, size in found.pop("parts").items()}
+    for name, value in (found | parts).items():
+        typer.echo(f"{name:18}{value}")
+
+
+@with_options(DecodeOptions)
+@with_options(EncodeOptions)
+def batch(
+    source: Annotated[
+        Path, typer.Argument(help="The folder to read.", exists=True, file_okay=False)
+    ],
+    destination: Annotated[Path, typer.Argument(help="The folder to write.", file_okay=False)],
+    decode: Annotated[bool, typer.Option("--decode", help="Decode, and do not encode.")] = False,
+    match: Annotated[str, typer.Option(help="Take only such files, as in '*.png'.")] = "*",
+    scheduler: Scheduler = None,
+    force: Force = False,
+    as_json: AsJson = False,
+    **options: Any,
+) -> None:
+    """Convert a folder and its subfolders. Run it again to go on where it stopped."""
+    from fracpress.cli.batch import BatchSpec, Folders, run_batch
+
+    spec = BatchSpec(decode, as_query(options))
+    spec.check()
+    summary = run_batch(Folders(source, destination, match, force), spec, scheduler)
+    if as_json:
+        typer.echo(json.dumps(vars(summary)))
+    else:
+        failed = len(summary.failed)
+        print_stderr(
+            f"{summary.converted} converted, {summary.up_to_date} up to date, {failed} failed"
+        )
+    if summary.failed:
+        raise typer.Exit(FAILED)
+
+
+def serve(
+    host: Annotated[
+        str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")
+    ] = None,
+    port: Annotated[
+        int | None,
+        typer.Option(help="The port; 0 takes a free one.", show_default="8000", min=0, max=65535),
+    ] = None,
+    scheduler: Scheduler = None,
+) -> None:
+    """Start the HTTP service. FRACPRESS_* variables hold its other settings."""
+    from fracpress.backend.config import hidden_by_host
+
+    if hidden := hidden_by_host("service") or hidden_by_host("schemas"):
+        raise OSError(f"The service cannot start, because {hidden}. Take it off Python's path.")
+    from service.server import run_server
+
+    run_server(host=host, port=port, scheduler=scheduler)
+
+
+def worker(
+    scheduler: Annotated[
+        str,
+        typer.Option(help="The cluster to join.", metavar="ADDRESS", envvar="FRACPRESS_SCHEDULER"),
+    ],
+    host: Annotated[
+        str | None,
+        typer.Option(help="The address to listen on.", show_default="the one facing the scheduler"),
+    ] = None,
+) -> None:
+    """Lend this machine to a cluster. It starts a worker for each GPU, or one for its cores."""
+    from fracpress.cluster.node import run_node
+    from fracpress.jobs.worker import WorkerSettings
+
+    run_node(WorkerSettings.load(), scheduler, host)
+
+
+def compile() -> None:
+    """Compile every kernel now, so that no later run has to."""
+    from fracpress.backend.config import make_runtime
+    from fracpress.cli.conversion import compile_notice
+    from fracpress.warmup import compile_kernels
+
+    with compile_notice():
+        compile_kernels(make_runtime())
+
+
+def doctor() -> None:
+    """Check this machine: decode the golden files, and compare its GPU with its CPU."""
+    from fracpress.cli.conversion import compile_notice
+    from fracpress.cli.doctor import check_machine
+
+    with compile_notice():
+        if not check_machine():
+            raise typer.Exit(FAILED)
+
 
 app = typer.Typer(
     help="Fractal and fractal-wavelet compression of images and signals.",
@@ -21,16 +185,15 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={
         "help_option_names": ["--help", "-h"],
-        # --max_error, as the routes spell it, is as good as --max-error.
+        # --max_error, as the routes write it, is as good as --max-error.
         "token_normalize_func": lambda name: name.replace("_", "-"),
     },
 )
 
-_BRIEF = (coding.encode, coding.decode, coding.inspect, coding.render)
-_YOUNG_OBJECTS = 500_000
+_SHORT_COMMANDS = (encode, decode, inspect, render)
 
-for command in (*_BRIEF, batch, serving.serve, serving.worker, serving.compile, doctor):
-    app.command()(explained()(command))
+for command in (*_SHORT_COMMANDS, batch, serve, worker, compile, doctor):
+    app.command()(reporting_errors()(command))
 
 
 def _print_version(wanted: bool) -> None:
@@ -49,8 +212,8 @@ def _before_any_command(
 
 
 def main() -> None:
-    if any(sys.argv[1:2] == [command.__name__] for command in _BRIEF):
+    if any(sys.argv[1:2] == [command.__name__] for command in _SHORT_COMMANDS):
         # Such a run is mostly imports, whose objects the collector would walk again and again.
-        gc.set_threshold(_YOUNG_OBJECTS)
+        gc.set_threshold(_GC_THRESHOLD)
         atexit.register(gc.freeze)
     app(prog_name="fracpress")

@@ -1,7 +1,8 @@
-"""Gives a command the options of a route, from the same model."""
+"""The arguments and options that commands share. Those of a route come from the same model."""
 
 import inspect
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Annotated, Any, TypeVar, get_args
 
 import typer
@@ -11,6 +12,15 @@ from pydantic.fields import FieldInfo
 Command = TypeVar("Command", bound=Callable[..., None])
 Query = tuple[tuple[str, str], ...]
 
+Source = Annotated[
+    Path, typer.Argument(help="The file to read; - is standard input.", show_default=False)
+]
+Destination = Annotated[
+    Path | None,
+    typer.Argument(
+        help="The file to write; - is standard output.", show_default="beside the source"
+    ),
+]
 Force = Annotated[bool, typer.Option("--force", "-f", help="Replace a file that exists.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Report in JSON, on standard output.")]
 Scheduler = Annotated[

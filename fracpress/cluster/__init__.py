@@ -2,7 +2,7 @@
 
 from importlib.util import find_spec
 
-from fracpress.jobs.model import UnavailableError
+from fracpress.jobs.job import UnavailableError
 
 if find_spec("distributed") is None:
     raise UnavailableError("A cluster needs Dask: install fracpress with the extra 'cluster'.")

@@ -12,9 +12,9 @@ from distributed import Client, Future, KilledWorker
 from distributed.client import ClosedClientError
 
 from fracpress.backend.runtime import Runtime
-from fracpress.cluster.task import Outcome, run_task
-from fracpress.jobs.allowance import Allowance
-from fracpress.jobs.model import Job, Reply, SchedulerError, UnavailableError, Upload
+from fracpress.cluster.node import Outcome, run_task
+from fracpress.jobs.job import Job, Reply, SchedulerError, UnavailableError, Upload
+from fracpress.jobs.limits import JobLimits
 
 _CONNECT_SECONDS = 5
 _CHECKPOINT_SECONDS = 0.1
@@ -38,10 +38,10 @@ class Cluster:
         except OSError as error:
             raise self._lost() from error
 
-    def run(self, job: Job, upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
+    def run(self, job: Job, upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
         """Do what `job` would, elsewhere. `runtime` lends only its checkpoint."""
         # The memory is taken on the worker, which has its own budget.
-        detached = replace(allowance, reserve=Allowance().reserve, runtime=None)
+        detached = replace(limits, reserve=JobLimits().reserve, runtime=None)
         task = partial(run_task, job, upload, detached)
         try:
             outcome = _wait(self._connected().submit(task, key=f"job-{uuid.uuid4().hex}"), runtime)

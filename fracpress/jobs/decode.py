@@ -1,34 +1,42 @@
-"""The job of /decode."""
+"""The jobs that read a .frac file: /decode and /inspect."""
 
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.container import Section
 from fracpress.decoder import decode_opened
-from fracpress.jobs.allowance import Allowance
-from fracpress.jobs.fallback import reporting_fallback
-from fracpress.jobs.model import Reply, Upload
-from fracpress.jobs.submissions import unpack
+from fracpress.inspection import inspect_encoded
+from fracpress.jobs.job import Reply, Upload, reporting_fallback
+from fracpress.jobs.limits import JobLimits
+from fracpress.jobs.uploads import unpack
 from fracpress.json_format import open_encoded
 from fracpress.media.model import Origin
 from fracpress.media.writing import write_file
-from fracpress.options import DecodeOptions
+from fracpress.options import DecodeOptions, Options
 
 # On its way to text, each sample is a Python object.
 _TEXT_BYTES_PER_SAMPLE = 100
 
 
 @reporting_fallback
-def decode_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
-    submission = unpack(upload, allowance, runtime)
-    encoded, beside = submission.content, {}
+def decode_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
+    submission = unpack(upload, limits, runtime)
+    encoded, json_options = submission.content, {}
     if isinstance(encoded, dict):
-        beside = {name: encoded.pop(name) for name in DecodeOptions.model_fields if name in encoded}
-    options = submission.options(DecodeOptions, beside)
+        json_options = {
+            name: encoded.pop(name) for name in DecodeOptions.model_fields if name in encoded
+        }
+    options = submission.options(DecodeOptions, json_options)
     file_format = options.format or ("json" if upload.is_json else None)
 
-    opened = open_encoded(encoded, allowance)
-    allowance.reserve_for_json(opened.container.sections.get(Section.TEXTBOOK, b""))
+    opened = open_encoded(encoded, limits)
+    limits.reserve_for_json(opened.container.sections.get(Section.TEXTBOOK, b""))
     if file_format in ("json", "csv") or opened.container.header.origin_id == Origin.TABLE:
-        allowance = allowance.with_extra(_TEXT_BYTES_PER_SAMPLE)
-    media = decode_opened(opened, options, allowance, runtime)
-    file = write_file(media, file_format, options.scale, allowance)
+        limits = limits.with_extra(_TEXT_BYTES_PER_SAMPLE)
+    media = decode_opened(opened, options, limits, runtime)
+    file = write_file(media, file_format, options.scale, limits)
     return Reply(file.content, file.media_type, file.extension, submission.file_name)
+
+
+def inspect_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
+    submission = unpack(upload, limits, runtime)
+    submission.options(Options)  # There are none, so this refuses any.
+    return Reply.of(inspect_encoded(submission.content))

@@ -7,11 +7,9 @@ from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.container import MEDIA_TYPE
 from fracpress.encoder.pipeline import check_options, encode_media
 from fracpress.errors import InvalidDataError, TooLargeError
-from fracpress.jobs.allowance import Allowance
-from fracpress.jobs.fallback import reporting_fallback
-from fracpress.jobs.forms import is_form
-from fracpress.jobs.model import FILE_MEDIA_TYPE, Reply, Upload
-from fracpress.jobs.submissions import Submission, unpack
+from fracpress.jobs.job import FILE_MEDIA_TYPE, Reply, Upload, reporting_fallback
+from fracpress.jobs.limits import JobLimits
+from fracpress.jobs.uploads import Submission, is_form, unpack
 from fracpress.json_format import document_of, figures_of
 from fracpress.media.model import Media
 from fracpress.media.reading import read_array, read_file
@@ -22,31 +20,31 @@ PARAMETER_BYTES_PER_SAMPLE = 200
 
 
 @reporting_fallback
-def encode_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
-    submission = unpack(upload, allowance, runtime)
-    data, beside = split_input(submission, upload)
-    options = submission.options(EncodeOptions, beside)
+def encode_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
+    submission = unpack(upload, limits, runtime)
+    data, json_options = split_input(submission, upload)
+    options = submission.options(EncodeOptions, json_options)
     check_options(options)
     if options.output == "parameters" or not options.quantize:
-        allowance = allowance.with_extra(PARAMETER_BYTES_PER_SAMPLE)
-    encoded = encode_media(read_input(data, options, allowance), options, runtime)
+        limits = limits.with_extra(PARAMETER_BYTES_PER_SAMPLE)
+    encoded = encode_media(read_input(data, options, limits), options, runtime)
 
     figures = dict(figures_of(encoded, submission.size))
     if (options.output or ("json" if upload.is_json else "binary")) == "binary":
         return Reply(encoded.payload, MEDIA_TYPE, "frac", submission.file_name, figures)
     reply = Reply.of(document_of(encoded, submission.size))
-    if len(reply.body) > allowance.max_json_bytes:
+    if len(reply.body) > limits.max_json_bytes:
         raise TooLargeError(
             f"The reply would be {len(reply.body):,} bytes of JSON, and /decode takes back at most "
-            f"{allowance.max_json_bytes:,}. Use output=binary, or raise FRACPRESS_MAX_JSON_BYTES."
+            f"{limits.max_json_bytes:,}. Use output=binary, or raise FRACPRESS_MAX_JSON_BYTES."
         )
     return replace(reply, figures=figures)
 
 
-def read_input(data: object, options: EncodeOptions, allowance: Allowance) -> Media:
+def read_input(data: object, options: EncodeOptions, limits: JobLimits) -> Media:
     if isinstance(data, bytes):
-        return read_file(data, options, allowance)
-    return read_array(data, options, allowance)
+        return read_file(data, options, limits)
+    return read_array(data, options, limits)
 
 
 def split_input(submission: Submission, upload: Upload) -> tuple[object, dict[str, Any]]:

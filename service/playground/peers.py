@@ -13,14 +13,14 @@ from pydantic import PositiveInt
 from fracpress.backend.runtime import Runtime
 from fracpress.encoder.distortion import DistortionMeter
 from fracpress.errors import InvalidDataError
-from fracpress.jobs.allowance import Allowance
-from fracpress.jobs.model import Reply, Upload
-from fracpress.jobs.submissions import unpack
+from fracpress.jobs.job import Reply, Upload
+from fracpress.jobs.limits import JobLimits
+from fracpress.jobs.uploads import unpack
 from fracpress.media.model import Media
 from fracpress.options import Options
 from fracpress.samples import Samples, Source
 from fracpress.schema import Schema
-from service.playground.views import DecodeParams, image_of, read_original, view_of
+from service.playground.views import View, image_of, read_original, view_of
 
 Codec = Literal["jpeg", "webp", "avif"]
 
@@ -46,6 +46,7 @@ _QUALITIES = range(101)
 # With so few, lossless WebP may well be the smaller.
 _COLOURS_OF_GRAPHICS = 2**14
 _MAX_SIDE = 16_383
+_SIZE_TOLERANCE = 1.05
 _BYTES_PER_SAMPLE = 48
 
 
@@ -59,33 +60,35 @@ class PeerOptions(Options):
 class Peer(Schema):
     bytes: int
     psnr: float | None
-    view: DecodeParams
+    view: View
 
 
-def peer_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
-    submission = unpack(upload, allowance, runtime)
+def peer_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
+    submission = unpack(upload, limits, runtime)
     options = submission.options(PeerOptions)
-    media = read_original(submission, upload, allowance.with_extra(_BYTES_PER_SAMPLE))
-    grid = media.samples.reshape(media.fmt.shape)
-    image = _opaque_image(media, grid)
+    media = read_original(submission, upload, limits.with_extra(_BYTES_PER_SAMPLE))
+    samples = media.samples.reshape(media.fmt.shape)
+    image = _opaque_image(media, samples)
     files = _candidates(image, options, runtime)
 
-    gauge = DistortionMeter(Source.of(grid, "image"), None, grid.size, runtime)
+    meter = DistortionMeter(Source.of(samples, "image"), None, samples.size, runtime)
     # A setting that cannot get down to the size does not win by being larger.
-    room = 1.05 * max(options.size, min(map(len, files)))
-    results = [(file, _decoded(file, image.mode, grid)) for file in files if len(file) <= room]
-    file, decoded = min(results, key=lambda result: gauge.measure(result[1]).rmse)
+    max_size = _SIZE_TOLERANCE * max(options.size, min(map(len, files)))
+    results = [
+        (file, _decoded(file, image.mode, samples)) for file in files if len(file) <= max_size
+    ]
+    file, decoded = min(results, key=lambda result: meter.measure(result[1]).rmse)
     view = view_of(replace(media, samples=decoded))
-    return Reply.of(Peer(bytes=len(file), psnr=gauge.measure(decoded).psnr, view=view))
+    return Reply.of(Peer(bytes=len(file), psnr=meter.measure(decoded).psnr, view=view))
 
 
-def _opaque_image(media: Media, grid: Samples) -> Image.Image:
-    colours = 3 if grid.shape[2] >= 3 else 1
-    if media.fmt.is_signal or grid.dtype != np.uint8 or (grid[..., colours:] < 255).any():
+def _opaque_image(media: Media, samples: Samples) -> Image.Image:
+    colours = 3 if samples.shape[2] >= 3 else 1
+    if media.fmt.is_signal or samples.dtype != np.uint8 or (samples[..., colours:] < 255).any():
         raise InvalidDataError("Only opaque 8-bit pictures are compared.")
-    if max(grid.shape) > _MAX_SIDE:
+    if max(samples.shape) > _MAX_SIDE:
         raise InvalidDataError(f"WebP cannot hold a side of more than {_MAX_SIDE:,} pixels.")
-    return image_of(grid[..., :colours])
+    return image_of(samples[..., :colours])
 
 
 def _candidates(image: Image.Image, options: PeerOptions, runtime: Runtime) -> list[bytes]:

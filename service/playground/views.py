@@ -9,10 +9,10 @@ from PIL import Image
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.container import MAGIC
 from fracpress.decoder import decode_opened, open_file
-from fracpress.jobs.allowance import Allowance
 from fracpress.jobs.encode import read_input, split_input
-from fracpress.jobs.model import Reply, Upload
-from fracpress.jobs.submissions import Submission, unpack
+from fracpress.jobs.job import Reply, Upload
+from fracpress.jobs.limits import JobLimits
+from fracpress.jobs.uploads import Submission, unpack
 from fracpress.media.model import Attachment, Media
 from fracpress.options import DecodeOptions, EncodeOptions, Options
 from fracpress.samples import Kind, Samples
@@ -30,7 +30,7 @@ class ViewOptions(Options):
     iterations: int | None = None
 
 
-class DecodeParams(Schema):
+class View(Schema):
     kind: Kind
     width: int
     height: int
@@ -44,38 +44,40 @@ class DecodeParams(Schema):
     """In base64: an 8-bit PNG, or `width` little-endian float64 for each channel in turn."""
 
 
-def view_upload(upload: Upload, allowance: Allowance, runtime: Runtime) -> Reply:
-    submission = unpack(upload, allowance, runtime)
+def view_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
+    submission = unpack(upload, limits, runtime)
     options = submission.options(ViewOptions)
-    allowance = allowance.with_extra(_BYTES_PER_SAMPLE)
+    limits = limits.with_extra(_BYTES_PER_SAMPLE)
     if isinstance(file := submission.content, bytes) and file.startswith(MAGIC):
         decoding = DecodeOptions.parse({"iterations": options.iterations})
-        media = decode_opened(open_file(file, allowance), decoding, allowance, runtime)
+        media = decode_opened(open_file(file, limits), decoding, limits, runtime)
     else:
-        media = read_original(submission, upload, allowance)
+        media = read_original(submission, upload, limits)
     return Reply.of(view_of(media, options.low, options.high))
 
 
-def read_original(submission: Submission, upload: Upload, allowance: Allowance) -> Media:
-    data, beside = split_input(submission, upload)
-    return read_input(data, EncodeOptions.parse(beside), allowance)
+def read_original(submission: Submission, upload: Upload, limits: JobLimits) -> Media:
+    data, json_options = split_input(submission, upload)
+    return read_input(data, EncodeOptions.parse(json_options), limits)
 
 
-def view_of(media: Media, low: float | None = None, high: float | None = None) -> DecodeParams:
-    grid = media.samples.reshape(media.fmt.shape)
+def view_of(media: Media, low: float | None = None, high: float | None = None) -> View:
+    samples = media.samples.reshape(media.fmt.shape)
     if low is None or high is None:
-        lossy = np.delete(grid, media.exact_channels, axis=2)
+        lossy = np.delete(samples, media.exact_channels, axis=2)
         finite = lossy[np.isfinite(lossy)]
         low, high = (float(finite.min()), float(finite.max())) if finite.size else (0, 1)
     if media.fmt.is_signal:
-        grid = grid[:, :_PLOTTED_SAMPLES, :_PLOTTED_CHANNELS]
-        content = grid[0].T.astype("<f8").tobytes()
+        samples = samples[:, :_PLOTTED_SAMPLES, :_PLOTTED_CHANNELS]
+        content = samples[0].T.astype("<f8").tobytes()
     else:
-        content = _png(_eight_bit(grid, low, high), media.attachments.get(Attachment.ICC_PROFILE))
-    return DecodeParams(
+        content = _png(
+            _eight_bit(samples, low, high), media.attachments.get(Attachment.ICC_PROFILE)
+        )
+    return View(
         kind=media.kind,
-        **dict(zip(("height", "width", "channels"), grid.shape, strict=True)),
-        dtype=grid.dtype.name,
+        **dict(zip(("height", "width", "channels"), samples.shape, strict=True)),
+        dtype=samples.dtype.name,
         exact_channels=media.exact_channels,
         low=low,
         high=high,
@@ -83,13 +85,13 @@ def view_of(media: Media, low: float | None = None, high: float | None = None) -
     )
 
 
-def _eight_bit(grid: Samples, low: float, high: float) -> Samples:
-    if grid.dtype == np.uint8 and grid.shape[2] <= 4:
-        return grid
+def _eight_bit(samples: Samples, low: float, high: float) -> Samples:
+    if samples.dtype == np.uint8 and samples.shape[2] <= 4:
+        return samples
     # Halved, since the range of float64 samples may not be a float64.
-    halves = np.divide(grid[..., : 3 if grid.shape[2] >= 3 else 1], 2, dtype=np.float64)
-    shares = (halves - low / 2) / (high / 2 - low / 2 or 1)
-    return np.asarray(np.rint(255 * np.nan_to_num(shares.clip(0, 1))), np.uint8)
+    halves = np.divide(samples[..., : 3 if samples.shape[2] >= 3 else 1], 2, dtype=np.float64)
+    fractions = (halves - low / 2) / (high / 2 - low / 2 or 1)
+    return np.asarray(np.rint(255 * np.nan_to_num(fractions.clip(0, 1))), np.uint8)
 
 
 def image_of(pixels: Samples) -> Image.Image:

@@ -1,26 +1,55 @@
-"""POST /encode, /decode and /inspect."""
+"""POST /encode, /decode and /inspect, and their examples for Swagger UI, which work as given."""
+
+import base64
+from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from fracpress.bitstream.container import MEDIA_TYPE
+from fracpress.bitstream import container
+from fracpress.bitstream.container import MEDIA_TYPE, Header, Section
 from fracpress.inspection import Inspection
-from fracpress.jobs.decode import decode_upload
+from fracpress.jobs.decode import decode_upload, inspect_upload
 from fracpress.jobs.encode import encode_upload
-from fracpress.jobs.inspect import inspect_upload
 from fracpress.json_format import ParametersDocument, PayloadDocument
+from fracpress.media.model import Origin
 from fracpress.media.writing import MEDIA_TYPES
+from fracpress.methods.registry import METHODS
 from fracpress.options import DecodeOptions
-from schemas.coding import (
+from schemas.requests import (
     Array,
     DecodeParametersRequest,
     DecodePayloadRequest,
     EncodeQuery,
     EncodeRequest,
 )
-from service.routes.examples import ENCODE_EXAMPLES, PAYLOAD_EXAMPLES
-from service.web.exchange import answer
-from service.web.headers import FIGURE_HEADERS
+from service.web.exchange import FIGURE_HEADERS, answer
 from service.web.openapi import job_operation
+
+_PULSES = [0.02, 0.11, 0.58, 1.0, 0.43, -0.21, -0.05, 0.01] * 8
+_RAMP = [[16 * (row + column) for column in range(8)] for row in range(8)]
+
+ENCODE_EXAMPLES: dict[str, Any] = {
+    "A signal, no sample off by more than 0.01": {"data": _PULSES, "max_error": 0.01},
+    "Two channels with a gap, kept exactly": {
+        "data": [[20.5, 1013], [20.7, 1012], [None, 1012], [21.2, 1010]],
+        "kind": "signal",
+    },
+    "A grey picture at 40 dB": {"data": _RAMP, "psnr": 40},
+    "The parameters of a picture": {"data": _RAMP, "psnr": 30, "output": "parameters"},
+}
+
+
+def _stored_file(samples: bytes) -> str:
+    """A real file that needs no kernel to make, since it holds its samples as they are."""
+    header = Header(METHODS[0].id, (len(samples),), "uint8", "signal", Origin.ARRAY)
+    file = container.write(header, container.pack({Section.STORED: samples}, {}))
+    return base64.b64encode(file).decode()
+
+
+PAYLOAD_EXAMPLES: dict[str, Any] = {
+    "A short signal": {"payload": _stored_file(bytes([1, 1, 2, 3, 5, 8, 13, 21]))}
+}
+
 
 router = APIRouter(tags=["Compression"])
 

@@ -1,18 +1,21 @@
-"""The routes that need no key: probes, the list of methods and Swagger UI."""
+"""What the service says about itself. Only /metrics needs the key."""
 
 import asyncio
 from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Request
-from fastapi.responses import FileResponse
+from fastapi.responses import FileResponse, PlainTextResponse
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from fracpress.methods.registry import METHODS
 from fracpress.options import CommonOptions
-from schemas.status import Health, MethodList, MethodSummary, Readiness
+from schemas.replies import Health, MethodList, MethodSummary, Readiness
 from service.web.openapi import problem_replies
+from service.web.problems import RETRY_SOON
 from service.web.state import service_of
 
 router = APIRouter(tags=["Service"])
+guarded_router = APIRouter(tags=["Service"])
 
 
 @router.get("/docs", include_in_schema=False)
@@ -51,10 +54,19 @@ async def ready(request: Request) -> Readiness:
     """
     service = service_of(request)
     if service.cluster and not await asyncio.to_thread(service.cluster.capacity):
-        raise HTTPException(503, "The cluster has no worker.", {"Retry-After": "5"})
+        raise HTTPException(503, "The cluster has no worker.", RETRY_SOON)
     match service.warm_up.stage:
         case "compiling":
-            raise HTTPException(503, "The kernels are still compiling.", {"Retry-After": "5"})
+            raise HTTPException(503, "The kernels are still compiling.", RETRY_SOON)
         case "failed":
             raise HTTPException(503, "The kernels did not compile. The service's log says why.")
     return Readiness(status="ready")
+
+
+@guarded_router.get(
+    "/metrics", response_class=PlainTextResponse, openapi_extra={"responses": problem_replies(401)}
+)
+async def metrics(request: Request) -> PlainTextResponse:
+    """Requests, jobs and memory, for Prometheus."""
+    figures = generate_latest(service_of(request).metrics.registry)
+    return PlainTextResponse(figures, media_type=CONTENT_TYPE_LATEST)

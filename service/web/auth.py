@@ -23,9 +23,9 @@ def key_checks(api_key: SecretStr | None) -> list[params.Depends]:
         header: Annotated[str | None, Security(_HEADER)],
         bearer: Annotated[HTTPAuthorizationCredentials | None, Security(_BEARER)],
     ) -> None:
-        offers = (header or "", bearer.credentials if bearer else "")
+        keys = (header or "", bearer.credentials if bearer else "")
         # Headers are read as Latin-1, so this gives back the bytes that were sent.
-        digests = [_digest(offer.encode("latin-1")) for offer in offers if offer]
+        digests = [_digest(key.encode("latin-1")) for key in keys if key]
         if not any(hmac.compare_digest(digest, expected) for digest in digests):
             raise HTTPException(
                 401,

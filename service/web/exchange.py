@@ -1,32 +1,50 @@
-"""The life of a request that has work in it: admission, upload, job, reply."""
+"""The life of a request that runs a job: admission, upload, job, reply.
+
+Bodies move a chunk at a time, within the limits and the memory budget.
+"""
 
 import asyncio
+import io
+import logging
+import re
 from collections.abc import Coroutine
+from pathlib import PureWindowsPath
 from typing import Any, NoReturn
+from urllib.parse import quote
 
 from fastapi import HTTPException, Request, Response
 from starlette.requests import ClientDisconnect
+from starlette.types import Receive, Scope, Send
 
-from fracpress.jobs.model import Job, Reply
+from fracpress.backend.runtime import spans
+from fracpress.errors import TooLargeError
+from fracpress.jobs.job import FALLBACK_FIGURES, JSON_MEDIA_TYPE, Job, Reply, Upload, names_json
+from fracpress.jobs.limits import MIB, Reservation
+from fracpress.jobs.logs import log
+from fracpress.json_format import Figures
+from service.settings import Settings
 from service.web.state import Service, service_of
-from service.web.transfer import PacedResponse, receive_upload
 
 _WARM_UP_POLL_SECONDS = 0.25
+FIGURE_HEADERS = {
+    name: f"Fracpress-{name.replace('_', '-').title()}" for name in Figures.model_fields
+}
+_MAX_STEM_LENGTH = 120
 
 
 async def answer(request: Request, job: Job) -> Response:
-    """Run `job` on the request's body, unless the deadline passes or the client hangs up."""
+    """Run `job` on the request's body, unless the deadline passes or the client disconnects."""
     service = service_of(request)
-    # Checked again once the body is in; this spares reading one that would find no place.
+    # Checked again once the body is in; this spares reading one that would find the queue full.
     service.workers.check_room()
     reply = await _unless(_deadline_passes(service), _receive_and_run(request, job, service))
-    return PacedResponse(reply, service)
+    return BudgetedResponse(reply, service)
 
 
 async def _receive_and_run(request: Request, job: Job, service: Service) -> Reply:
-    with service.budget.share() as share:
-        upload = await receive_upload(request, service.settings, share)
-        return await _unless(_client_hangs_up(request), service.run(job, upload))
+    with service.budget.reservation() as reservation:
+        upload = await receive_upload(request, service.settings, reservation)
+        return await _unless(_client_disconnects(request), service.run(job, upload))
 
 
 async def _unless(
@@ -55,7 +73,84 @@ async def _deadline_passes(service: Service) -> NoReturn:
     )
 
 
-async def _client_hangs_up(request: Request) -> NoReturn:
+async def _client_disconnects(request: Request) -> NoReturn:
     while (await request.receive())["type"] != "http.disconnect":
         pass
     raise ClientDisconnect
+
+
+async def receive_upload(request: Request, settings: Settings, reservation: Reservation) -> Upload:
+    """`reservation` grows with what has arrived, so bytes that are only declared hold none."""
+    content_type = request.headers.get("Content-Type", "")
+    declared = request.headers.get("Content-Length", "")
+    if declared.isdecimal():
+        _check_length(int(declared), content_type, settings)
+        reservation.budget.check_fits(int(declared))
+    body = io.BytesIO()
+    async for chunk in request.stream():
+        length = body.tell() + len(chunk)
+        _check_length(length, content_type, settings)
+        reservation.grow_to(length)
+        body.write(chunk)
+    return Upload(body.getvalue(), content_type, tuple(request.query_params.multi_items()))
+
+
+def _check_length(length: int, content_type: str, settings: Settings) -> None:
+    if names_json(content_type):
+        settings.limits.check_json_length(length)
+    if length > settings.max_body_bytes:
+        raise TooLargeError(
+            f"The body is longer than the limit of {settings.max_body_bytes:,} bytes. "
+            "Split the input, or raise FRACPRESS_MAX_BODY_BYTES."
+        )
+
+
+class BudgetedResponse(Response):
+    """Goes out as fast as the client reads, and counts against the budget until it has."""
+
+    def __init__(self, reply: Reply, service: Service) -> None:
+        super().__init__(reply.body, headers=headers_of(reply), media_type=reply.media_type)
+        self._service = service
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        with self._service.budget.reservation(len(self.body)):
+            try:
+                async with asyncio.timeout(self._service.settings.deadline_seconds):
+                    await self._send_in_chunks(send)
+            except TimeoutError:
+                request_id = Request(scope).state.request_id
+                log("The client stopped reading its reply", logging.WARNING, request_id=request_id)
+
+    async def _send_in_chunks(self, send: Send) -> None:
+        await send({"type": "http.response.start", "status": 200, "headers": self.raw_headers})
+        for span in spans(len(self.body), MIB):
+            await send({"type": "http.response.body", "body": self.body[span], "more_body": True})
+        await send({"type": "http.response.body"})
+
+
+def headers_of(reply: Reply) -> dict[str, str]:
+    """JSON holds its own figures, and Swagger UI would not show it as a download.
+
+    Only a fallback is told of there, since decoded samples have no field for it.
+    """
+    if reply.media_type == JSON_MEDIA_TYPE:
+        names = FALLBACK_FIGURES if reply.figures.get("fallback_reason") else ()
+        return {FIGURE_HEADERS[name]: reply.figures[name] for name in names}
+    headers = {
+        FIGURE_HEADERS[name]: ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        for name, value in reply.figures.items()
+        if value is not None
+    }
+    return headers | {"Content-Disposition": _disposition(reply)}
+
+
+def _disposition(reply: Reply) -> str:
+    """Name the reply after its upload, in both forms of RFC 6266."""
+    # A Windows path splits at either kind of slash.
+    stem = "".join(filter(str.isprintable, PureWindowsPath(reply.uploaded_name).stem))
+    name = f"{stem.lstrip('.')[:_MAX_STEM_LENGTH] or 'data'}.{reply.extension}"
+    plain = re.sub(r"[^A-Za-z0-9._ -]", "_", name)
+    exact = "" if plain == name else f"; filename*=UTF-8''{quote(name, safe='')}"
+    # Swagger UI shows a picture only if it is not an attachment.
+    shown = reply.media_type in ("image/png", "image/jpeg", "image/webp")
+    return f'{"inline" if shown else "attachment"}; filename="{plain}"{exact}'

@@ -6,11 +6,10 @@ from typing import Any, TypeAlias
 from fastapi import FastAPI
 from pydantic import TypeAdapter
 
-from fracpress.jobs.forms import FORM_MEDIA_TYPE
-from fracpress.jobs.model import JSON_MEDIA_TYPE
-from fracpress.jobs.submissions import FILE_FIELD
+from fracpress.jobs.job import JSON_MEDIA_TYPE
+from fracpress.jobs.uploads import FILE_FIELD, FORM_MEDIA_TYPE
 from fracpress.options import Options
-from schemas.problem import PROBLEM_MEDIA_TYPE, Problem
+from schemas.replies import PROBLEM_MEDIA_TYPE, Problem
 
 Json: TypeAlias = dict[str, Any]
 
@@ -72,7 +71,7 @@ def job_operation(
 
 
 def complete_openapi(app: FastAPI) -> None:
-    """Build the app's document now, off the event loop, with every definition in its place."""
+    """Build the app's document now, off the event loop, with every definition in the components."""
     document = app.openapi()
     _gather_definitions(document["paths"], document["components"]["schemas"])
 

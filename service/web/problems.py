@@ -14,12 +14,14 @@ from fracpress.errors import (
     TooLargeError,
     UnsupportedFormatError,
 )
-from fracpress.jobs.memory import BusyError
-from fracpress.jobs.model import UnavailableError
-from schemas.problem import PROBLEM_MEDIA_TYPE, Problem
+from fracpress.jobs.job import UnavailableError
+from fracpress.jobs.limits import BusyError
+from schemas.replies import PROBLEM_MEDIA_TYPE, Problem
 
 # No client ever sees it: it is nginx's code for logs and metrics.
-CLIENT_HUNG_UP = 499
+CLIENT_CLOSED_REQUEST = 499
+
+RETRY_SOON = {"Retry-After": "5"}
 
 _STATUSES = {DamagedInputError: 400, TooLargeError: 413, UnsupportedFormatError: 415}
 # A detail may quote the input, which may be long.
@@ -29,7 +31,7 @@ _MAX_DETAIL_LENGTH = 2000
 def problem(
     request: Request, status: int, detail: str, headers: Mapping[str, str] | None = None
 ) -> Response:
-    # JSON input can spell a lone surrogate, which UTF-8 cannot.
+    # JSON input can hold a lone surrogate, which UTF-8 cannot.
     detail = detail[:_MAX_DETAIL_LENGTH].encode(errors="backslashreplace").decode()
     request.state.problem = detail
     body = Problem(
@@ -50,13 +52,13 @@ async def _reply_to(request: Request, error: Exception) -> Response:
     # The frames hold the body and its arrays, in a cycle that only a full collection would free.
     traceback.clear_frames(error.__traceback__)
     if isinstance(error, ClientDisconnect):
-        return Response(status_code=CLIENT_HUNG_UP)
+        return Response(status_code=CLIENT_CLOSED_REQUEST)
     if isinstance(error, HTTPException):
         return problem(request, error.status_code, _detail(request, error), error.headers)
     if isinstance(error, BusyError):
         return problem(request, 429, str(error), {"Retry-After": str(error.retry_seconds)})
     if isinstance(error, UnavailableError):
-        return problem(request, 503, str(error), {"Retry-After": "5"})
+        return problem(request, 503, str(error), RETRY_SOON)
     status = next((code for kind, code in _STATUSES.items() if isinstance(error, kind)), 422)
     return problem(request, status, str(error))
 

@@ -9,8 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 import fracpress
-from service import warmup
-from service.playground.samples import ecg
+from fracpress.jobs import worker
+from service.playground.assets import ecg
 from tests import samples
 from tests.browser.actions import canvas_of, choose, download, drop, picture_shown, place_of, settle
 from tests.service.serving import app_with, listening
@@ -138,7 +138,7 @@ def test_a_phone_fits_it_and_pinches_to_zoom(visit):
     settle(page)
     file = {"name": "a.json", "mimeType": "", "buffer": json.dumps([0.5, None, 2] * 30).encode()}
     with page.expect_file_chooser() as chooser:
-        page.get_by_text("Choose, drop").tap()
+        page.get_by_text("Choose, drop").traffic()
     chooser.value.set_files(file)
     expect(page.locator("#curl")).to_contain_text("@a.json")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
@@ -184,7 +184,7 @@ def test_it_asks_for_the_key_and_keeps_it_out_of_the_curl_line(visit, tmp_path):
 
 def test_a_wait_is_explained(visit, monkeypatch):
     compiled, held = threading.Event(), []
-    monkeypatch.setattr(warmup, "compile_kernels", lambda runtime: compiled.wait())
+    monkeypatch.setattr(worker, "compile_kernels", lambda runtime: compiled.wait())
     with listening(app_with(warm_up=True)) as port:
         page = visit(START, port)
         settle(page)

@@ -4,7 +4,7 @@ import numpy as np
 from playwright.sync_api import expect
 
 import fracpress
-from service.routes.examples import ENCODE_EXAMPLES
+from service.routes.coding import ENCODE_EXAMPLES
 from tests import samples
 from tests.service.uploads import png
 

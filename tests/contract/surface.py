@@ -1,4 +1,4 @@
-"""What users may rely on, spelled out as text."""
+"""What users may rely on, written out as text."""
 
 import importlib
 import inspect
@@ -8,7 +8,8 @@ from pathlib import Path
 from typer.main import get_command
 
 from fracpress.cli.main import app
-from service.settings import ENV_PREFIX, Settings
+from fracpress.jobs.worker import ENV_PREFIX
+from service.settings import Settings
 from tests.service.serving import app_with
 
 FOLDER = Path(__file__).with_name("snapshots")
@@ -42,15 +43,15 @@ def commands():
     for name, command in [("", root), *sorted(root.commands.items())]:
         yield f"fracpress {name}".rstrip()
         for each in command.params:
-            spellings = " ".join([*each.opts, *each.secondary_opts])
-            yield f"  {spellings} {each.metavar or ''}".rstrip() + " (required)" * each.required
+            flags = " ".join([*each.opts, *each.secondary_opts])
+            yield f"  {flags} {each.metavar or ''}".rstrip() + " (required)" * each.required
     yield from (f"{ENV_PREFIX}{name.upper()}" for name in sorted(Settings.model_fields))
 
 
 SNAPSHOTS = {"openapi.json": openapi, "library.txt": library, "commands.txt": commands}
 
 
-def spelled_out(name):
+def snapshot(name):
     return "".join(f"{line}\n" for line in SNAPSHOTS[name]())
 
 
@@ -70,7 +71,7 @@ def _signature(function):
     """Without annotations, which each version of Python and NumPy prints differently."""
     if hasattr(function, "model_fields"):
         fields = ((f.alias or name, f) for name, f in function.model_fields.items())
-        spelled = (name if f.is_required() else f"{name}={f.default!r}" for name, f in fields)
-        return f"(*, {', '.join(spelled)})"
+        parameters = (name if f.is_required() else f"{name}={f.default!r}" for name, f in fields)
+        return f"(*, {', '.join(parameters)})"
     parameters = inspect.signature(function).parameters.values()
     return str(inspect.Signature([each.replace(annotation=each.empty) for each in parameters]))

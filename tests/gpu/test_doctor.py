@@ -5,9 +5,9 @@ import pytest
 from fracpress import golden
 from fracpress.backend import config
 from fracpress.backend.protocol import CPU, Backend
-from fracpress.cli.doctor import checkup
+from fracpress.cli import doctor
+from tests.cli.commands import fracpress_command
 from tests.gpu import tools
-from tests.service.commands import fracpress_command
 
 STAGES = [
     *("wavelet", "subtree matching", "context model", "restoration", "block matching"),
@@ -16,42 +16,42 @@ STAGES = [
 
 
 @pytest.fixture
-def doctor(monkeypatch):
+def run_doctor(monkeypatch):
     """Runs the command with a given backend, on small inputs and one golden file."""
     hashes = golden.hashes()
     name = min(name for name in hashes if "lifsm" in name and name.endswith(".frac"))
     monkeypatch.setattr(golden, "hashes", lambda: {name: hashes[name]})
-    monkeypatch.setattr(checkup, "_WARM_UP_SIDE", 8)
+    monkeypatch.setattr(doctor, "_WARM_UP_SIDE", 8)
 
     def run(backend, status=0, side=32):
-        monkeypatch.setattr(checkup, "SIDE", side)
+        monkeypatch.setattr(doctor, "SIDE", side)
         monkeypatch.setattr(config, "select_backend", lambda *_: backend)
         return fracpress_command("doctor", status=status).output
 
     return run
 
 
-def test_with_a_device_every_stage_gets_a_speed_up(doctor, device):
-    report = doctor(device, side=132)
+def test_with_a_device_every_stage_gets_a_speed_up(run_doctor, device):
+    report = run_doctor(device, side=132)
     assert "ok     the GPU decodes the 1 golden files" in report
     assert report.count("both decode alike") == 5
     assert [stage for stage in STAGES if not re.search(rf"^{stage} .*\dx$", report, re.M)] == []
 
 
-def test_without_a_device_it_says_why_and_what_one_could_gain(doctor):
-    report = doctor(Backend("cpu", CPU.xp, fallback_reason="there is no NVIDIA driver"))
+def test_without_a_device_it_says_why_and_what_one_could_gain(run_doctor):
+    report = run_doctor(Backend("cpu", CPU.xp, fallback_reason="there is no NVIDIA driver"))
     assert "No GPU, because there is no NVIDIA driver." in report
     assert "ok     the CPU decodes" in report
     assert re.search(r"no GPU can gain more than \d+\.\dx", report)
 
 
-def test_a_device_that_computes_wrongly_fails(doctor):
+def test_a_device_that_computes_wrongly_fails(run_doctor):
     faulty = tools.stand_in(edit=lambda source: source.replace("rint(value)", "0.9 * value"))
-    report = doctor(faulty, status=1)
+    report = run_doctor(faulty, status=1)
     assert re.search(r"FAILED the GPU decodes .* but for lifsm", report)
     assert re.search(r"FAILED lifsm: .* they decode differently", report)
     assert "ok     lifsw" in report
 
 
-def test_the_cpu_does_not_pass_for_a_device_that_is_full(doctor):
-    assert "ran out of memory" in doctor(tools.stand_in(2**12), status=1)
+def test_the_cpu_does_not_pass_for_a_device_that_is_full(run_doctor):
+    assert "ran out of memory" in run_doctor(tools.stand_in(2**12), status=1)

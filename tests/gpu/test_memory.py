@@ -9,8 +9,8 @@ from fracpress.backend.protocol import CPU
 from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidOptionError
 from tests import samples
+from tests.cli.commands import fracpress_command
 from tests.gpu import tools
-from tests.service.commands import fracpress_command
 from tests.service.serving import serving
 
 PHOTO = samples.photo(48, 64)

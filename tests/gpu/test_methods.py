@@ -7,7 +7,7 @@ import pytest
 
 from fracpress import golden
 from fracpress.backend.runtime import Runtime, Stopwatch
-from fracpress.cli.doctor.trials import Trial
+from fracpress.cli.doctor import RoundTrip
 from fracpress.decoder import decode_opened, open_file
 from fracpress.encoder.pipeline import encode_media
 from fracpress.limits import Limits
@@ -76,7 +76,7 @@ def test_a_device_decodes_the_golden_files(device):
 def test_iterations_and_levels_stay_on_the_device(method):
     """A plane comes down once from each stage, however many passes that stage makes."""
     device, media = tools.stand_in(), Media(samples.photo(64, 64, 1), "image")
-    file = Trial(media, EncodeOptions(method=method, quality=60)).encode(Runtime())
+    file = RoundTrip(media, EncodeOptions(method=method, quality=60)).encode(Runtime())
     watch = Stopwatch(strict(device))
     watch.run(functools.partial(decoded, file, 1))
     assert device.xp.ledger.counts["downloads"] == len(watch.stages) > 0

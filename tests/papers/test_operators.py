@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fracpress import ifs
-from service.routes.attractor_examples import RENDER_EXAMPLES
+from service.routes.attractors import RENDER_EXAMPLES
 
 HALVES = [{"scale": 0.5, "offset": 0}, {"scale": 0.5, "offset": 0.5}]
 

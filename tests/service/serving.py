@@ -10,13 +10,13 @@ from fastapi import Request
 from fastapi.testclient import TestClient
 from prometheus_client.parser import text_string_to_metric_families
 
-from fracpress.jobs.model import Reply
+from fracpress.jobs.job import Reply
 from service.app import create_app
 from service.settings import Settings
 from service.web.exchange import answer
 
 # Only a test that is failing anyway waits this long.
-PATIENCE_SECONDS = 120
+TIMEOUT_SECONDS = 120
 
 
 def app_with(**settings):
@@ -58,8 +58,8 @@ class Stall:
         self.memory_bytes = memory_bytes
         self.started, self.released, self.ended = (threading.Event() for _ in range(3))
 
-    def __call__(self, upload, allowance, runtime):
-        allowance.reserve(self.memory_bytes)
+    def __call__(self, upload, limits, runtime):
+        limits.reserve(self.memory_bytes)
         self.started.set()
         try:
             wait_until(lambda: runtime.checkpoint() or self.released.is_set())
@@ -69,9 +69,9 @@ class Stall:
 
 
 def wait_until(condition):
-    give_up = time.monotonic() + PATIENCE_SECONDS
+    deadline = time.monotonic() + TIMEOUT_SECONDS
     while not condition():
-        assert time.monotonic() < give_up, "what the test waits for did not happen"
+        assert time.monotonic() < deadline, "what the test waits for did not happen"
         time.sleep(0.01)
 
 

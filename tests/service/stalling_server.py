@@ -1,9 +1,9 @@
 """The `fracpress` command with two more routes: a job without end, and a very long reply."""
 
 from fracpress.cli.main import main
-from fracpress.jobs.model import Reply
+from fracpress.jobs.job import Reply
+from fracpress.jobs.limits import MIB
 from service.routes.status import router
-from service.settings import MIB
 from tests.service.serving import Stall, add_job
 
 add_job(router, "/stall", Stall())

@@ -6,11 +6,11 @@ import pytest
 
 from fracpress.bitstream import container
 from fracpress.bitstream.container import Header, Section
+from fracpress.jobs import worker
+from fracpress.jobs.limits import MIB
 from fracpress.methods.registry import METHODS
-from service import warmup
-from service.settings import MIB
 from tests.service.serving import (
-    PATIENCE_SECONDS,
+    TIMEOUT_SECONDS,
     Stall,
     add_job,
     detail_of,
@@ -155,7 +155,7 @@ def test_the_deadline_is_a_504_and_stops_the_work():
 def test_a_job_keeps_its_worker_and_memory_until_it_has_really_stopped():
     returned = threading.Event()
     with serving(workers=1, deadline_seconds=0.3) as client:
-        add_job(client.app, "/deaf", lambda *_: returned.wait(PATIENCE_SECONDS))
+        add_job(client.app, "/deaf", lambda *_: returned.wait(TIMEOUT_SECONDS))
         stall = stalling(client)
         try:
             assert client.post("/deaf", content=b"held").status_code == 504
@@ -170,7 +170,7 @@ def test_a_job_keeps_its_worker_and_memory_until_it_has_really_stopped():
 
 def test_no_deadline_runs_while_the_kernels_compile(monkeypatch, background):
     compiled = threading.Event()
-    monkeypatch.setattr(warmup, "compile_kernels", lambda runtime: compiled.wait())
+    monkeypatch.setattr(worker, "compile_kernels", lambda runtime: compiled.wait())
     with serving(warm_up=True, deadline_seconds=0.1) as client:
         stall = stalling(client)
         early = background(client.post, "/stall")

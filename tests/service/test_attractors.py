@@ -3,7 +3,7 @@ import io
 import numpy as np
 import pytest
 
-from service.routes.attractor_examples import RENDER_EXAMPLES
+from service.routes.attractors import RENDER_EXAMPLES
 from tests import samples
 from tests.service.serving import detail_of, serving
 from tests.service.uploads import pixels_of, png

@@ -11,10 +11,10 @@ import httpx2
 import pytest
 
 from fracpress.backend.config import select_backend
-from service.settings import MIB
-from service.web import server
-from tests.service.commands import fracpress_command, python_process
-from tests.service.serving import PATIENCE_SECONDS, metric, wait_until
+from fracpress.jobs.limits import MIB
+from service import server
+from tests.cli.commands import fracpress_command, python_process
+from tests.service.serving import TIMEOUT_SECONDS, metric, wait_until
 
 SERVE = ("serve", "--host", "127.0.0.1", "--port", "0")
 
@@ -24,7 +24,7 @@ def server_process(module):
     with python_process("-m", module, *SERVE) as process:
         addresses = (re.search(r"http://127\.0\.0\.1:\d+", line) for line in process.stderr)
         address = next(filter(None, addresses))[0]
-        with httpx2.Client(base_url=address, trust_env=False, timeout=PATIENCE_SECONDS) as http:
+        with httpx2.Client(base_url=address, trust_env=False, timeout=TIMEOUT_SECONDS) as http:
             yield process, http
 
 
@@ -35,13 +35,13 @@ def http():
 
 
 def begin_post(http, path, length, start=b""):
-    connection = socket.create_connection(("127.0.0.1", http.base_url.port), PATIENCE_SECONDS)
+    connection = socket.create_connection(("127.0.0.1", http.base_url.port), TIMEOUT_SECONDS)
     head = f"POST {path} HTTP/1.1\r\nHost: localhost\r\nContent-Length: {length}\r\n\r\n"
     connection.sendall(head.encode() + start)
     return connection
 
 
-def test_a_client_that_hangs_up_stops_its_job(http):
+def test_a_client_that_disconnects_stops_its_job(http):
     with begin_post(http, "/stall", 0):
         wait_until(lambda: metric(http, "jobs_running") == 1)
     wait_until(lambda: metric(http, "jobs_running") == 0)
@@ -49,7 +49,7 @@ def test_a_client_that_hangs_up_stops_its_job(http):
     assert metric(http, "memory_held_bytes") == 0
 
 
-def test_an_upload_holds_what_has_arrived_and_no_place_in_the_queue(http):
+def test_an_upload_holds_what_has_arrived_and_no_slot_in_the_queue(http):
     with begin_post(http, "/encode", 100 * MIB, start=bytes(1000)):
         wait_until(lambda: metric(http, "memory_held_bytes") == 1000)
         assert metric(http, "jobs_running") + metric(http, "jobs_queued") == 0
@@ -79,7 +79,7 @@ def test_sigterm_finishes_what_is_under_way():
         head, _, body = connection.makefile("rb").read().partition(b"\r\n\r\n")
         assert head.startswith(b"HTTP/1.1 200")
         assert json.loads(body)["shape"] == [3]
-        assert process.wait(PATIENCE_SECONDS) in (0, -signal.SIGTERM)
+        assert process.wait(TIMEOUT_SECONDS) in (0, -signal.SIGTERM)
         assert {json.loads(line)["level"] for line in process.stderr} == {"info"}
 
 

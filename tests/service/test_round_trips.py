@@ -57,8 +57,8 @@ def test_a_json_signal_is_kept_exactly_with_its_gaps(client):
     ("query", "beside"),
     [("max_error=0.01", {}), ("", {"max_error": 0.01}), ("max_error=1e-2", {"max_error": 0.01})],
 )
-def test_options_go_in_the_query_or_beside_the_data(client, query, beside):
-    encoded = client.post(f"/encode?{query}", json={"data": SIGNAL.tolist(), **beside})
+def test_options_go_in_the_query_or_beside_the_data(client, query, json_options):
+    encoded = client.post(f"/encode?{query}", json={"data": SIGNAL.tolist(), **json_options})
     decoded = client.post("/decode", json=encoded.json()).json()["data"]
     assert 0 < np.abs(decoded - SIGNAL).max() <= 0.01
 

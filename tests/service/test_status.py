@@ -6,14 +6,14 @@ import threading
 import pytest
 
 from fracpress.backend.config import select_backend
+from fracpress.jobs import worker
+from fracpress.jobs.logs import JsonLines, TextLines
 from fracpress.methods.registry import METHODS
-from service import warmup
-from service.logs import JsonLines, TextLines
 from service.settings import Settings
 from tests.service.serving import detail_of, metric, serving, wait_until
 
 
-def test_methods_are_those_of_the_table(client):
+def test_methods_are_those_of_the_registry(client):
     listed = client.get("/methods").json()
     assert [entry["name"] for entry in listed["methods"]] == [method.name for method in METHODS]
     for entry, method in zip(listed["methods"], METHODS, strict=True):
@@ -33,7 +33,7 @@ def test_health_says_why_auto_fell_back_to_the_cpu(monkeypatch):
 
 def test_the_service_is_ready_once_the_kernels_are_compiled(monkeypatch):
     compiled = threading.Event()
-    monkeypatch.setattr(warmup, "compile_kernels", lambda runtime: compiled.wait())
+    monkeypatch.setattr(worker, "compile_kernels", lambda runtime: compiled.wait())
     with serving(warm_up=True) as client:
         assert "compiling" in detail_of(client.get("/ready"), 503)
         assert client.get("/health").json()["ready"] is False
@@ -44,15 +44,15 @@ def test_the_service_is_ready_once_the_kernels_are_compiled(monkeypatch):
 
 
 def test_the_service_is_never_ready_if_they_do_not_compile(monkeypatch, caplog):
-    monkeypatch.setattr(warmup, "compile_kernels", lambda runtime: 1 / 0)
+    monkeypatch.setattr(worker, "compile_kernels", lambda runtime: 1 / 0)
     with serving(warm_up=True) as client:
         wait_until(lambda: "did not compile" in detail_of(client.get("/ready"), 503))
     assert "ZeroDivisionError" in caplog.text
 
 
 def test_a_request_keeps_its_id_if_that_is_plain(client):
-    def id_for(offered):
-        return client.get("/health", headers={"X-Request-ID": offered}).headers["X-Request-ID"]
+    def id_for(client_id):
+        return client.get("/health", headers={"X-Request-ID": client_id}).headers["X-Request-ID"]
 
     assert id_for("trace-1.a") == "trace-1.a"
     assert id_for("<b> c").isalnum()

@@ -98,7 +98,7 @@ def test_the_partition_is_that_of_the_parameters(client):
     ]
 
 
-def test_a_subtrees_domain_covers_the_same_place_in_the_pattern(client):
+def test_a_subtrees_domain_covers_the_same_position_in_the_pattern(client):
     # Each level is the last one tiled twice, so a place repeats what is at twice its distance.
     file = fracpress.encode(samples.self_similar((1, 4096)), method="lifsw", psnr=45, effort="max")
     maps = answer(client, "partition", file)["maps"]

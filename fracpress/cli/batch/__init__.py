@@ -1,1 +1,0 @@
-"""`fracpress batch`."""

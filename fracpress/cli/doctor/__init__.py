@@ -1,1 +1,0 @@
-"""`fracpress doctor`: does this machine give the right bits, and what does its GPU gain?"""
