@@ -54,7 +54,7 @@ def test_a_json_signal_is_kept_exactly_with_its_gaps(client):
 
 
 @pytest.mark.parametrize(
-    ("query", "beside"),
+    ("query", "json_options"),
     [("max_error=0.01", {}), ("", {"max_error": 0.01}), ("max_error=1e-2", {"max_error": 0.01})],
 )
 def test_options_go_in_the_query_or_beside_the_data(client, query, json_options):
