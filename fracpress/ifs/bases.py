@@ -1,4 +1,4 @@
-"""Orthonormal systems of fractal functions: multiwavelets, and the Haar family."""
+"""Orthonormal systems of fractal functions: interpolation multiwavelets, and fractal Haar."""
 
 import math
 from typing import NamedTuple
@@ -8,13 +8,13 @@ from scipy.linalg import null_space
 
 from fracpress.backend.protocol import CPU
 from fracpress.errors import InvalidOptionError
-from fracpress.ifs.values import Floats, check_range, check_work
+from fracpress.ifs.maps import Floats, check_range, check_work
 from fracpress.transforms.fractal_haar import fractal_haar_stage, haar
 from fracpress.transforms.refinement import subdivision_matrices
 
 _MAX_LEVELS = 11
 _MAX_GRAM_STEPS = 20_000
-_SETTLED = 1e-14
+_GRAM_TOLERANCE = 1e-14
 
 
 class Multiwavelets(NamedTuple):
@@ -43,13 +43,11 @@ def multiwavelets(s: float, cells: int = 2, dimensions: int = 2) -> Multiwavelet
     refinement = subdivision_matrices(s, cells, dimensions).transpose(0, 2, 1)
     gram = _gram(refinement)
     root = np.linalg.cholesky(gram)
-    scaling_functions = np.linalg.inv(root)
-    scaling_filter = np.hstack(list(scaling_functions @ refinement @ root)) / math.sqrt(children)
+    scaling = np.linalg.inv(root)
+    scaling_filter = np.hstack(list(scaling @ refinement @ root)) / math.sqrt(children)
     wavelet_filter = null_space(scaling_filter).T
-    wavelets = wavelet_filter.reshape(-1, children, nodes) @ scaling_functions * math.sqrt(children)
-    return Multiwavelets(
-        refinement, gram, scaling_filter, wavelet_filter, scaling_functions, wavelets
-    )
+    wavelets = wavelet_filter.reshape(-1, children, nodes) @ scaling * math.sqrt(children)
+    return Multiwavelets(refinement, gram, scaling_filter, wavelet_filter, scaling, wavelets)
 
 
 def haar_basis(levels: int) -> Floats:
@@ -75,7 +73,7 @@ def _gram(refinement: Floats) -> Floats:
     gram = np.eye(refinement.shape[1]) / refinement.shape[1]
     for _ in range(_MAX_GRAM_STEPS):
         before, gram = gram, (refinement @ gram @ refinement.transpose(0, 2, 1)).mean(axis=0)
-        if np.abs(gram - before).max() <= _SETTLED * np.abs(gram).max():
+        if np.abs(gram - before).max() <= _GRAM_TOLERANCE * np.abs(gram).max():
             return np.asarray(gram / gram.sum())
     raise InvalidOptionError("Option 's' is too close to 1 or -1 for the Gram matrix to settle.")
 

@@ -5,25 +5,37 @@ traced back through the cells, and the equation is then applied from the far end
 limits the detail.
 """
 
-from typing import Annotated, Literal
+from collections.abc import Callable, Sequence
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from pydantic import Field
 
 from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidDataError
-from fracpress.ifs.maps import refuse_first
-from fracpress.ifs.orbits import depth_for, orbit
-from fracpress.ifs.values import MAX_MAPS, SLACK, Floats, Number, check_work, real_array
-from fracpress.options import DEFAULT_ITERATIONS
+from fracpress.ifs.maps import (
+    MAX_MAPS,
+    TOLERANCE,
+    Floats,
+    Number,
+    check_range,
+    check_work,
+    real_array,
+    refuse_first,
+)
+from fracpress.options import DEFAULT_ITERATIONS, MAX_ITERATIONS, MAX_WORK
 from fracpress.schema import Schema
 
 Factor = Annotated[float, Field(gt=-1, lt=1)]
 Factors = Annotated[list[Factor], Field(max_length=MAX_MAPS)]
 Nodes = Annotated[list[Number], Field(min_length=3, max_length=MAX_MAPS + 1)]
+_Interpolant = Callable[[Floats], Floats]
 
 # With 2^n + 1 samples, those of a grid of two cells are exact after n steps.
 _CURVE_SAMPLES, _SURFACE_SAMPLES = 1025, 513
+
+_DETAIL_TOLERANCE = 1e-13
 
 
 class InterpolationFunction(Schema):
@@ -44,7 +56,7 @@ class InterpolationFunction(Schema):
 
     def work(self, size: int | None, iterations: int) -> int:
         """A count that the memory for `attractor` is proportional to."""
-        return (size or _CURVE_SAMPLES) * (depth_for(self.contractivity(), iterations) // 4 + 2)
+        return (size or _CURVE_SAMPLES) * (_depth_for(self.contractivity(), iterations) // 4 + 2)
 
     def attractor(
         self,
@@ -57,9 +69,11 @@ class InterpolationFunction(Schema):
         grid = _grid(self.x, "x", len(nodes))
         curve = None
         size = _CURVE_SAMPLES if size is None else size
-        for (places,) in orbit([grid], size, depth_for(self.contractivity(), iterations)):
+        for (located,) in _backward_orbit(
+            [grid], size, _depth_for(self.contractivity(), iterations)
+        ):
             (runtime or Runtime()).checkpoint()
-            curve = places.refine(nodes, factors, curve)
+            curve = located.refine(nodes, factors, curve)
         return np.asarray(curve)
 
 
@@ -95,20 +109,17 @@ class InterpolationSurface(Schema):
         nodes, factors = self._nodes_and_factors()
         # The curves on the grid lines along x and along y, and the surface between them.
         rows = columns = surface = None
-        for x, y in orbit(self._grids(), size, depth_for(self.contractivity(), iterations)):
+        for x, y in _backward_orbit(
+            self._grids(), size, _depth_for(self.contractivity(), iterations)
+        ):
             (runtime or Runtime()).checkpoint()
-            bulge = np.zeros(1)
+            detail = np.zeros(1)
             if rows is not None and columns is not None and surface is not None:
-                base = y.between_ends(rows.T - x.between_ends(nodes).T).T + x.between_ends(
-                    columns.T
-                )
-                bulge = factors[np.ix_(y.cells, x.cells)] * (surface - base)
+                base = _coons_patch(x.between_ends, y.between_ends, nodes, rows, columns)
+                detail = factors[np.ix_(y.cells, x.cells)] * (surface - base)
             rows = x.refine(nodes, _on_lines(factors), rows)
             columns = y.refine(nodes.T, _on_lines(factors.T), columns)
-            coons = y.between_nodes(rows.T - x.between_nodes(nodes).T).T + x.between_nodes(
-                columns.T
-            )
-            surface = coons + bulge
+            surface = _coons_patch(x.between_nodes, y.between_nodes, nodes, rows, columns) + detail
         return np.asarray(surface)
 
     def _nodes_and_factors(self) -> tuple[Floats, Floats]:
@@ -125,7 +136,7 @@ def _grid(positions: list[float] | None, name: str, count: int) -> Floats:
     if len(positions) != count:
         raise InvalidDataError(f"{name} must have {count} values, one for each node along it.")
     steps = np.diff(positions, prepend=-np.inf)
-    refuse_first(steps <= SLACK * np.ptp(positions), name, "must be larger than the one before")
+    refuse_first(steps <= TOLERANCE * np.ptp(positions), name, "must be larger than the one before")
     return np.array(positions)
 
 
@@ -136,6 +147,62 @@ def _factors(s: float | list[float] | list[list[float]], shape: tuple[int, ...])
     return np.broadcast_to(factors, shape)
 
 
+def _coons_patch(
+    along_x: _Interpolant, along_y: _Interpolant, nodes: Floats, rows: Floats, columns: Floats
+) -> Floats:
+    return along_y(rows.T - along_x(nodes).T).T + along_x(columns.T)
+
+
 def _on_lines(factors: Floats) -> Floats:
     padded = np.concatenate([factors[:1], factors, factors[-1:]])
     return (padded[:-1] + padded[1:]) / 2
+
+
+class _AxisSamples(NamedTuple):
+    """Samples along one axis: the cell of each, and how far into that cell it is."""
+
+    cells: NDArray[np.intp]
+    within: Floats
+
+    def between_nodes(self, values: Floats) -> Floats:
+        """Interpolate linearly in each cell, along the last axis."""
+        return (
+            values[..., self.cells] * (1 - self.within) + values[..., self.cells + 1] * self.within
+        )
+
+    def between_ends(self, values: Floats) -> Floats:
+        """Interpolate linearly from first to last, at the samples' preimages."""
+        return values[..., :1] * (1 - self.within) + values[..., -1:] * self.within
+
+    def refine(self, nodes: Floats, factors: Floats, curves: Floats | None) -> Floats:
+        """Curves through `nodes` at the samples, from the same curves at the preimages."""
+        if curves is None:
+            return self.between_nodes(nodes)
+        details = curves - self.between_ends(nodes)
+        return self.between_nodes(nodes) + factors[..., self.cells] * details
+
+
+def _depth_for(factor: float, iterations: int) -> int:
+    """The plain interpolant is one step, and each iteration that still matters is one more."""
+    check_range("iterations", iterations, 0, MAX_ITERATIONS)
+    return int(np.count_nonzero(factor ** np.arange(iterations + 1) > _DETAIL_TOLERANCE))
+
+
+def _backward_orbit(grids: Sequence[Floats], size: int, depth: int) -> list[list[_AxisSamples]]:
+    """Where even samples of each axis and their successive preimages lie, the deepest first."""
+    check_range("size", size, 2, MAX_WORK)
+    check_work(size * depth, "samples times iterations", "Lower the size or the iterations")
+    steps = [[_located(np.linspace(0, 1, size), grid) for grid in grids]]
+    # Once every sample has reached a node, further steps add nothing.
+    while len(steps) < depth and any((located.within % 1).any() for located in steps[-1]):
+        steps.append(list(map(_located, (located.within for located in steps[-1]), grids)))
+    return steps[::-1]
+
+
+def _located(positions: Floats, grid: Floats) -> _AxisSamples:
+    nodes = (grid - grid[0]) / (grid[-1] - grid[0])
+    cells = np.searchsorted(nodes[1:-1], positions, side="right")
+    within = (positions - nodes[cells]) / np.diff(nodes)[cells]
+    # A rough curve would magnify the rounding error of a sample that is meant to be a node.
+    nearest = np.rint(within)
+    return _AxisSamples(cells, np.where(np.abs(within - nearest) < TOLERANCE, nearest, within))

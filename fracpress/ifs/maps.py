@@ -1,22 +1,33 @@
-"""Affine maps of the line and the plane."""
+"""Affine maps of the line and the plane, and the checks on the numbers that make up a system."""
 
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Annotated, Any, Self, TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
+from pydantic import Field
 
-from fracpress.errors import InvalidDataError
-from fracpress.ifs.values import SLACK, Floats, Number
+from fracpress.errors import InvalidDataError, InvalidOptionError, TooLargeError
+from fracpress.options import MAX_WORK
 from fracpress.schema import Schema
 
+Floats: TypeAlias = NDArray[np.float64]
+
+# Far from overflow, whatever a system does with it.
+MAX_MAGNITUDE = 1e12
+Number = Annotated[float, Field(ge=-MAX_MAGNITUDE, le=MAX_MAGNITUDE)]
 Pair = tuple[Number, Number]
 
+MAX_MAPS = 256
+
+# What rounding may add to a figure that should be exactly 0 or 1.
+TOLERANCE = 1e-9
+
 # Lets thirds be written with six decimals.
-_OVERHANG = 1e-5
-_LEAST_VOLUME = 1e-12
+_UNIT_CUBE_TOLERANCE = 1e-5
+_MIN_VOLUME = 1e-12
 
 
 class AffineMap(Schema):
@@ -70,7 +81,9 @@ class Geometry:
     @property
     def leaving(self) -> NDArray[np.bool_]:
         """Which maps take part of the unit cube outside it."""
-        return np.asarray((np.abs(self._corners() - 0.5) > 0.5 + _OVERHANG).any(axis=(1, 2)))
+        return np.asarray(
+            (np.abs(self._corners() - 0.5) > 0.5 + _UNIT_CUBE_TOLERANCE).any(axis=(1, 2))
+        )
 
     def images(self, points: Floats) -> Floats:
         """Maps x points x D."""
@@ -82,24 +95,26 @@ class Geometry:
     def check_tiles(self) -> None:
         """Refuse maps that cannot carry a function on the unit cube."""
         refuse_first(self.leaving, "maps", "leaves [0, 1]; shrink or move it")
-        refuse_first(self.volumes < _LEAST_VOLUME, "maps", "has no inverse; widen it")
+        refuse_first(self.volumes < _MIN_VOLUME, "maps", "has no inverse; widen it")
 
     def are_disjoint(self) -> bool:
         """Whether the images of the unit cube meet at their edges at most."""
         corners = self._corners()
         seen = np.array([self.preimages(index, corners) for index in range(len(corners))])
         # Convex cells are apart if an edge of either has all of the other on its outer side.
-        outside = ((seen.max(axis=2) <= SLACK) | (seen.min(axis=2) >= 1 - SLACK)).any(axis=2)
+        outside = ((seen.max(axis=2) <= TOLERANCE) | (seen.min(axis=2) >= 1 - TOLERANCE)).any(
+            axis=2
+        )
         return bool((outside | outside.T | np.eye(len(corners), dtype=bool)).all())
 
-    def walk(self, chances: Floats | None, walkers: int, seed: int) -> Iterator[Floats]:
+    def random_orbits(self, probs: Floats | None, count: int, seed: int) -> Iterator[Floats]:
         """Chaos games side by side, step by step. They start on the attractor, at fixed points."""
         random = np.random.default_rng(seed)
         fixed = np.linalg.solve(np.eye(self.dimensions) - self.linear, self.offsets[:, :, None])
-        points: NDArray[Any] = fixed[random.choice(len(fixed), walkers, p=chances), :, 0]
+        points: NDArray[Any] = fixed[random.choice(len(fixed), count, p=probs), :, 0]
         while True:
             yield points
-            chosen = random.choice(len(fixed), walkers, p=chances)
+            chosen = random.choice(len(fixed), count, p=probs)
             points = np.einsum("wij,wj->wi", self.linear[chosen], points) + self.offsets[chosen]
 
     def _corners(self) -> Floats:
@@ -109,3 +124,31 @@ class Geometry:
 def refuse_first(offending: Sequence[bool] | NDArray[np.bool_], name: str, problem: str) -> None:
     if np.any(offending):
         raise InvalidDataError(f"{name}[{np.argmax(offending)}] {problem}.")
+
+
+def real_array(values: ArrayLike, name: str, dimensions: tuple[int, ...] = (1, 2)) -> Floats:
+    """`values` in float64, if they are finite, rectangular and have one of `dimensions`."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise InvalidDataError(f"The rows of {name} must all have the same length.") from None
+    if array.dtype.kind not in "biuf" or not np.isfinite(array).all():
+        raise InvalidDataError(f"Every value of {name} must be a finite real number.")
+    if array.ndim not in dimensions or not array.size:
+        allowed = " or ".join(map(str, dimensions))
+        raise InvalidDataError(
+            f"The shape of {name} is {array.shape}; it must have {allowed} axes and not be empty."
+        )
+    return array.astype(np.float64)
+
+
+def check_range(name: str, value: int, lowest: int, highest: int) -> None:
+    if not lowest <= value <= highest:
+        raise InvalidOptionError(
+            f"Option {name!r} is invalid: it must be from {lowest} to {highest:,}, not {value}."
+        )
+
+
+def check_work(count: int, what: str, remedy: str) -> None:
+    if count > MAX_WORK:
+        raise TooLargeError(f"{count:,} {what} are more than the limit of {MAX_WORK:,}. {remedy}.")

@@ -1,4 +1,7 @@
-"""The inverse problem for measures (Forte and Vrscay): fixed dyadic maps, fitted probabilities."""
+"""The inverse problem for measures (Forte and Vrscay): fixed dyadic maps, fitted probabilities.
+
+Non-negative least squares matches the moments and, given data, its distribution function too.
+"""
 
 import itertools
 import math
@@ -6,20 +9,29 @@ from collections.abc import Iterator
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.interpolate import make_interp_spline
 from scipy.optimize import nnls
 
 from fracpress.errors import InvalidDataError
-from fracpress.ifs.cumulative import binned_samples, cumulative_residuals, rebinned
-from fracpress.ifs.maps import AffineMap, Geometry
-from fracpress.ifs.measures import IFSP
-from fracpress.ifs.moments import (
+from fracpress.ifs.fractal_transform import Canvas
+from fracpress.ifs.maps import (
+    MAX_MAGNITUDE,
+    MAX_MAPS,
+    TOLERANCE,
+    AffineMap,
+    Floats,
+    Geometry,
+    check_range,
+    real_array,
+)
+from fracpress.ifs.measures import (
+    IFSP,
     MAX_ORDERS,
     checked_order,
     histogram_moments,
     moment_matrix,
     sample_moments,
 )
-from fracpress.ifs.values import MAX_MAPS, SLACK, Floats, check_range, real_array
 from fracpress.options import YAxis
 
 # By the number of dimensions: whole levels of maps.
@@ -27,9 +39,11 @@ _COUNTS_FOR_MOMENTS = {1: 30, 2: 84}
 _COUNTS_FOR_DATA = {1: 126, 2: 84}
 # Very different mixtures match the moments almost equally well, and the best is a few spikes.
 # This much of the distribution function picks one that looks like the data.
-_SHAPE_WEIGHT = 0.01
+_CDF_WEIGHT = 0.01
 _SOLVER_STEPS_PER_MAP = 100
-_LARGEST_SAMPLE = 1e12
+
+# The distribution function's grid, by dimensions: finer than the smallest map that a fit can use.
+_CDF_SIDES = {1: 512, 2: 64}
 
 
 class MeasureFit(IFSP):
@@ -53,7 +67,7 @@ def fit_moments(moments: ArrayLike, maps: int | None = None) -> MeasureFit:
             f"Give from 2 to {MAX_ORDERS[1] + 1} moments, or a square table of them with a side "
             f"from 2 to {MAX_ORDERS[2] + 1}."
         )
-    if abs(target.flat[0] - 1) > SLACK or target.min() < 0 or target.max() > 1 + SLACK:
+    if abs(target.flat[0] - 1) > TOLERANCE or target.min() < 0 or target.max() > 1 + TOLERANCE:
         raise InvalidDataError(
             "The moments of a probability measure on [0, 1] start with 1 and stay within [0, 1]."
         )
@@ -66,18 +80,18 @@ def fit_samples(
     """Match numbers or [x, y] pairs. If they leave [0, 1], the fit is moved to where they lie."""
     points = real_array(samples, "the samples")
     points = points.reshape(len(points), -1)
-    if points.shape[1] > 2 or np.abs(points).max() > _LARGEST_SAMPLE:
+    if points.shape[1] > 2 or np.abs(points).max() > MAX_MAGNITUDE:
         raise InvalidDataError(
-            f"Each sample must be a number or an [x, y], no larger than {_LARGEST_SAMPLE:g}."
+            f"Each sample must be a number or an [x, y], no larger than {MAX_MAGNITUDE:g}."
         )
     order = checked_order(order, points.shape[1])
     lows, highs = points.min(axis=0), points.max(axis=0)
     if lows.min() >= 0 and highs.max() <= 1:
-        return _fit(sample_moments(points, order), binned_samples(points), maps)
-    if (highs - lows <= 2 * SLACK * max(1, np.abs(points).max())).any():
+        return _fit(sample_moments(points, order), _binned_samples(points), maps)
+    if (highs - lows <= 2 * TOLERANCE * max(1, np.abs(points).max())).any():
         raise InvalidDataError("The samples hardly vary. Subtract their mean and scale them up.")
     points = (points - lows) / (highs - lows)
-    return _moved(_fit(sample_moments(points, order), binned_samples(points), maps), lows, highs)
+    return _moved(_fit(sample_moments(points, order), _binned_samples(points), maps), lows, highs)
 
 
 def fit_histogram(
@@ -85,7 +99,7 @@ def fit_histogram(
 ) -> MeasureFit:
     """Match masses in equal cells of [0, 1], or in square cells indexed [y, x]."""
     histogram = real_array(masses, "the histogram")
-    fit = _fit(histogram_moments(histogram, order), rebinned(histogram), maps)
+    fit = _fit(histogram_moments(histogram, order), _rebinned(histogram), maps)
     if histogram.ndim == 1:
         return fit
     sides = np.array(histogram.shape[::-1]) / max(histogram.shape)
@@ -104,22 +118,22 @@ def _fit(target: Floats, masses: Floats | None, maps: int | None) -> MeasureFit:
     moved = [moment_matrix(geometry, index, order) @ flat for index in range(count)]
     residuals = ((moved - flat) * weights).T
 
-    shape = [] if masses is None else [_SHAPE_WEIGHT * cumulative_residuals(masses, geometry)]
-    chances = _nearest_mixture(np.vstack([residuals, *shape]))
-    used = np.flatnonzero(chances)
-    system = IFSP(maps=[candidates[index] for index in used], probabilities=chances[used].tolist())
+    cdf = [] if masses is None else [_CDF_WEIGHT * _cdf_residuals(masses, geometry)]
+    probs = _nearest_mixture(np.vstack([residuals, *cdf]))
+    used = np.flatnonzero(probs)
+    system = IFSP(maps=[candidates[index] for index in used], probabilities=probs[used].tolist())
     return MeasureFit(
         **dict(system),
         numbers=(used + 1).tolist(),
-        collage_distance=math.hypot(*residuals @ chances),
+        collage_distance=math.hypot(*residuals @ probs),
         moment_distance=math.hypot(*(system.moments(order).ravel() - flat) * weights),
     )
 
 
 def _dyadic_maps(dimensions: int) -> Iterator[AffineMap]:
     for level in itertools.count(1):
-        for place in itertools.product(range(2**level), repeat=dimensions):
-            yield _similitude(0.5**level, np.array(place[::-1]) * 0.5**level)
+        for cell in itertools.product(range(2**level), repeat=dimensions):
+            yield _similitude(0.5**level, np.array(cell[::-1]) * 0.5**level)
 
 
 def _nearest_mixture(residuals: Floats) -> Floats:
@@ -131,7 +145,7 @@ def _nearest_mixture(residuals: Floats) -> Floats:
     goal = np.append(np.zeros(len(residuals)), 1)
     rows = np.vstack([residuals, np.ones(count)])
     mixture: Floats = nnls(rows, goal, maxiter=_SOLVER_STEPS_PER_MAP * count)[0]
-    mixture[mixture <= SLACK * mixture.sum()] = 0
+    mixture[mixture <= TOLERANCE * mixture.sum()] = 0
     return np.asarray(mixture / mixture.sum())
 
 
@@ -148,3 +162,34 @@ def _moved(fit: MeasureFit, lows: Floats, highs: Floats) -> MeasureFit:
 
 def _similitude(scale: float, offset: Floats) -> AffineMap:
     return AffineMap(scale=scale, offset=offset.squeeze().tolist())
+
+
+def _binned_samples(points: Floats) -> Floats:
+    return _canvas(points.shape[1]).histogram(points)
+
+
+def _rebinned(masses: Floats) -> Floats:
+    """A histogram of the unit cube on the coarse grid, with a total of 1."""
+    masses = masses / masses.max()
+    for axis, length in enumerate(masses.shape):
+        below = np.insert(masses.cumsum(axis), 0, 0, axis)
+        between = make_interp_spline(np.linspace(0, 1, length + 1), below, k=1, axis=axis)
+        masses = np.diff(between(np.linspace(0, 1, _CDF_SIDES[masses.ndim] + 1)), axis=axis)
+    return np.asarray(masses / masses.sum())
+
+
+def _cdf_residuals(masses: Floats, geometry: Geometry) -> Floats:
+    """A column for each map: how it moves the distribution function, scaled for an RMS."""
+    canvas, columns = _canvas(masses.ndim), []
+    for index in range(len(geometry.offsets)):
+        targets, sources, weights, *_ = canvas.push_forward(geometry, index)
+        moved = np.bincount(targets, weights * masses.flat[sources], canvas.cells)
+        change = moved.reshape(canvas.shape) - masses
+        for axis in range(masses.ndim):
+            change = change.cumsum(axis)
+        columns.append(change.ravel())
+    return np.asarray(np.transpose(columns) / np.sqrt(canvas.cells))
+
+
+def _canvas(dimensions: int) -> Canvas:
+    return Canvas.over(np.array([[0.0, 1.0]] * dimensions), _CDF_SIDES[dimensions])

@@ -1,9 +1,9 @@
-"""What every system of affine maps can do: transform an array, and iterate to its attractor."""
+"""Systems of affine maps, and the two whose attractors are sets: IFS and the fuzzy IFZS."""
 
 import itertools
 from abc import abstractmethod
 from collections.abc import Sized
-from typing import Annotated
+from typing import Annotated, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,17 +12,29 @@ from pydantic import Field
 from fracpress.backend.config import make_runtime
 from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidDataError
-from fracpress.ifs.canvas import Canvas
-from fracpress.ifs.fractal_transform import FractalTransform, iterate
-from fracpress.ifs.maps import AffineMap, Geometry, Pair
-from fracpress.ifs.values import MAX_MAPS, SLACK, Floats, check_range, check_work, real_array
+from fracpress.ifs.fractal_transform import Canvas, FractalTransform, iterate
+from fracpress.ifs.maps import (
+    MAX_MAPS,
+    TOLERANCE,
+    AffineMap,
+    Floats,
+    Geometry,
+    Pair,
+    check_range,
+    check_work,
+    real_array,
+    refuse_first,
+)
 from fracpress.options import DEFAULT_ITERATIONS, MAX_ITERATIONS, MAX_WORK
 from fracpress.schema import Schema
 
 # By the number of dimensions.
 _DEFAULT_SIZES = {1: 1024, 2: 512}
-_SCOUTS, _SCOUT_STEPS = 1024, 32
+_EXTENT_ORBITS, _EXTENT_STEPS = 1024, 32
 _MARGIN = 0.03
+
+GreyLevel = Annotated[float, Field(ge=0, le=1)]
+Curve = Annotated[list[tuple[GreyLevel, GreyLevel]], Field(min_length=2, max_length=256)]
 
 
 class MapSystem(Schema):
@@ -116,11 +128,13 @@ class WindowedSystem(MapSystem):
         geometry = self.check()
         if self.window is None and not geometry.leaving.any():
             return super().bounds()
-        steps = itertools.islice(geometry.walk(None, _SCOUTS, seed=0), _SCOUT_STEPS)
+        steps = itertools.islice(
+            geometry.random_orbits(None, _EXTENT_ORBITS, seed=0), _EXTENT_STEPS
+        )
         points = np.concatenate(list(steps))
         extent = np.stack([points.min(axis=0), points.max(axis=0)], axis=1)
         # Narrower than this, cells could not be told apart in floating point.
-        narrowest = SLACK * max(1.0, float(np.abs(extent).max()))
+        narrowest = TOLERANCE * max(1.0, float(np.abs(extent).max()))
         if self.window is None:
             longest = float(np.ptp(extent, axis=1).max())
             return np.asarray(extent + np.array([-1, 1]) * max(_MARGIN * longest, narrowest))
@@ -134,3 +148,40 @@ class WindowedSystem(MapSystem):
                 f"The window must hold the attractor, which spans {extent.round(3).tolist()}."
             )
         return window
+
+
+class IFS(WindowedSystem):
+    """An iterated function system: S goes to the union of its images. 1 marks the attractor."""
+
+    type: Literal["ifs"] = "ifs"
+
+    def on_cells(self, canvas: Canvas) -> FractalTransform:
+        geometry = self.check()
+        components = [canvas.cover(geometry, index) for index in range(len(self.maps))]
+        return FractalTransform(components, canvas.cells, "sup")
+
+
+class IFZS(WindowedSystem):
+    """An iterated fuzzy set system: each image is dimmed by its curve, and the brightest shows."""
+
+    type: Literal["ifzs"] = "ifzs"
+    curves: Annotated[list[Curve], Field(max_length=MAX_MAPS)]
+    """For each map, the points [t, phi(t)] of its grey map. A repeated t makes a jump."""
+
+    def check(self) -> Geometry:
+        self._check_one_for_each_map("curves", self.curves)
+        falling = [bool((np.diff(curve, axis=0) < 0).any()) for curve in self.curves]
+        refuse_first(falling, "curves", "falls; neither t nor phi(t) may decrease")
+        lifted = [np.interp(0, *np.transpose(curve)) > 0 for curve in self.curves]
+        refuse_first(lifted, "curves", "must take 0 to 0")
+        if all(curve[-1][1] < 1 for curve in self.curves):
+            raise InvalidDataError("At least one of the curves must take 1 to 1.")
+        return super().check()
+
+    def on_cells(self, canvas: Canvas) -> FractalTransform:
+        geometry = self.check()
+        components = [
+            canvas.cover(geometry, index)._replace(curve=np.array(curve).T.copy())
+            for index, curve in enumerate(self.curves)
+        ]
+        return FractalTransform(components, canvas.cells, "sup")

@@ -9,10 +9,10 @@ from typing_extensions import TypeAliasType
 from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidDataError, InvalidOptionError, UnsupportedFormatError
 from fracpress.ifs.comparison import CompareOptions, compare
+from fracpress.ifs.maps import MAX_MAPS
 from fracpress.ifs.measure_fit import MeasureFit, fit_histogram, fit_moments, fit_samples
-from fracpress.ifs.moments import MAX_ORDERS
+from fracpress.ifs.measures import MAX_ORDERS
 from fracpress.ifs.rendering import render_within
-from fracpress.ifs.values import MAX_MAPS
 from fracpress.jobs.encode import read_input
 from fracpress.jobs.job import Reply, Upload, reporting_fallback
 from fracpress.jobs.limits import JobLimits

@@ -1,7 +1,12 @@
-"""NumPy arrays of any layout, and .npy files."""
+"""NumPy arrays of any layout, .npy files, and nested lists from JSON or Python."""
 
 import io
+import itertools
 import math
+import numbers
+import reprlib
+from collections.abc import Sequence
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
@@ -10,7 +15,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from fracpress.errors import InvalidDataError, InvalidOptionError
 from fracpress.limits import Limits
-from fracpress.media.failures import damaged, failures_as_damage
+from fracpress.media.file_types import damaged, failures_as_damage
 from fracpress.media.model import Media
 from fracpress.options import EncodeOptions
 from fracpress.samples import DTYPE_NAMES, Kind, SampleFormat
@@ -25,6 +30,11 @@ _UNUSABLE_KINDS = {
     **dict.fromkeys("mM", "dates or durations. View them as int64"),
 }
 
+_LARGEST_EXACT_FLOAT = 2**53
+_INFINITIES = {"Infinity": math.inf, "-Infinity": -math.inf}
+_BOOLEANS = (bool, np.bool_)
+_NUMBERS = (numbers.Integral, float, np.floating, np.bool_, type(None))
+
 
 def read_ndarray(array: NDArray[Any], options: EncodeOptions, limits: Limits) -> Media:
     kind = checked_kind(array.shape, array.dtype, options.kind, limits)
@@ -38,7 +48,7 @@ def read_npy(data: bytes, options: EncodeOptions, limits: Limits) -> Media:
     with failures_as_damage(".npy"):
         is_first_version = npy.read_magic(file) == (1, 0)
         read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
-        shape, by_column, dtype = read_header(file)
+        shape, fortran_order, dtype = read_header(file)
     kind = checked_kind(shape, dtype, options.kind, limits)
     expected, found = math.prod(shape) * dtype.itemsize, len(data) - file.tell()
     if found != expected:
@@ -46,7 +56,7 @@ def read_npy(data: bytes, options: EncodeOptions, limits: Limits) -> Media:
     array = np.frombuffer(data, dtype, offset=file.tell())
     if dtype.kind == "b":  # A byte other than 0 and 1 is true as well.
         array = array.view(np.uint8) != 0
-    return Media(native(array.reshape(shape, order="F" if by_column else "C")), kind)
+    return Media(native(array.reshape(shape, order="F" if fortran_order else "C")), kind)
 
 
 def write_npy(media: Media) -> bytes:
@@ -105,3 +115,92 @@ def _masked_as_nan(array: np.ma.MaskedArray[Any, Any]) -> NDArray[Any]:
             "Fill the array first."
         )
     return np.where(np.ma.getmaskarray(array), np.nan, floats)
+
+
+def array_of(nested: Sequence[Any], limits: Limits) -> NDArray[Any]:
+    """Return the values as bool, int64, uint64 or float64: the first that holds all exactly.
+
+    None is NaN, and "Infinity" is infinite.
+    """
+    shape = _shape_of(nested)
+    limits.check_format(
+        SampleFormat.of(shape, np.dtype(np.float64), "image" if shape[2:] else "signal")
+    )
+    values = nested
+    for depth in range(1, len(shape)):
+        _check_rows(values, shape[:depth], shape[depth])
+        values = list(itertools.chain.from_iterable(values))
+    return _converted(values, shape).reshape(shape)
+
+
+def is_list(value: object) -> bool:
+    return isinstance(value, list | tuple | range) or getattr(value, "ndim", 0) > 0
+
+
+def _shape_of(nested: Any) -> tuple[int, ...]:
+    """The shape that the first element at each depth announces."""
+    shape: list[int] = []
+    while is_list(nested):
+        if len(shape) == MAX_DIMENSIONS:
+            raise InvalidDataError("The data has more than three dimensions.")
+        if not len(nested):
+            raise InvalidDataError(f"data{'[0]' * len(shape)} is empty.")
+        shape.append(len(nested))
+        nested = nested[0]
+    return tuple(shape)
+
+
+def _check_rows(rows: Sequence[Any], shape: tuple[int, ...], length: int) -> None:
+    for index, row in enumerate(rows):
+        if not is_list(row) or len(row) != length:
+            found = f"has length {len(row)}" if is_list(row) else "is not a list"
+            raise InvalidDataError(
+                f"The data is ragged: {_path(index, shape)} {found}, while {_path(0, shape)} "
+                f"has length {length}. Fill the gaps with null."
+            )
+
+
+def _converted(values: Sequence[Any], shape: tuple[int, ...]) -> NDArray[Any]:
+    types = set(map(type, values))
+    if str in types:
+        values = [_INFINITIES.get(v, v) if isinstance(v, str) else v for v in values]
+        types = set(map(type, values))
+    if not all(issubclass(found, _NUMBERS) for found in types):
+        index = next(i for i, value in enumerate(values) if not isinstance(value, _NUMBERS))
+        raise InvalidDataError(
+            f"{_path(index, shape)} is {reprlib.repr(values[index])}, which is not a real number."
+        )
+    if all(issubclass(found, _BOOLEANS) for found in types):
+        return np.array(values, np.bool_)
+    whole = [issubclass(found, numbers.Integral | np.bool_) for found in types]
+    if all(whole):
+        lowest, highest = int(min(values)), int(max(values))
+        for dtype in (np.int64, np.uint64):
+            if np.iinfo(dtype).min <= lowest and highest <= np.iinfo(dtype).max:
+                return np.array(values, dtype)
+    if any(whole):
+        _check_exact_as_floats(values, shape)
+    return np.array(values, np.float64)
+
+
+def _check_exact_as_floats(values: Sequence[Any], shape: tuple[int, ...]) -> None:
+    for index, value in enumerate(values):
+        if isinstance(value, int | np.integer) and not is_exact_as_float(int(value)):
+            raise InvalidDataError(
+                f"{_path(index, shape)} has more digits than a float keeps, and no integer type "
+                "holds all the values. Encode such numbers apart from the rest."
+            )
+
+
+def is_exact_as_float(whole: int) -> bool:
+    """Whether a float keeps `whole`, or is what was printed as it, as JavaScript prints 1e20."""
+    if abs(whole) <= _LARGEST_EXACT_FLOAT:
+        return True
+    try:
+        return float(whole) == whole or Decimal(repr(float(whole))) == whole
+    except OverflowError:
+        return False
+
+
+def _path(index: int, shape: tuple[int, ...]) -> str:
+    return "data" + "".join(f"[{step}]" for step in np.unravel_index(index, shape))

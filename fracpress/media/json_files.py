@@ -1,14 +1,22 @@
-"""JSON and JSON Lines."""
+"""JSON and JSON Lines.
+
+JSON's two forms of a table, records and named lists, are turned into CSV and read as any other.
+"""
 
 import json
 import math
 import re
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
 
 from fracpress.errors import InvalidDataError
 from fracpress.limits import Limits
-from fracpress.media.failures import damaged
+from fracpress.media.arrays import is_list
+from fracpress.media.file_types import SNIFFED_LENGTH, damaged
 from fracpress.media.model import Media
-from fracpress.media.signatures import SNIFFED_LENGTH
+from fracpress.media.tables.layout import check_width
 from fracpress.media.text import Text
 
 # A comment or a code fence in front is JSON still, and a table's heading [s],[V] or [1/s] is not.
@@ -17,9 +25,13 @@ _START = re.compile(
     r"""(?:\{\s*+["'}]|\[[\s\[]*+(?:[\]{"]|null|true|false|NaN|-?Inf|-?\d[\d.eE+-]*+[\s,\]]))"""
 )
 _SPACE = re.compile(r"\s*")
-_STRAY_BYTE = re.compile("[\udc80-\udcff]")
+_INVALID_UTF8 = re.compile("[\udc80-\udcff]")
 _INFINITY = re.compile("-?Infinity")
-_WRITTEN_AT_ONCE = 2**18
+_SAMPLES_PER_BATCH = 2**18
+
+# Every value under a path repeats it in its name. This also bounds the depth of recursion.
+_MAX_PATH = 255
+_NEEDS_QUOTES = re.compile(r'[\s,;|"#%/]')
 
 
 def is_json(text: Text) -> bool:
@@ -41,7 +53,7 @@ def parse_json(text: Text, limits: Limits) -> object:
         raise
     except (ValueError, RecursionError) as error:
         hint = "Comments, code fences and trailing commas are not JSON"
-        if _STRAY_BYTE.search(content):
+        if _INVALID_UTF8.search(content):
             hint = "It is in a legacy code page. Save it as UTF-8"
         raise damaged("JSON", f"{error}. {hint}") from None
     return values[0] if len(values) == 1 else values
@@ -57,10 +69,85 @@ def _finite(digits: str) -> float:
 def write_json(media: Media, limits: Limits) -> bytes:
     """Strict JSON: NaN is null, and the infinities are strings."""
     samples = media.samples
-    step = max(1, _WRITTEN_AT_ONCE // samples[0].size)
+    step = max(1, _SAMPLES_PER_BATCH // samples[0].size)
     parts = []
     for start in range(0, len(samples), step):
         limits.checkpoint()
         part = json.dumps(samples[start : start + step].tolist(), separators=(",", ":"))[1:-1]
         parts.append(_INFINITY.sub(r'"\g<0>"', part).replace("NaN", "null").encode())
     return b'{"data":[%b]}' % b",".join(parts)
+
+
+def table_of_records(records: Sequence[Any], limits: Limits) -> Text:
+    """[{"t": 0, "v": 1.5}, ...]: a row for each object."""
+    return _csv([], records, limits)
+
+
+def table_of_fields(fields: Mapping[Any, Any], limits: Limits) -> Text:
+    """{"t": [...], "v": [...]}: a column for each list. Other fields become comments."""
+    lists = {name: value for name, value in fields.items() if is_list(value) and len(value)}
+    comments = [f"# {_json(name)}: {_json(fields[name])}" for name in fields if name not in lists]
+    if not lists:
+        raise InvalidDataError('The JSON has no list of numbers. Send {"data": [...]}.')
+    if len({len(column) for column in lists.values()}) > 1:
+        lengths = ", ".join(f"{name!r} has {len(column)}" for name, column in lists.items())
+        raise InvalidDataError(f"The lists differ in length: {lengths}. Fill the gaps with null.")
+    (first, *others) = lists.values()
+    if not others and isinstance(first[0], Mapping):
+        return _csv(comments, first, limits)
+    records = (dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True))
+    return _csv(comments, records, limits)
+
+
+def _csv(comments: list[str], records: Iterable[Any], limits: Limits) -> Text:
+    columns: dict[str, int] = {}
+    rows = [_row(record, index, columns, limits) for index, record in enumerate(records)]
+    limits.check_count(len(columns) * len(rows), "cells")
+    lines = [*comments, ",".join(map(_cell, columns))]
+    for row in rows:
+        limits.checkpoint()
+        lines.append(",".join(_cell(row.get(column)) for column in columns.values()))
+    # JSON can escape half of a surrogate pair, which no encoding holds.
+    return Text("\n".join([*lines, ""]).encode("utf-8", "backslashreplace").decode())
+
+
+def _row(record: object, index: int, columns: dict[str, int], limits: Limits) -> dict[int, Any]:
+    """Return a record's values by column. A new name gets the next index in `columns`."""
+    limits.checkpoint()
+    if not isinstance(record, Mapping):
+        raise InvalidDataError(f"data[{index}] is not an object, as data[0] is.")
+    row = {}
+    for name, value in _leaves(record, ""):
+        if (column := columns.setdefault(name, len(columns))) in row:
+            raise InvalidDataError(f"data[{index}] has two values called {name!r}. Rename one.")
+        check_width(len(columns))
+        row[column] = value
+    return row
+
+
+def _leaves(value: Any, path: str) -> Iterable[tuple[str, Any]]:
+    """Name what is nested by its path, such as position.x or axes[0]."""
+    if isinstance(value, Mapping) and value:
+        steps = ((f".{name}" if path else str(name) or '""', value[name]) for name in value)
+    elif is_list(value) and len(value):
+        steps = ((f"[{index}]", inner) for index, inner in enumerate(value))
+    else:
+        yield path, value
+        return
+    if len(path) > _MAX_PATH:
+        raise InvalidDataError(f"The JSON's {path[:40]}... is nested too deeply. Flatten it.")
+    for step, inner in steps:
+        yield from _leaves(inner, path + step)
+
+
+def _cell(value: object) -> str:
+    if value is None:
+        return "null"
+    if isinstance(value, int | float | np.number) and not isinstance(value, bool):
+        return repr(value.item() if isinstance(value, np.number) else value)
+    text = value if isinstance(value, str) else _json(value)
+    return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) or not text else text
+
+
+def _json(value: object) -> str:
+    return json.dumps(value, ensure_ascii=False, default=str)

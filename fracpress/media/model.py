@@ -33,10 +33,9 @@ class Attachment(IntEnum):
 
 @dataclass(frozen=True)
 class Media:
-    """`samples` is not empty, is C-contiguous and has one of `frame.DTYPE_NAMES`.
+    """`samples` is not empty, is C-contiguous and has one of `samples.DTYPE_NAMES`.
 
-    `exact_channels` are spared by a lossy target: alpha, or a table's time column. Only an
-    encoder is told of them.
+    `exact_channels`, such as alpha or a time column, are those that an encoder keeps lossless.
     """
 
     samples: NDArray[Any]

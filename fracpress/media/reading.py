@@ -7,14 +7,12 @@ import numpy as np
 
 from fracpress.errors import InvalidDataError, InvalidOptionError
 from fracpress.limits import Limits
-from fracpress.media.arrays import read_ndarray, read_npy
-from fracpress.media.audio.reading import read_audio
-from fracpress.media.json_files import is_json, parse_json
-from fracpress.media.lists import array_of
+from fracpress.media.arrays import array_of, read_ndarray, read_npy
+from fracpress.media.audio import read_audio
+from fracpress.media.file_types import file_type_of
+from fracpress.media.json_files import is_json, parse_json, table_of_fields, table_of_records
 from fracpress.media.model import Media, Origin
-from fracpress.media.signatures import file_type_of
 from fracpress.media.tables.reading import read_table
-from fracpress.media.tables.records import table_of_fields, table_of_records
 from fracpress.media.text import decode_text
 from fracpress.options import EncodeOptions
 

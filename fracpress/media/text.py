@@ -1,17 +1,16 @@
 """Bytes to text and back to the same bytes.
 
 A legacy code page is never guessed. Digits and separators are ASCII in all of them, and the other
-bytes ride along as surrogates.
+bytes are kept as surrogate escapes.
 """
 
 import json
 import re
 from typing import NamedTuple
 
-from fracpress.errors import UnsupportedFormatError
-from fracpress.media.signatures import READABLE, SNIFFED_LENGTH
+from fracpress.media.file_types import SNIFFED_LENGTH, unknown_type
 
-# An encoding's place here is its id in a file.
+# An encoding's index here is its id in a file.
 ENCODINGS = ("utf-8", "utf-16-le", "utf-16-be", "utf-32-le", "utf-32-be")
 BYTE_ORDER_MARK = "\ufeff"
 
@@ -58,7 +57,3 @@ def line_number(content: str, position: int) -> int:
         return content.count(ending, 0, position)
 
     return 1 + count("\n") + count("\r") - count("\r\n")
-
-
-def unknown_type(finding: str = "of no type that fracpress reads") -> UnsupportedFormatError:
-    return UnsupportedFormatError(f"The file is {finding}. Send {READABLE}.")

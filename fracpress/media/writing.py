@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 from fracpress.limits import Limits
 from fracpress.media.arrays import write_npy
-from fracpress.media.audio.writing import write_wav
+from fracpress.media.audio import write_wav
 from fracpress.media.json_files import write_json
 from fracpress.media.model import Media, Origin
 from fracpress.media.tables.writing import write_table
@@ -21,7 +21,7 @@ MEDIA_TYPES: dict[FileFormat, str] = {
     "json": "application/json",
 }
 
-_USUAL_FORMATS: dict[Origin, FileFormat] = {Origin.AUDIO: "wav", Origin.TABLE: "csv"}
+_DEFAULT_FORMATS: dict[Origin, FileFormat] = {Origin.AUDIO: "wav", Origin.TABLE: "csv"}
 
 
 class File(NamedTuple):
@@ -34,7 +34,7 @@ def write_file(
     media: Media, format: FileFormat | None, scale: float = 1.0, limits: Limits | None = None
 ) -> File:
     """Write `media`, which was decoded at `scale`. No format means the lossless one that suits."""
-    format = format or _suitable_format(media)
+    format = format or _default_format(media)
     limits = limits or Limits.from_environment()
     if format == "npy":
         content = write_npy(media)
@@ -51,9 +51,9 @@ def write_file(
     return File(content, MEDIA_TYPES[format], "jpg" if format == "jpeg" else format)
 
 
-def _suitable_format(media: Media) -> FileFormat:
+def _default_format(media: Media) -> FileFormat:
     if media.origin is not Origin.PICTURE:
-        return _USUAL_FORMATS.get(media.origin, "npy")
+        return _DEFAULT_FORMATS.get(media.origin, "npy")
     from fracpress.media.pictures.writing import suits_png
 
     return "png" if suits_png(media) else "tiff"

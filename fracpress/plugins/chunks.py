@@ -11,10 +11,8 @@ from fracpress.errors import InvalidOptionError
 from fracpress.limits import MAX_PIXEL_CHANNELS
 from fracpress.options import EncodeOptions
 
-NAME = "fracpress"
 
-
-def checked(options: Mapping[str, Any]) -> dict[str, Any]:
+def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options as JSON can store them, or refuse them before any chunk is written."""
     parsed = EncodeOptions.parse(options)
     check_options(parsed)

@@ -11,10 +11,10 @@ from fracpress.bitstream import container
 from fracpress.errors import FracpressError, UnsupportedFormatError
 from fracpress.limits import Limits
 from fracpress.media.model import Attachment
-from fracpress.media.pictures.orientation import EXIF_PREFIX
-from fracpress.plugins.pillow import FORMAT
+from fracpress.media.pictures.picture import EXIF_PREFIX, INFO_KEYS
+from fracpress.plugins import PILLOW_FORMAT
 
-# By dtype and channels: Pillow's mode, and its name for the layout of such an array.
+# By dtype and channels: Pillow's mode, and the raw mode of such an array.
 _MODES = {
     ("bool", 1): ("1", "1;8"),
     ("uint8", 1): ("L", "L"),
@@ -25,7 +25,6 @@ _MODES = {
     ("int32", 1): ("I", "I"),
     ("float32", 1): ("F", "F"),
 }
-_INFO_KEYS = {Attachment.ICC_PROFILE: "icc_profile", Attachment.EXIF: "exif", Attachment.XMP: "xmp"}
 # Programs pass these whatever the format, and they change no pixel.
 _IGNORED_HINTS = ("optimize", "progressive")
 
@@ -33,44 +32,45 @@ _IGNORED_HINTS = ("optimize", "progressive")
 class FracImageFile(ImageFile.ImageFile):
     """Opening reads the header and the metadata. The pixels are decoded at first use."""
 
-    format = FORMAT
+    format = PILLOW_FORMAT
     format_description = "fracpress"
 
     def _open(self) -> None:
         assert self.fp is not None
-        with _errors_as_pillows():
-            found = container.read(self.fp.read(), Limits.from_environment())
-            fmt = found.header.fmt
+        with _as_oserror():
+            parsed = container.read(self.fp.read(), Limits.from_environment())
+            fmt = parsed.header.fmt
             if fmt.is_signal or (fmt.dtype.name, fmt.channels) not in _MODES:
                 raise UnsupportedFormatError(
                     f"Pillow has no mode for this {fmt.kind} of {fmt.channels} x "
                     f"{fmt.dtype}. Read it with fracpress.decode()."
                 )
-        self._mode, layout = _MODES[fmt.dtype.name, fmt.channels]
+        # A plugin has no other way to set its mode and size. A tile may be a plain tuple.
+        self._mode, rawmode = _MODES[fmt.dtype.name, fmt.channels]
         self._size = fmt.width, fmt.height
-        self.tile = [ImageFile._Tile(FORMAT, (0, 0, *self.size), 0, (layout,))]
-        for tag, key in _INFO_KEYS.items():
-            if content := found.attachments.get(tag):
+        self.tile = [(PILLOW_FORMAT, (0, 0, *self.size), 0, (rawmode,))]  # type: ignore[list-item]
+        for tag, key in INFO_KEYS.items():
+            if content := parsed.attachments.get(tag):
                 self.info[key] = EXIF_PREFIX + content if tag is Attachment.EXIF else content
 
 
-class _Decoder(ImageFile.PyDecoder):
-    _pulls_fd = True
+class _FracDecoder(ImageFile.PyDecoder):
+    pulls_fd = True
 
     def decode(self, buffer: object) -> tuple[int, int]:
         assert self.fd is not None
-        with _errors_as_pillows():
+        with _as_oserror():
             self.set_as_raw(decode(self.fd.read()).tobytes(), *self.args)
         return -1, 0  # Finished, without an error.
 
 
-Image.register_decoder(FORMAT, _Decoder)
+Image.register_decoder(PILLOW_FORMAT, _FracDecoder)
 
 
 def encode_image(image: Image.Image, given: Mapping[Any, Any]) -> bytes:
     """`given` has the options of `encode`, and metadata under Pillow's usual names."""
     options = {name: value for name, value in given.items() if name not in _IGNORED_HINTS}
-    metadata = {key: options.pop(key) for key in _INFO_KEYS.values() if key in options}
+    metadata = {key: options.pop(key) for key in INFO_KEYS.values() if key in options}
     if isinstance(metadata.get("exif"), Image.Exif):
         metadata["exif"] = metadata["exif"].tobytes()
     # A copy is only the current frame, which is what Pillow saves in any other format.
@@ -82,7 +82,7 @@ def encode_image(image: Image.Image, given: Mapping[Any, Any]) -> bytes:
 
 
 @contextmanager
-def _errors_as_pillows() -> Iterator[None]:
+def _as_oserror() -> Iterator[None]:
     """Pillow's callers expect OSError from a file that cannot be read."""
     try:
         yield

@@ -9,17 +9,18 @@ from numcodecs.compat import ensure_bytes, ensure_ndarray, ndarray_copy
 
 from fracpress.api import decode
 from fracpress.errors import InvalidDataError
-from fracpress.plugins.chunks import NAME, checked, encode_chunk
+from fracpress.plugins import CODEC_NAME
+from fracpress.plugins.chunks import checked_options, encode_chunk
 
 
 class Fracpress(Codec):  # type: ignore[misc]  # numcodecs has no annotations.
     """Takes the options of `fracpress.encode`. They apply to each chunk on its own."""
 
-    codec_id = NAME
+    codec_id = CODEC_NAME
 
     def __init__(self, **options: Any) -> None:
         # The base class reads the configuration from the attributes.
-        self.__dict__.update(checked(options))
+        self.__dict__.update(checked_options(options))
 
     def encode(self, buf: Any) -> bytes:
         chunk = ensure_ndarray(buf)

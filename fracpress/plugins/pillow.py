@@ -4,7 +4,7 @@ from typing import IO
 
 from PIL import Image, ImageFile
 
-FORMAT = "FRAC"
+from fracpress.plugins import PILLOW_FORMAT
 
 # As in the container, which cannot be imported without NumPy.
 _MAGIC = b"\x89FRC"
@@ -12,10 +12,10 @@ _MEDIA_TYPE = "application/vnd.fracpress"
 
 
 def register() -> None:
-    Image.register_open(FORMAT, _open, lambda start: start.startswith(_MAGIC))
-    Image.register_save(FORMAT, _save)
-    Image.register_extension(FORMAT, ".frac")
-    Image.register_mime(FORMAT, _MEDIA_TYPE)
+    Image.register_open(PILLOW_FORMAT, _open, lambda start: start.startswith(_MAGIC))
+    Image.register_save(PILLOW_FORMAT, _save)
+    Image.register_extension(PILLOW_FORMAT, ".frac")
+    Image.register_mime(PILLOW_FORMAT, _MEDIA_TYPE)
 
 
 def _open(file: IO[bytes], name: str | bytes) -> ImageFile.ImageFile:

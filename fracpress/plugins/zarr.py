@@ -2,15 +2,17 @@
 
 import asyncio
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Self, TypeAlias
 
+from zarr.abc.buffer import Buffer, NDBuffer
 from zarr.abc.codec import ArrayBytesCodec
-from zarr.core.array_spec import ArraySpec
-from zarr.core.buffer import Buffer, NDBuffer
 from zarr.registry import register_codec
 
 from fracpress.api import decode
-from fracpress.plugins.chunks import NAME, checked, encode_chunk
+from fracpress.plugins import CODEC_NAME
+from fracpress.plugins.chunks import checked_options, encode_chunk
+
+ArraySpec: TypeAlias = Any  # No public module of Zarr exports it.
 
 
 @dataclass(frozen=True)
@@ -21,14 +23,14 @@ class Fracpress(ArrayBytesCodec):
     options: tuple[tuple[str, Any], ...]
 
     def __init__(self, **options: Any) -> None:
-        object.__setattr__(self, "options", tuple(checked(options).items()))
+        object.__setattr__(self, "options", tuple(checked_options(options).items()))
 
     @classmethod
     def from_dict(cls, data: dict[str, Any]) -> Self:
         return cls(**data.get("configuration", {}))
 
     def to_dict(self) -> dict[str, Any]:
-        return {"name": NAME, "configuration": dict(self.options)}
+        return {"name": CODEC_NAME, "configuration": dict(self.options)}
 
     def compute_encoded_size(self, input_byte_length: int, chunk_spec: ArraySpec) -> int:
         raise NotImplementedError  # Zarr's way to say that it varies.
@@ -43,4 +45,4 @@ class Fracpress(ArrayBytesCodec):
         return chunk_spec.prototype.nd_buffer.from_numpy_array(chunk.reshape(chunk_spec.shape))
 
 
-register_codec(NAME, Fracpress)
+register_codec(CODEC_NAME, Fracpress)

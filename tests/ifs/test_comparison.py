@@ -12,8 +12,8 @@ def one_sided(points, graph, pixel):
     """The definition, tried on every pair of samples."""
     padded = np.pad(graph, ((1, 0), (1, 0)), "edge")
     joined = np.stack([graph, padded[:-1, 1:], padded[1:, :-1]]).reshape(3, -1)
-    places = np.indices(graph.shape).reshape(2, -1)
-    sideways = pixel * np.abs(places[:, :, None] - places[:, None]).max(axis=0)
+    positions = np.indices(graph.shape).reshape(2, -1)
+    sideways = pixel * np.abs(positions[:, :, None] - positions[:, None]).max(axis=0)
     values = points.reshape(-1, 1)
     upright = np.maximum(joined.min(axis=0) - values, values - joined.max(axis=0))
     return np.maximum(sideways, upright).min(axis=1)

@@ -31,7 +31,7 @@ def test_surfaces_and_refinement_matrices_agree():
     nodes = RANDOM.normal(size=(4, 4))
     surface = ifs.InterpolationSurface(z=nodes.tolist(), s=0.4).attractor(10)
     for cell, matrix in enumerate(ifs.multiwavelets(0.4, cells=3).refinement):
-        top, left = (3 * place for place in divmod(cell, 3))
+        top, left = (3 * index for index in divmod(cell, 3))
         np.testing.assert_allclose(
             nodes.ravel() @ matrix, surface[top : top + 4, left : left + 4].ravel()
         )

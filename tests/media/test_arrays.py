@@ -135,7 +135,7 @@ def test_noise_grows_by_64_bytes_at_most():
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
-def test_unusable_values_are_refused_by_place(data, message):
+def test_unusable_values_are_refused_with_their_position(data, message):
     with pytest.raises(InvalidDataError, match=message):
         read(data)
 

@@ -39,7 +39,7 @@ def test_companded_wav_comes_back_as_16_bits(subtype):
     np.testing.assert_equal(heard(rewritten(file)), (*heard(file)[:2], "PCM_16"))
 
 
-def test_the_places_of_the_speakers_come_back():
+def test_the_channel_mask_comes_back():
     file = recording("WAVEX", channels=6)
     assert rewritten(file)[12:60] == file[12:60]
 

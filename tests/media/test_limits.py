@@ -15,7 +15,7 @@ from fracpress.bitstream import container
 from fracpress.bitstream.container import Header
 from fracpress.errors import TooLargeError
 from fracpress.limits import Limits
-from fracpress.media.pictures.chunks import chunk
+from fracpress.media.pictures.png import chunk
 from fracpress.media.writing import write_file
 from tests.media.files import (
     PHOTO,
@@ -51,7 +51,7 @@ def patched(file, marker, offset, content):
     return file[:start] + content + file[start + len(content) :]
 
 
-def boastful_files():
+def oversized_headers():
     """Small files whose headers claim hundreds of millions of samples."""
     npy = io.BytesIO()
     header = {"descr": "<f8", "fortran_order": False, "shape": (SIDE, SIDE)}
@@ -87,7 +87,7 @@ def boastful_files():
 @pytest.mark.skipif(sys.platform != "linux", reason="only Linux enforces a cap on memory")
 def test_a_tiny_file_that_claims_a_huge_shape_is_refused_under_a_memory_cap(tmp_path, monkeypatch):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "1")  # Each thread reserves address space.
-    files = boastful_files()
+    files = oversized_headers()
     for name, file in files.items():
         (tmp_path / name).write_bytes(file)
     report = subprocess.check_output([sys.executable, "-c", CAPPED_READER, tmp_path], text=True)
@@ -110,7 +110,7 @@ class CalledOffError(Exception):
     pass
 
 
-def calling_off_after(count):
+def cancelling_after(count):
     calls = itertools.count()
 
     class Impatient(Limits):
@@ -126,20 +126,20 @@ def calling_off_after(count):
     [b"a,b\n" * 99 + b"1,2\n", b"1,2\n" + b"a,b\n" * 99, b"1,2\n# c\n" * 99, b'{"a": 1}\n' * 99],
     ids=["titles", "footers", "rows", "records"],
 )
-def test_reading_text_can_be_called_off(file):
+def test_reading_text_can_be_cancelled(file):
     with pytest.raises(CalledOffError):
-        read(file, calling_off_after(50))
+        read(file, cancelling_after(50))
 
 
 @pytest.mark.parametrize("format", ["csv", "json"])
-def test_writing_text_can_be_called_off(format):
+def test_writing_text_can_be_cancelled(format):
     with pytest.raises(CalledOffError):
-        write_file(read(np.zeros(2**18 + 1, bool)), format, limits=calling_off_after(1))
+        write_file(read(np.zeros(2**18 + 1, bool)), format, limits=cancelling_after(1))
 
 
 def test_one_long_line_is_refused_before_it_is_gone_through():
     with pytest.raises(TooLargeError, match="9,001 samples"):
-        read(b"1," * 9000 + b"1", replace(calling_off_after(0), max_samples=9000))
+        read(b"1," * 9000 + b"1", replace(cancelling_after(0), max_samples=9000))
 
 
 def test_metadata_that_unpacks_without_end_is_refused():

@@ -212,7 +212,7 @@ def test_16_bit_pnm_keeps_its_depth():
         assert_same(read(magic + b"\n# note\n5 4\n65535\n" + body).samples, pixels)
 
 
-def test_10_bits_are_stretched_to_16():
+def test_10_bits_are_scaled_to_16():
     levels = noise((16, 16, 3), np.uint16) >> 6
     avif = bytes(imagecodecs.avif_encode(levels, level=100, bitspersample=10, speed=10))
     for file in (avif, heic(levels << 6, mode="RGB;16")):

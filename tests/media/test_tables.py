@@ -89,12 +89,12 @@ def test_regular_dates_cost_next_to_nothing():
 
 
 @pytest.mark.parametrize("spec", ["", ".2f", ".18e", ".17g", "g", "+.3f", "12.4f", ".4E"])
-def test_a_regular_spelling_costs_next_to_nothing(spec):
+def test_a_regular_number_format_costs_next_to_nothing(spec):
     values = (1000 * signal(2000)).tolist()
     assert layout_bytes("".join(f"{value:{spec}}\n" for value in values).encode()) < 80
 
 
-def test_a_target_spares_what_counts_and_all_text():
+def test_index_columns_and_text_are_lossless_under_a_target():
     before, after = columns_of(log()), columns_of(round_trip(log(), "csv", max_error=0.05))
     assert after[:3] == before[:3]
     errors = np.abs(np.array(after[3:], float) - np.array(before[3:], float)).max(axis=1)

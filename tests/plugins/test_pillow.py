@@ -1,4 +1,6 @@
 import io
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -17,6 +19,13 @@ def reopened(image, **options):
     file = io.BytesIO()
     image.save(file, "frac", **options)
     return Image.open(file)
+
+
+def test_registering_the_format_loads_neither_numpy_nor_numba():
+    script = "import sys, fracpress, PIL.Image; print(*PIL.Image.OPEN, *sys.modules)"
+    loaded = set(subprocess.check_output([sys.executable, "-c", script], text=True).split())
+    assert "FRAC" in loaded
+    assert not {"numpy", "numba"} & loaded
 
 
 def test_a_picture_is_saved_by_its_extension_and_opened_by_its_bytes(tmp_path):

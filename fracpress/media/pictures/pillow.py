@@ -9,10 +9,8 @@ from PIL import BmpImagePlugin, GifImagePlugin, Image, JpegImagePlugin, WebPImag
 
 from fracpress.errors import TooLargeError
 from fracpress.media.model import Attachment
-from fracpress.media.pictures.orientation import orientation_in
-from fracpress.media.pictures.picture import Picture, Request
+from fracpress.media.pictures.picture import INFO_KEYS, Picture, ReadRequest, orientation_in
 
-_INFO_KEYS = {Attachment.ICC_PROFILE: "icc_profile", Attachment.EXIF: "exif", Attachment.XMP: "xmp"}
 _CONVERSIONS = {
     **dict.fromkeys(("P", "RGBX", "CMYK", "YCbCr", "HSV", "LAB"), "RGB"),
     **dict.fromkeys(("PA", "RGBa"), "RGBA"),
@@ -27,48 +25,48 @@ _STRIP_PIXELS = 2**20
 _WEBP_HEADERS = {b"VP8 ": (26, 16, 14, 0), b"VP8L": (21, 14, 14, 1), b"VP8X": (24, 24, 24, 1)}
 
 # An animation is decoded from its start, and may take this many times the limit on one picture.
-_ANIMATION_ALLOWANCE = 16
+_MAX_SEEK_COST = 16
 
 
 # Each plugin is called by name, so that no other ever runs and our limits replace Pillow's.
-def read_jpeg(data: bytes, request: Request) -> Picture:
+def read_jpeg(data: bytes, request: ReadRequest) -> Picture:
     return read_image(JpegImagePlugin.jpeg_factory(io.BytesIO(data)), request)
 
 
-def read_webp(data: bytes, request: Request) -> Picture:
+def read_webp(data: bytes, request: ReadRequest) -> Picture:
     if header := _WEBP_HEADERS.get(data[12:16]):  # Opening the file takes memory for a canvas.
-        start, stride, bits, least = header
+        start, stride, bits, bias = header
         sides = int.from_bytes(data[start : start + 6], "little")
-        request.admit((sides >> stride) % 2**bits + least, sides % 2**bits + least, 3)
+        request.check_limits((sides >> stride) % 2**bits + bias, sides % 2**bits + bias, 3)
     return read_image(WebPImagePlugin.WebPImageFile(io.BytesIO(data)), request)
 
 
-def read_gif(data: bytes, request: Request) -> Picture:
+def read_gif(data: bytes, request: ReadRequest) -> Picture:
     width, height = (int.from_bytes(data[at : at + 2], "little") for at in (6, 8))
-    request.admit(height, width, 3)  # Opening the file may fill a background of this size.
+    request.check_limits(height, width, 3)  # Opening the file may fill a background of this size.
     return read_image(GifImagePlugin.GifImageFile(io.BytesIO(data)), request)
 
 
-def read_bmp(data: bytes, request: Request) -> Picture:
+def read_bmp(data: bytes, request: ReadRequest) -> Picture:
     return read_image(BmpImagePlugin.BmpImageFile(io.BytesIO(data)), request)
 
 
-def read_image(image: Image.Image, request: Request) -> Picture:
+def read_image(image: Image.Image, request: ReadRequest) -> Picture:
     seek_frame(image, request)
     return current_picture(image)
 
 
-def seek_frame(image: Image.Image, request: Request) -> None:
-    index = request.frame_among(_frame_count(image))
-    if index * image.width * image.height > _ANIMATION_ALLOWANCE * request.limits.max_samples:
+def seek_frame(image: Image.Image, request: ReadRequest) -> None:
+    index = request.select_frame(_frame_count(image))
+    if index * image.width * image.height > _MAX_SEEK_COST * request.limits.max_samples:
         raise TooLargeError(
             f"Frame {index} is too far into an animation of this size. Save it as a picture of "
             "its own, or raise FRACPRESS_MAX_SAMPLES."
         )
-    _admit(image, request)
+    _check_limits(image, request)
     if index != image.tell():
         image.seek(index)
-        _admit(image, request)
+        _check_limits(image, request)
 
 
 def current_picture(image: Image.Image) -> Picture:
@@ -88,13 +86,13 @@ def current_picture(image: Image.Image) -> Picture:
 
 
 def attachments_in(info: dict[Any, Any]) -> dict[Attachment, bytes]:
-    found = {tag: info.get(key) for tag, key in _INFO_KEYS.items()}
+    found = {tag: info.get(key) for tag, key in INFO_KEYS.items()}
     return {tag: value for tag, value in found.items() if value and isinstance(value, bytes)}
 
 
-def _admit(image: Image.Image, request: Request) -> None:
+def _check_limits(image: Image.Image, request: ReadRequest) -> None:
     channels = 4 if image.mode == "P" else len(image.getbands())
-    request.admit(image.height, image.width, channels)
+    request.check_limits(image.height, image.width, channels)
 
 
 def _frame_count(image: Image.Image) -> int:

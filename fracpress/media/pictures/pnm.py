@@ -9,53 +9,53 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import PpmImagePlugin
 
-from fracpress.media.failures import damaged
-from fracpress.media.pictures.picture import Picture, Request, stretched
+from fracpress.media.file_types import damaged
+from fracpress.media.pictures.picture import Picture, ReadRequest, to_full_range
 from fracpress.media.pictures.pillow import read_image
 
 _COMMENT = rb"#[^\r\n]*+"
 _HEADER = re.compile(rb"\s*+P([2356])" + rb"(?:\s|%b)++(\d++)" % _COMMENT * 3 + rb"\s")
-_MAX_WHITE = 65535
+_LARGEST_MAXVAL = 65535
 
 
 class _Raster(NamedTuple):
     shape: tuple[int, ...]
-    white: int
+    maxval: int
     is_text: bool
     start: int
 
     @property
     def dtype(self) -> np.dtype[Any]:
-        return np.min_scalar_type(self.white).newbyteorder(">")
+        return np.min_scalar_type(self.maxval).newbyteorder(">")
 
     @property
     def size(self) -> int:
         return math.prod(self.shape)
 
 
-def read_pnm(data: bytes, request: Request) -> Picture:
+def read_pnm(data: bytes, request: ReadRequest) -> Picture:
     rasters = _rasters(data)
     if not rasters:  # Bilevel or float.
         return read_image(PpmImagePlugin.PpmImageFile(io.BytesIO(data)), request)
-    raster = rasters[request.frame_among(len(rasters))]
+    raster = rasters[request.select_frame(len(rasters))]
     height, width, channels = raster.shape
-    request.admit(height, width, channels, raster.white.bit_length())
+    request.check_limits(height, width, channels, raster.maxval.bit_length())
     samples = _samples(data, raster)
     if samples.size != raster.size:
         raise damaged("PNM", f"it announces {raster.size:,} samples and holds {samples.size:,}")
-    if not 0 <= samples.min() <= samples.max() <= raster.white:
-        raise damaged("PNM", f"a sample is outside 0 to {raster.white}")
-    return Picture(stretched(samples.reshape(raster.shape), raster.white), {})
+    if not 0 <= samples.min() <= samples.max() <= raster.maxval:
+        raise damaged("PNM", f"a sample is outside 0 to {raster.maxval}")
+    return Picture(to_full_range(samples.reshape(raster.shape), raster.maxval), {})
 
 
 def _rasters(data: bytes) -> list[_Raster]:
     rasters, start = [], 0
     while start < len(data) and (header := _HEADER.match(data, start)):
-        variant, width, height, white = map(int, header.groups())
-        if not 0 < white <= _MAX_WHITE:
-            raise damaged("PNM", f"its white level is {white}")
+        variant, width, height, maxval = map(int, header.groups())
+        if not 0 < maxval <= _LARGEST_MAXVAL:
+            raise damaged("PNM", f"its white level is {maxval}")
         shape = (height, width, 3 if variant in (3, 6) else 1)
-        rasters.append(raster := _Raster(shape, white, variant in (2, 3), header.end()))
+        rasters.append(raster := _Raster(shape, maxval, variant in (2, 3), header.end()))
         start = len(data) if raster.is_text else raster.start + raster.size * raster.dtype.itemsize
     return rasters
 

@@ -1,6 +1,5 @@
 """From a picture file or a Pillow image to upright pixels and the metadata to keep."""
 
-import struct
 from collections.abc import Callable
 
 from PIL import Image
@@ -8,15 +7,20 @@ from PIL import Image
 from fracpress.errors import InvalidOptionError, TooLargeError
 from fracpress.limits import Limits
 from fracpress.media.arrays import checked_kind, native
-from fracpress.media.failures import failures_as_damage
+from fracpress.media.file_types import failures_as_damage
 from fracpress.media.model import Attachment, Media, Origin
 from fracpress.media.pictures import heif, pillow, png, pnm, tiff
-from fracpress.media.pictures.chunks import FIXED_POINT, pack_colour
-from fracpress.media.pictures.orientation import upright, upright_exif, upright_xmp
-from fracpress.media.pictures.picture import Picture, Request
+from fracpress.media.pictures.colour import colour_chunks_in
+from fracpress.media.pictures.picture import (
+    Picture,
+    ReadRequest,
+    apply_orientation,
+    reset_exif_orientation,
+    reset_xmp_orientation,
+)
 from fracpress.options import EncodeOptions
 
-_READERS: dict[str, Callable[[bytes, Request], Picture]] = {
+_READERS: dict[str, Callable[[bytes, ReadRequest], Picture]] = {
     "PNG": png.read_png,
     "JPEG": pillow.read_jpeg,
     "WebP": pillow.read_webp,
@@ -27,7 +31,7 @@ _READERS: dict[str, Callable[[bytes, Request], Picture]] = {
     "AVIF": heif.read_avif,
     "HEIC": heif.read_heic,
 }
-_KEPT_ON_REQUEST = {Attachment.EXIF: upright_exif, Attachment.XMP: upright_xmp}
+_KEPT_ON_REQUEST = {Attachment.EXIF: reset_exif_orientation, Attachment.XMP: reset_xmp_orientation}
 
 
 def read_picture(data: bytes, file_type: str, options: EncodeOptions, limits: Limits) -> Media:
@@ -47,48 +51,31 @@ def read_pillow_image(image: Image.Image, options: EncodeOptions, limits: Limits
     with failures_as_damage(image.format or "picture"):
         picture = pillow.read_image(image, request)
         image.seek(position)
-        picture.attachments[Attachment.PNG_COLOUR] = _colour_chunks(image)
+        picture.attachments[Attachment.PNG_COLOUR] = colour_chunks_in(image.info)
     return _media(picture, options, limits)
 
 
-def _request(options: EncodeOptions, limits: Limits) -> Request:
+def _request(options: EncodeOptions, limits: Limits) -> ReadRequest:
     if options.kind == "signal":
         raise InvalidOptionError("Option 'kind' cannot be 'signal' for a picture. Leave it out.")
-    return Request(options.frame, limits, options.metadata == "keep")
+    return ReadRequest(options.frame, limits, options.metadata == "keep")
 
 
 def _media(picture: Picture, options: EncodeOptions, limits: Limits) -> Media:
-    pixels = upright(picture.pixels, picture.orientation)
+    pixels = apply_orientation(picture.pixels, picture.orientation)
     if pixels.shape[2:] == (1,):
         pixels = pixels[..., 0]
     checked_kind(pixels.shape, pixels.dtype, "image", limits)
     attachments = {tag: content for tag, content in picture.attachments.items() if content}
-    for tag, turned in _KEPT_ON_REQUEST.items():
+    for tag, reset_orientation in _KEPT_ON_REQUEST.items():
         if (content := attachments.pop(tag, None)) and options.metadata == "keep":
-            attachments[tag] = turned(content)
-    return Media(
-        native(pixels), "image", Origin.PICTURE, attachments, _alpha(pixels.shape, attachments)
-    )
+            attachments[tag] = reset_orientation(content)
+    alpha = _alpha(pixels.shape, attachments)
+    return Media(native(pixels), "image", Origin.PICTURE, attachments, alpha)
 
 
 def _alpha(shape: tuple[int, ...], attachments: dict[Attachment, bytes]) -> tuple[int, ...]:
     channels = shape[2] if len(shape) == 3 else 1
     if extras := attachments.get(Attachment.TIFF_CHANNELS):
-        return tuple(place for place, role in enumerate(extras, channels - len(extras)) if role)
+        return tuple(channel for channel, role in enumerate(extras, channels - len(extras)) if role)
     return (channels - 1,) if channels in (2, 4) else ()
-
-
-def _colour_chunks(image: Image.Image) -> bytes:
-    """Put back together the chunks that Pillow has taken apart."""
-
-    def fixed_point(*values: float) -> bytes:
-        return struct.pack(f">{len(values)}I", *(round(value * FIXED_POINT) for value in values))
-
-    info = image.info
-    return pack_colour(
-        {
-            b"gAMA": fixed_point(info["gamma"]) if "gamma" in info else b"",
-            b"cHRM": fixed_point(*info.get("chromaticity", ())),
-            b"sRGB": bytes([info["srgb"]]) if "srgb" in info else b"",
-        }
-    )

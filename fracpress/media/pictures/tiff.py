@@ -6,19 +6,19 @@ import math
 from typing import Any
 
 import numpy as np
+import tifffile
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, TiffImagePlugin
 from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
 
 from fracpress.errors import TooLargeError, UnsupportedFormatError
-from fracpress.media.failures import damaged
-from fracpress.media.model import Attachment
-from fracpress.media.pictures.orientation import ORIENTATION_TAG
-from fracpress.media.pictures.picture import Picture, Request, stretched
+from fracpress.media.file_types import damaged
+from fracpress.media.model import Attachment, Media
+from fracpress.media.pictures.picture import ORIENTATION_TAG, Picture, ReadRequest, to_full_range
 from fracpress.media.pictures.pillow import current_picture
 
-XMP_TAG = 700
-STRAIGHT_ALPHA = (EXTRASAMPLE.UNASSALPHA,)
+_XMP_TAG = 700
+_STRAIGHT_ALPHA = (EXTRASAMPLE.UNASSALPHA,)
 
 _MAX_PAGES = 10_000
 _GREY = (PHOTOMETRIC.MINISBLACK, PHOTOMETRIC.MINISWHITE)
@@ -37,7 +37,7 @@ _EXIF_TAGS = {
 logging.getLogger("tifffile").addHandler(logging.NullHandler())
 
 
-def read_tiff(data: bytes, request: Request) -> Picture:
+def read_tiff(data: bytes, request: ReadRequest) -> Picture:
     with TiffFile(io.BytesIO(data)) as file:
         pages = _full_pages(file, data)
         if any(series.is_truncated for series in _declared_series(file)):
@@ -45,7 +45,7 @@ def read_tiff(data: bytes, request: Request) -> Picture:
                 f"The TIFF holds a stack of shape {file.series[0].shape} behind a single page. "
                 "Save it with a page for each frame."
             )
-        page = pages[request.frame_among(len(pages))]
+        page = pages[request.select_frame(len(pages))]
         _check(page, len(data), request)
         attachments = _attachments(page)
         if request.keeps_metadata:
@@ -55,7 +55,7 @@ def read_tiff(data: bytes, request: Request) -> Picture:
         pixels = _pixels(page)
         colours = 1 if page.photometric in _GREY else 3
         extras = (*page.extrasamples, *[EXTRASAMPLE.UNSPECIFIED] * pixels.shape[2])
-        if (extras := extras[: pixels.shape[2] - colours]) not in ((), STRAIGHT_ALPHA):
+        if (extras := extras[: pixels.shape[2] - colours]) not in ((), _STRAIGHT_ALPHA):
             attachments[Attachment.TIFF_CHANNELS] = bytes(extras)
         return Picture(pixels, attachments, page.tags.valueof(ORIENTATION_TAG, 1))
 
@@ -84,13 +84,15 @@ def _full_pages(file: TiffFile, data: bytes) -> list[TiffPage]:
     )
 
 
-def _check(page: TiffPage, file_size: int, request: Request) -> None:
+def _check(page: TiffPage, file_size: int, request: ReadRequest) -> None:
     if page.imagedepth > 1 or page.dtype is None:
         raise UnsupportedFormatError("The TIFF holds a volume, or samples of an unknown type.")
     channels = 3 if page.photometric == PHOTOMETRIC.PALETTE else page.samplesperpixel
-    request.admit(page.imagelength, page.imagewidth, channels, min(64, 8 * page.dtype.itemsize))
+    request.check_limits(
+        page.imagelength, page.imagewidth, channels, min(64, 8 * page.dtype.itemsize)
+    )
     if page.is_tiled:
-        request.admit(page.tiledepth * page.tilelength, page.tilewidth, channels)
+        request.check_limits(page.tiledepth * page.tilelength, page.tilewidth, channels)
     ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=True))
     if max(ends) > file_size or len(page.dataoffsets) < math.prod(page.chunked):
         raise damaged("TIFF", "some of its pixels are missing")
@@ -104,7 +106,7 @@ def _pixels(page: TiffPage) -> NDArray[Any]:
         colours = _palette(page)[pixels[..., 0].astype(np.uint16)]
         return np.concatenate([colours, pixels[..., 1:].astype(colours.dtype)], axis=2)
     if isinstance(page.bitspersample, int) and 1 < page.bitspersample < 8:
-        pixels = stretched(pixels, 2**page.bitspersample - 1)
+        pixels = to_full_range(pixels, 2**page.bitspersample - 1)
     if page.photometric == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind in "bu":
         pixels[..., 0] = ~pixels[..., 0]
     return pixels
@@ -134,7 +136,7 @@ def _in_rgb(page: TiffPage, data: bytes, attachments: dict[Attachment, bytes]) -
 
 
 def _attachments(page: TiffPage) -> dict[Attachment, bytes]:
-    xmp = page.tags.valueof(XMP_TAG, b"")
+    xmp = page.tags.valueof(_XMP_TAG, b"")
     return {
         Attachment.ICC_PROFILE: page.iccprofile or b"",
         Attachment.XMP: xmp.encode() if isinstance(xmp, str) else bytes(xmp),
@@ -149,3 +151,26 @@ def _exif(page: TiffPage, data: bytes) -> bytes:
         del exif[tag]
     exif.bigtiff = False
     return exif.tobytes() if exif else b""
+
+
+def write_tiff(media: Media, profile: bytes | None) -> bytes:
+    channels = media.fmt.channels
+    usual = {1: (), 2: _STRAIGHT_ALPHA, 3: (), 4: _STRAIGHT_ALPHA}
+    extras = tuple(media.attachments.get(Attachment.TIFF_CHANNELS, b""))
+    extras = extras or usual.get(channels, (EXTRASAMPLE.UNSPECIFIED,) * (channels - 1))
+    if channels - len(extras) not in (1, 3) or not set(extras) <= set(EXTRASAMPLE):
+        raise damaged(".frac", "its list of TIFF channels does not fit the shape")
+    xmp = media.attachments.get(Attachment.XMP)
+    file = io.BytesIO()
+    tifffile.imwrite(
+        file,
+        media.samples if channels > 1 else media.samples.reshape(media.fmt.shape[:2]),
+        photometric="rgb" if channels - len(extras) == 3 else "minisblack",
+        planarconfig="contig" if channels > 1 else None,
+        extrasamples=extras or None,
+        iccprofile=profile,
+        extratags=[(_XMP_TAG, "B", len(xmp), xmp, True)] if xmp else None,
+        metadata=None,
+        software=False,
+    )
+    return file.getvalue()

@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from fracpress.media.arrays import cast_exactly
-from fracpress.media.failures import cannot_hold, failures_as_damage
+from fracpress.media.file_types import cannot_hold, failures_as_damage
 from fracpress.media.model import Attachment, Media
-from fracpress.media.pictures.orientation import EXIF_PREFIX
+from fracpress.media.pictures.colour import profile_for
+from fracpress.media.pictures.picture import EXIF_PREFIX
 from fracpress.media.pictures.png import write_png
-from fracpress.media.pictures.profiles import profile_for
-from fracpress.media.pictures.tiff_writing import write_tiff
+from fracpress.media.pictures.tiff import write_tiff
 
 _MAX_SIDES = {"png": 1_000_000, "jpeg": 65_500, "webp": 16_383}
 _MAX_JPEG_METADATA_BYTES = 65_500
@@ -24,7 +24,7 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 
 
 def suits_png(media: Media) -> bool:
-    return media.samples.dtype in (np.bool_, np.uint8, np.uint16) and not _obstacle(media, "png")
+    return media.samples.dtype in (np.bool_, np.uint8, np.uint16) and not _unsupported(media, "png")
 
 
 def write_picture(media: Media, format: str) -> bytes:
@@ -33,13 +33,13 @@ def write_picture(media: Media, format: str) -> bytes:
     with failures_as_damage(".frac"):  # The libraries are handed metadata from the file.
         if format == "tiff":
             return write_tiff(media, profile_for(media, format))
-        if obstacle := _obstacle(media, format):
-            raise cannot_hold(format, obstacle, "png" if suits_png(media) else "tiff or npy")
+        if feature := _unsupported(media, format):
+            raise cannot_hold(format, feature, "png" if suits_png(media) else "tiff or npy")
         pixels = _pixels(media, format)
         return write_png(pixels, media) if format == "png" else _saved(pixels, media, format)
 
 
-def _obstacle(media: Media, format: str) -> str | None:
+def _unsupported(media: Media, format: str) -> str | None:
     fmt, attachments = media.fmt, media.attachments
     if fmt.channels > 4:
         return f"{fmt.channels} channels"

@@ -1,5 +1,4 @@
-"""Tables of text. The numbers become samples, and all else a layout that spells the text again.
+"""Tables of text. The numbers become samples, and all else a layout that reproduces the text.
 
-Reading goes from `finding` the table over a `survey` of its columns to `describing` them.
-`layout`, `columns`, `integers` and `spelling` are the attachment, and all that a decoder needs.
+`reading` runs the `parser` and the `layout_encoder`. `writing` needs only the `layout`.
 """

@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 from fracpress.bitstream.byte_io import ByteReader
 from fracpress.errors import TooLargeError
 from fracpress.limits import Limits
-from fracpress.media.failures import cannot_hold
+from fracpress.media.file_types import cannot_hold
 from fracpress.media.model import Attachment, Media
-from fracpress.media.tables.columns import NumberColumn
-from fracpress.media.tables.layout import BlockLayout, Head, rows_per_block
+from fracpress.media.tables.layout import BlockLayout, LayoutHeader, NumberColumn, rows_per_block
 from fracpress.media.text import encode_text
 
 # What a layout may add to each sample before it counts against the limit on unpacked bytes.
@@ -30,22 +29,22 @@ def write_table(media: Media, scale: float, limits: Limits) -> bytes:
         return b"".join(map(_plain_lines, _blocks(samples, samples.shape[1], limits)))
 
     reader = ByteReader(media.attachments[Attachment.TABLE_LAYOUT], "the table's layout")
-    head = Head.unpack(reader)
-    if sum(head.is_channel) != samples.shape[1] or samples.dtype not in (np.int64, np.float64):
+    header = LayoutHeader.unpack(reader)
+    if sum(header.is_channel) != samples.shape[1] or samples.dtype not in (np.int64, np.float64):
         raise reader.damaged("does not fit the samples")
-    limits.check_count(len(samples) * len(head.is_channel), "cells")
-    allowance = limits.max_unpacked_bytes + _FREE_CHARACTERS * samples.size
-    parts = [encode_text(head.preamble, head.encoding)]
-    for block in _blocks(samples, len(head.is_channel), limits):
-        layout = BlockLayout.unpack(reader, head, len(block))
+    limits.check_count(len(samples) * len(header.is_channel), "cells")
+    budget = limits.max_unpacked_bytes + _FREE_CHARACTERS * samples.size
+    parts = [encode_text(header.preamble, header.encoding)]
+    for block in _blocks(samples, len(header.is_channel), limits):
+        layout = BlockLayout.unpack(reader, header, len(block))
         channels = block.T.tolist()
-        allowance -= _extra_length(layout, channels)
-        if allowance < 0:
+        budget -= _extra_length(layout, channels)
+        if budget < 0:
             raise TooLargeError(
                 f"The table's text is longer than the limit of {limits.max_unpacked_bytes:,} "
                 "bytes. Ask for npy, or raise FRACPRESS_MAX_UNPACKED_BYTES."
             )
-        parts.append(encode_text(_lines(layout, channels, head.delimiter), head.encoding))
+        parts.append(encode_text(_lines(layout, channels, header.delimiter), header.encoding))
     reader.finish()
     return b"".join(parts)
 

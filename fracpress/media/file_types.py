@@ -1,10 +1,18 @@
-"""Tells a file's type from its first bytes."""
+"""Tells a file's type from its signature, and words the errors that name a type."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 
-from fracpress.errors import UnsupportedFormatError
+from fracpress.errors import (
+    DamagedInputError,
+    FracpressError,
+    InvalidOptionError,
+    TooLargeError,
+    UnsupportedFormatError,
+)
 
-READABLE = (
+_READABLE = (
     "PNG, JPEG, WebP, TIFF, GIF, BMP, PNM, AVIF, HEIC, WAV, FLAC, .npy, JSON or a table of numbers"
 )
 
@@ -48,4 +56,31 @@ def file_type_of(data: bytes) -> str | None:
     for description, signature in _REFUSED.items():
         if re.match(signature, start):
             raise UnsupportedFormatError(f"The file is {description}.")
-    return next((name for name, sign in _SIGNATURES.items() if re.match(sign, start, re.S)), None)
+    return next((name for name, magic in _SIGNATURES.items() if re.match(magic, start, re.S)), None)
+
+
+def unknown_type(finding: str = "of no type that fracpress reads") -> UnsupportedFormatError:
+    return UnsupportedFormatError(f"The file is {finding}. Send {_READABLE}.")
+
+
+def damaged(file_type: str, problem: object) -> DamagedInputError:
+    return DamagedInputError(
+        f"The {file_type} file is damaged or cut short: {str(problem).rstrip('.')}."
+    )
+
+
+def cannot_hold(format: str, what: str, remedy: str) -> InvalidOptionError:
+    return InvalidOptionError(f"Format {format!r} cannot hold {what}. Ask for {remedy}.")
+
+
+@contextmanager
+def failures_as_damage(file_type: str) -> Iterator[None]:
+    """Surround another library's parser, which may answer bad bytes with any exception."""
+    try:
+        yield
+    except FracpressError:
+        raise
+    except MemoryError:
+        raise TooLargeError(f"The {file_type} file needs more memory than there is.") from None
+    except Exception as error:
+        raise damaged(file_type, str(error) or type(error).__name__) from error
