@@ -4,7 +4,7 @@ import asyncio
 from dataclasses import dataclass
 from typing import Any, Self, TypeAlias
 
-from zarr.abc.buffer import Buffer, NDBuffer
+from zarr.abc.buffer import Buffer, BufferPrototype, NDBuffer
 from zarr.abc.codec import ArrayBytesCodec
 from zarr.registry import register_codec
 
@@ -38,11 +38,13 @@ class Fracpress(ArrayBytesCodec):
     async def _encode_single(self, chunk_data: NDBuffer, chunk_spec: ArraySpec) -> Buffer:
         chunk = chunk_data.as_numpy_array()
         file = await asyncio.to_thread(encode_chunk, chunk, dict(self.options))
-        return chunk_spec.prototype.buffer.from_bytes(file)
+        prototype: BufferPrototype = chunk_spec.prototype
+        return prototype.buffer.from_bytes(file)
 
     async def _decode_single(self, chunk_data: Buffer, chunk_spec: ArraySpec) -> NDBuffer:
         chunk = await asyncio.to_thread(lambda: decode(chunk_data.to_bytes()))
-        return chunk_spec.prototype.nd_buffer.from_numpy_array(chunk.reshape(chunk_spec.shape))
+        prototype: BufferPrototype = chunk_spec.prototype
+        return prototype.nd_buffer.from_numpy_array(chunk.reshape(chunk_spec.shape))
 
 
 register_codec(CODEC_NAME, Fracpress)
