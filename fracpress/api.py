@@ -1,4 +1,4 @@
-"""The library's front door. Its options are those of the HTTP routes, under the same names."""
+"""The library's functions. Its options are those of the HTTP routes, under the same names."""
 
 import os
 from collections.abc import Mapping
@@ -8,13 +8,13 @@ from typing import Any, Literal, overload
 from numpy.typing import NDArray
 
 from fracpress.backend.config import make_runtime
-from fracpress.decoder import decode_opened
-from fracpress.encoder.pipeline import check_options, encode_media
+from fracpress.decoder import decode_parsed
 from fracpress.inspection import inspect_encoded
-from fracpress.json_format import document_of, open_encoded
+from fracpress.json_format import parse_encoded
 from fracpress.limits import Limits
 from fracpress.media.reading import read_array, read_file
 from fracpress.media.writing import write_file
+from fracpress.methods.registry import check_options
 from fracpress.options import DecodeOptions, EncodeOptions, FileFormat
 
 File = bytes | bytearray | memoryview | str | os.PathLike[str]
@@ -36,6 +36,9 @@ def encode(data: object, *, output: str = "binary", **options: Any) -> bytes | d
     Returns the .frac file. With `output="json"` or `"parameters"` it returns the dictionary that
     POST /encode replies with, which has the size and the error. `decode` takes any of the three.
     """
+    # Imported here, so that a program that only decodes loads no encoder.
+    from fracpress.encoder.pipeline import encode_media
+
     runtime = make_runtime(options.pop("device", None), options.pop("threads", None))
     parsed = EncodeOptions.parse({"output": output, **options})
     check_options(parsed)
@@ -48,7 +51,7 @@ def encode(data: object, *, output: str = "binary", **options: Any) -> bytes | d
     encoded = encode_media(media, parsed, runtime)
     if output == "binary":
         return encoded.payload
-    return document_of(encoded, input_bytes).model_dump(mode="json")
+    return encoded.document(input_bytes).model_dump(mode="json")
 
 
 @overload
@@ -68,15 +71,17 @@ def decode(
     runtime = make_runtime(options.pop("device", None), options.pop("threads", None))
     parsed = DecodeOptions.parse({"format": format, **options})
     limits = Limits.from_environment()
-    opened = open_encoded(encoded if isinstance(encoded, Mapping) else _contents(encoded), limits)
-    media = decode_opened(opened, parsed, limits, runtime)
+    media = decode_parsed(parse_encoded(_loaded(encoded), limits), parsed, limits, runtime)
     return media.samples if format is None else write_file(media, format, parsed.scale).content
 
 
 def inspect(encoded: File | Mapping[str, Any]) -> dict[str, Any]:
     """Return a file's header and where its bytes go, without decoding it."""
-    found = inspect_encoded(encoded if isinstance(encoded, Mapping) else _contents(encoded))
-    return found.model_dump(mode="json")
+    return inspect_encoded(_loaded(encoded)).model_dump(mode="json")
+
+
+def _loaded(encoded: File | Mapping[str, Any]) -> bytes | Mapping[str, Any]:
+    return encoded if isinstance(encoded, Mapping) else _contents(encoded)
 
 
 def _contents(file: File) -> bytes:

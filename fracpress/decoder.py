@@ -1,4 +1,4 @@
-"""From a .frac file, or a method's parameters, back to samples."""
+"""From a .frac file, or a method's parameters, back to samples. See docs/format.md."""
 
 from dataclasses import dataclass
 
@@ -8,20 +8,18 @@ from pydantic import ValidationError
 from fracpress.backend.blas import single_threaded_blas
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream import container
-from fracpress.bitstream import lossless_channels as spared
-from fracpress.bitstream import nonfinite as gaps
 from fracpress.bitstream.byte_io import ByteReader
-from fracpress.bitstream.container import Container, Header, Section
+from fracpress.bitstream.container import Container, Section, known_id
+from fracpress.bitstream.sections import unpack_lossless_channels, unpack_nonfinite, unpack_raw
 from fracpress.errors import DamagedInputError, InvalidDataError, InvalidOptionError
 from fracpress.limits import Limits
 from fracpress.media.model import Attachment, Media, Origin
-from fracpress.methods.causal.residual import decode_residual
 from fracpress.methods.protocol import DecodeParams
-from fracpress.methods.registry import Method, method_with_id
+from fracpress.methods.registry import CAUSAL, Method, method_with_id
 from fracpress.options import DecodeOptions
 from fracpress.samples import SampleFormat, Samples
 from fracpress.schema import Schema
-from fracpress.transforms import resampling as resizing
+from fracpress.transforms.resampling import enlarge, shrink
 
 _BODIES = {Section.SEGMENTS, Section.TEXTBOOK, Section.STORED}
 
@@ -34,42 +32,27 @@ class ParsedFile:
     parameters: Schema | None = None
 
 
-def open_file(file: bytes, limits: Limits) -> ParsedFile:
+def parse_file(file: bytes, limits: Limits) -> ParsedFile:
     return ParsedFile(container.read(file, limits))
 
 
-def decode_opened(
-    opened: ParsedFile, options: DecodeOptions, limits: Limits, runtime: Runtime
+def decode_parsed(
+    parsed: ParsedFile, options: DecodeOptions, limits: Limits, runtime: Runtime
 ) -> Media:
-    header = opened.container.header
-    method = method_with_id(header.method_id)
-    origin = origin_of(header)
-    attachments = {
-        attachment_with_id(tag): data for tag, data in opened.container.attachments.items()
-    }
-    view = _view(method, options)
-    limits.check_format(header.fmt.zoomed(view.zoom))
+    header = parsed.container.header
+    method, origin = method_with_id(header.method_id), known_id(Origin, header.origin_id)
+    attachments = {known_id(Attachment, tag): v for tag, v in parsed.container.attachments.items()}
+    params = _decode_params(method, options)
+    limits.check_format(header.fmt.zoomed(params.zoom))
     with single_threaded_blas():
-        grid = runtime.attempt(lambda used: _decode_layers(opened, method, view, used))
+        samples = runtime.attempt(lambda used: _decode_layers(parsed, method, params, used))
     if options.scale < 1:
-        grid = resizing.shrink(grid, round(1 / options.scale), runtime)
-    shape = grid.shape[1:] if header.fmt.is_signal else grid.shape
-    return Media(grid.reshape(shape[: len(header.shape)]), header.kind, origin, attachments)
+        samples = shrink(samples, round(1 / options.scale), runtime)
+    shape = samples.shape[1:] if header.fmt.is_signal else samples.shape
+    return Media(samples.reshape(shape[: len(header.shape)]), header.kind, origin, attachments)
 
 
-def origin_of(header: Header) -> Origin:
-    if header.origin_id not in list(Origin):
-        raise container.unknown_id("origin", header.origin_id)
-    return Origin(header.origin_id)
-
-
-def attachment_with_id(tag: int) -> Attachment:
-    if tag not in list(Attachment):
-        raise container.unknown_id("attachment", tag)
-    return Attachment(tag)
-
-
-def _view(method: Method, options: DecodeOptions) -> DecodeParams:
+def _decode_params(method: Method, options: DecodeOptions) -> DecodeParams:
     if options.scale > 1 and not method.zooms:
         raise InvalidOptionError(
             f"Option 'scale' cannot be above 1 for method {method.name!r}, which has no maps to "
@@ -84,52 +67,49 @@ def _view(method: Method, options: DecodeOptions) -> DecodeParams:
 
 
 def _decode_layers(
-    opened: ParsedFile, method: Method, view: DecodeParams, runtime: Runtime
+    parsed: ParsedFile, method: Method, params: DecodeParams, runtime: Runtime
 ) -> Samples:
-    sections, fmt = opened.container.sections, opened.container.header.fmt
-    if len(_BODIES & sections.keys()) != (opened.parameters is None):
+    sections, fmt = parsed.container.sections, parsed.container.header.fmt
+    if len(_BODIES & sections.keys()) != (parsed.parameters is None):
         raise DamagedInputError("The file is damaged: it must hold its samples exactly once.")
-    exact = None
+    channels: list[int] = []
     if Section.EXACT_CHANNELS in sections:
-        exact = spared.unpack_spared(sections[Section.EXACT_CHANNELS], fmt, runtime)
-    lossy = fmt.with_channels(fmt.channels - len(exact.channels)) if exact else fmt
+        channels, segments = unpack_lossless_channels(sections[Section.EXACT_CHANNELS], fmt)
+    lossy_fmt = fmt.with_channels(fmt.channels - len(channels))
 
-    grid = _decode_body(opened, method, lossy, view, runtime)
-    # The residual corrects the method's own reconstruction, and no other view of it.
-    if Section.RESIDUAL in sections and view == DecodeParams():
-        segments = ByteReader(sections[Section.RESIDUAL], "the residual layer").all_sized()
-        grid = decode_residual(segments, grid, lossy, runtime)
-    if exact:
-        enlarged = resizing.enlarge(exact.grid, fmt, view.zoom)
-        grid = spared.merge(grid, exact._replace(grid=enlarged))
+    samples = _decode_body(parsed, method, lossy_fmt, params, runtime)
+    # The residual corrects the method's own reconstruction, not a zoomed or unconverged one.
+    if Section.RESIDUAL in sections and params == DecodeParams():
+        from fracpress.methods.causal.residual import decode_residual
+
+        residual = ByteReader(sections[Section.RESIDUAL], "the residual layer").all_sized()
+        samples = decode_residual(residual, samples, lossy_fmt, runtime)
+    if channels:
+        exact_fmt = fmt.with_channels(len(channels))
+        exact = CAUSAL.decoder.decode(segments, exact_fmt, DecodeParams(), runtime)
+        lossy, samples = samples, np.empty((*samples.shape[:2], fmt.channels), samples.dtype)
+        samples[..., channels] = enlarge(exact, fmt, params.zoom)
+        samples[..., np.delete(np.arange(fmt.channels), channels)] = lossy
     if Section.GAPS in sections:
-        parts = gaps.unpack_gaps(sections[Section.GAPS], fmt)
-        missing, values = (resizing.enlarge(part, fmt, view.zoom) for part in parts)
-        np.copyto(grid, values, where=missing)
-    return grid
+        parts = unpack_nonfinite(sections[Section.GAPS], fmt)
+        mask, values = (enlarge(part, fmt, params.zoom) for part in parts)
+        np.copyto(samples, values, where=mask)
+    return samples
 
 
 def _decode_body(
-    opened: ParsedFile, method: Method, fmt: SampleFormat, view: DecodeParams, runtime: Runtime
+    parsed: ParsedFile, method: Method, fmt: SampleFormat, params: DecodeParams, runtime: Runtime
 ) -> Samples:
-    sections = opened.container.sections
-    if opened.parameters is not None:
-        return method.decoder.from_parameters(opened.parameters, fmt, view, runtime)
+    sections = parsed.container.sections
+    if parsed.parameters is not None:
+        return method.decoder.from_parameters(parsed.parameters, fmt, params, runtime)
     if Section.SEGMENTS in sections:
         segments = ByteReader(sections[Section.SEGMENTS], "the list of segments").all_sized()
-        return method.decoder.decode(segments, fmt, view, runtime)
+        return method.decoder.decode(segments, fmt, params, runtime)
     if Section.STORED in sections:
-        return resizing.enlarge(_stored(sections[Section.STORED], fmt), fmt, view.zoom)
+        return enlarge(unpack_raw(sections[Section.STORED], fmt), fmt, params.zoom)
     try:
         parameters = method.decoder.parameters_type.model_validate_json(sections[Section.TEXTBOOK])
-        return method.decoder.from_parameters(parameters, fmt, view, runtime)
+        return method.decoder.from_parameters(parameters, fmt, params, runtime)
     except (ValidationError, InvalidDataError) as error:
         raise DamagedInputError("The file is damaged: its parameters are not valid.") from error
-
-
-def _stored(section: bytes, fmt: SampleFormat) -> Samples:
-    reader = ByteReader(section, "the block of raw samples")
-    raw = reader.take(fmt.size * fmt.dtype.itemsize)
-    reader.finish()
-    stored_as = np.dtype(np.uint8) if fmt.dtype.kind == "b" else fmt.dtype.newbyteorder("<")
-    return np.frombuffer(raw, stored_as).astype(fmt.dtype).reshape(fmt.shape)

@@ -1,39 +1,41 @@
 """The JSON forms of an encoding, and the way back from any form to something decodable."""
 
 import base64
+import codecs
 import functools
 import operator
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import pydantic_core
-from pydantic import Field, ValidationError
+from pydantic import Field, GetCoreSchemaHandler, GetPydanticSchema, ValidationError
 
 from fracpress.bitstream import container
 from fracpress.bitstream.container import Container, Header
-from fracpress.decoder import ParsedFile, open_file
-from fracpress.encoder.pipeline import Encoded
+from fracpress.decoder import ParsedFile, parse_file
 from fracpress.errors import DamagedInputError, InvalidDataError
 from fracpress.limits import Limits
 from fracpress.media.model import Origin
-from fracpress.methods.registry import METHODS, method_named, method_with_id
+from fracpress.methods.registry import METHODS, method_named
 from fracpress.samples import DTYPE_NAMES, Kind
 from fracpress.schema import Schema, explain
 
+
+def _parameters_schema(_: object, handler: GetCoreSchemaHandler) -> pydantic_core.CoreSchema:
+    """Built at first use, since it loads every method's decoder."""
+    union = functools.reduce(operator.or_, (method.decoder.parameters_type for method in METHODS))
+    return handler.generate_schema(Annotated[union, Field(discriminator="method")])
+
+
+AnyParameters = Annotated[Any, GetPydanticSchema(_parameters_schema)]
 if TYPE_CHECKING:
-    AnyParameters = Any
     DtypeName = str
 else:
-    AnyParameters = Annotated[
-        functools.reduce(operator.or_, (method.decoder.parameters_type for method in METHODS)),
-        Field(discriminator="method"),
-    ]
     DtypeName = Literal[DTYPE_NAMES]
-
 Shape = Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=1, max_length=3)]
 
 
-class Figures(Schema):
+class EncodeStats(Schema):
     """What an encoding achieved. Decoding needs none of it."""
 
     method: str | None = None
@@ -52,12 +54,12 @@ class Figures(Schema):
     """Why the CPU did work that was meant for the GPU; otherwise null."""
 
 
-class PayloadDocument(Figures):
+class PayloadDocument(EncodeStats):
     payload: str
     """The .frac file in base64."""
 
 
-class ParametersDocument(Figures):
+class ParametersDocument(EncodeStats):
     shape: Shape
     dtype: DtypeName
     kind: Kind | None = None
@@ -67,36 +69,11 @@ class ParametersDocument(Figures):
     """In base64, what is kept beside the parameters: metadata, alpha, NaN, a residual layer."""
 
 
-def figures_of(encoded: Encoded, input_bytes: int) -> Figures:
-    return Figures(
-        method=method_with_id(encoded.header.method_id).name,
-        shape=list(encoded.header.shape),
-        dtype=encoded.header.dtype_name,
-        bytes=len(encoded.payload),
-        ratio=input_bytes / len(encoded.payload),
-        backend=encoded.backend,
-        fallback_reason=encoded.fallback_reason,
-        **encoded.fidelity._asdict(),
-    )
-
-
-def document_of(encoded: Encoded, input_bytes: int) -> PayloadDocument | ParametersDocument:
-    figures = dict(figures_of(encoded, input_bytes))
-    if encoded.parameters is None:
-        return PayloadDocument(payload=base64.b64encode(encoded.payload).decode(), **figures)
-    return ParametersDocument(
-        kind=encoded.header.kind,
-        parameters=encoded.parameters,
-        envelope=base64.b64encode(encoded.envelope).decode() if encoded.envelope else None,
-        **figures,
-    )
-
-
-def open_encoded(encoded: bytes | Mapping[str, Any], limits: Limits) -> ParsedFile:
+def parse_encoded(encoded: bytes | Mapping[str, Any], limits: Limits) -> ParsedFile:
     """Parse whatever encoding returned: a file, a document, or a document's JSON text."""
-    document = read_encoded(encoded)
+    document = unwrap_encoded(encoded)
     if isinstance(document, bytes):
-        return open_file(document, limits)
+        return parse_file(document, limits)
     kind = document.kind or ("signal" if len(document.shape) == 1 else "image")
     if len(document.shape) == (3 if kind == "signal" else 1):
         raise InvalidDataError(f"The shape {document.shape} is not that of kind {kind!r}.")
@@ -114,17 +91,17 @@ def open_encoded(encoded: bytes | Mapping[str, Any], limits: Limits) -> ParsedFi
     return ParsedFile(envelope, document.parameters)
 
 
-def read_encoded(encoded: bytes | Mapping[str, Any]) -> bytes | ParametersDocument:
+def unwrap_encoded(encoded: bytes | Mapping[str, Any]) -> bytes | ParametersDocument:
     """Return the .frac file in `encoded`, or the parameters if that is what it holds."""
     if isinstance(encoded, bytes):
-        text = encoded.removeprefix(b"\xef\xbb\xbf")
+        text = encoded.removeprefix(codecs.BOM_UTF8)
         if not text[:64].lstrip().startswith(b"{") or encoded[1:4] == container.MAGIC[1:]:
             return encoded
         try:
             document: Mapping[str, Any] = pydantic_core.from_json(text)
         except ValueError as error:
             raise DamagedInputError(f"The JSON is damaged: {error}.") from None
-        return read_encoded(document)
+        return unwrap_encoded(document)
     if "parameters" not in encoded and "payload" not in encoded:
         raise InvalidDataError("Send what encoding returned: it has 'payload' or 'parameters'.")
     try:

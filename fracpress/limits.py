@@ -28,7 +28,7 @@ class Limits:
         return cls(**limits)
 
     def checkpoint(self) -> None:
-        """Readers and writers call this as they go. The service's raises once a job is off."""
+        """Readers and writers call this as they go. The service's raises on cancellation."""
 
     def check_count(self, count: int, what: str = "samples") -> None:
         if count > self.max_samples:

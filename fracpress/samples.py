@@ -1,7 +1,4 @@
-"""The one shape in which methods see every input: a grid of height x width x channels.
-
-A signal is a grid of one row.
-"""
+"""The one shape in which methods see every input: height x width x channels. A signal is a row."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, TypeAlias
@@ -10,20 +7,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 Kind = Literal["image", "signal"]
-
 # C-contiguous, in native byte order and in the input's own dtype.
 Samples: TypeAlias = NDArray[Any]
 
-# A dtype's place here is its id in a file.
+# A dtype's index here is its id in a file.
 DTYPE_NAMES = (
     *("bool", "uint8", "int8", "uint16", "int16", "uint32", "int32", "uint64", "int64"),
     *("float16", "float32", "float64"),
 )
+# Steps and `quality` are in 8-bit units, of which the range of any data is so many.
+FULL_SCALE = 256
 
 
 @dataclass(frozen=True)
 class SampleFormat:
-    """All that is known of a grid before it is decoded."""
+    """All that is known of the samples before they are decoded."""
 
     kind: Kind
     height: int
@@ -33,7 +31,7 @@ class SampleFormat:
 
     @classmethod
     def of(cls, shape: tuple[int, ...], dtype: np.dtype[Any], kind: Kind) -> Self:
-        """The frame of a user's array: samples (x channels), or height x width (x channels)."""
+        """The format of a user's array: samples (x channels), or height x width (x channels)."""
         height, width, channels = (1, *shape, 1)[:3] if kind == "signal" else (*shape, 1)[:3]
         return cls(kind, height, width, channels, dtype)
 
@@ -60,7 +58,7 @@ class SampleFormat:
         return replace(self, height=height, width=self.width * factor)
 
     def pieces(self, samples: int = 2**18) -> list[tuple[slice, slice]]:
-        """Rows and columns that cover the grid in parts small enough to stay in the cache."""
+        """Rows and columns that cover the samples in tiles small enough to stay in the cache."""
         columns = max(1, min(self.width, samples // self.channels))
         rows = max(1, samples // (columns * self.channels))
         return [
@@ -68,6 +66,43 @@ class SampleFormat:
             for top in range(0, self.height, rows)
             for left in range(0, self.width, columns)
         ]
+
+
+@dataclass(frozen=True)
+class Source:
+    """Finite samples, with each channel's mid-range and 8-bit unit in the data's own units."""
+
+    samples: Samples
+    fmt: SampleFormat
+    centres: NDArray[np.float64]
+    unit_sizes: NDArray[np.float64]
+
+    @classmethod
+    def of(cls, samples: Samples, kind: Kind, *, scale_each_channel: bool = False) -> Self:
+        """Measure `samples`. Channels share one unit size unless `scale_each_channel`."""
+        height, width, channels = samples.shape
+        fmt = SampleFormat(kind, height, width, channels, samples.dtype)
+        if has_fixed_scale(fmt):
+            return cls(samples, fmt, np.full(channels, FULL_SCALE / 2), np.ones(channels))
+        lowest = samples.min(axis=(0, 1)).astype(np.float64)
+        highest = samples.max(axis=(0, 1)).astype(np.float64)
+        # Halved first, so that a range of +-1e308 does not overflow.
+        half_ranges = highest / 2 - lowest / 2
+        sizes = half_ranges / (FULL_SCALE / 2)
+        if not scale_each_channel:
+            sizes = np.full(channels, sizes.max())
+        smallest = np.finfo(np.float64).smallest_subnormal
+        sizes = np.where(highest > lowest, np.maximum(sizes, smallest), sizes.max() or 1.0)
+        return cls(samples, fmt, lowest + half_ranges, sizes)
+
+    @property
+    def max_unit_size(self) -> float:
+        return float(self.unit_sizes.max())
+
+
+def has_fixed_scale(fmt: SampleFormat) -> bool:
+    """Whether the 8-bit unit is 1 whatever the samples are."""
+    return fmt.dtype == np.uint8 and not fmt.is_signal
 
 
 def round_to_dtype(values: NDArray[np.floating], dtype: np.dtype[Any]) -> NDArray[Any]:
@@ -84,41 +119,12 @@ def round_to_dtype(values: NDArray[np.floating], dtype: np.dtype[Any]) -> NDArra
     return np.asarray(np.clip(np.rint(values), values.dtype.type(bounds.min), highest), dtype)
 
 
-FULL_SCALE = 256
-
-
-@dataclass(frozen=True)
-class Source:
-    """A grid of finite values, and the scale on which steps and `quality` are meant.
-
-    The scale is that of an 8-bit picture: the data's range is 256 levels. `level_sizes` gives
-    one level in the data's own units, and `centres` the middle of the range, per channel.
-    """
-
-    samples: Samples
-    fmt: SampleFormat
-    centres: NDArray[np.float64]
-    unit_sizes: NDArray[np.float64]
-
-    @classmethod
-    def of(cls, samples: Samples, kind: Kind, *, scale_each_channel: bool = False) -> Self:
-        """Measure `grid`. Channels share one level size unless `scale_each_channel`."""
-        height, width, channels = samples.shape
-        fmt = SampleFormat(kind, height, width, channels, samples.dtype)
-        if has_fixed_scale(fmt):
-            return cls(samples, fmt, np.full(channels, FULL_SCALE / 2), np.ones(channels))
-        lowest = samples.min(axis=(0, 1)).astype(np.float64)
-        highest = samples.max(axis=(0, 1)).astype(np.float64)
-        # Halved first, so that a range of +-1e308 does not overflow.
-        half_ranges = highest / 2 - lowest / 2
-        sizes = half_ranges / (FULL_SCALE / 2)
-        if not scale_each_channel:
-            sizes = np.full(channels, sizes.max())
-        smallest = np.finfo(np.float64).smallest_subnormal
-        sizes = np.where(highest > lowest, np.maximum(sizes, smallest), sizes.max() or 1.0)
-        return cls(samples, fmt, lowest + half_ranges, sizes)
-
-
-def has_fixed_scale(fmt: SampleFormat) -> bool:
-    """Whether a level is one unit whatever the samples are, as it is in an 8-bit picture."""
-    return fmt.dtype == np.uint8 and not fmt.is_signal
+def fill_nonfinite(samples: Samples, mask: NDArray[np.bool_]) -> Samples:
+    """Repeat each channel's last sample outside `mask`: cheap to code, and no new value appears."""
+    flat, masked = (array.reshape(-1, samples.shape[2]) for array in (samples, mask))
+    positions = np.arange(len(flat), dtype=np.min_scalar_type(len(flat)))[:, None]
+    first_finite = masked.argmin(axis=0).astype(positions.dtype)
+    last_finite = np.maximum.accumulate(np.where(masked, first_finite, positions), axis=0)
+    filled = np.take_along_axis(flat, last_finite, axis=0)
+    filled[:, masked.all(axis=0)] = 0 if masked.all() else flat.flat[masked.argmin()]
+    return filled.reshape(samples.shape)

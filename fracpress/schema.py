@@ -1,4 +1,4 @@
-"""The base of everything that `output=parameters` shows."""
+"""The pydantic base class of parameters and replies, and the wording of its errors."""
 
 import ast
 import inspect
@@ -39,7 +39,7 @@ class Schema(BaseModel):
 
 def explain(error: ValidationError, whole: str, tags: Container[str] = ()) -> str:
     """Name a bad value by its path, such as maps[3].alpha, without the `tags` of unions."""
-    # Of a union's complaints, the deepest is about the form that was meant.
+    # Of a union's errors, the deepest is about the form that was meant.
     problem = max(error.errors(include_input=False), key=lambda each: len(each["loc"]))
     first, *rest = problem["loc"] or [whole]
     path = "".join(

@@ -6,7 +6,7 @@ from typing import get_args
 import numpy as np
 
 from fracpress.backend.runtime import Runtime
-from fracpress.decoder import decode_opened, open_file
+from fracpress.decoder import decode_parsed, parse_file
 from fracpress.encoder.pipeline import encode_media
 from fracpress.limits import Limits
 from fracpress.media.model import Media
@@ -18,12 +18,11 @@ _TARGETS = ({"psnr": 35}, {"lossless": True})
 
 def compile_kernels(runtime: Runtime) -> None:
     names = [AUTO, *(method.name for method in METHODS)]
-    for name, effort, target, media in itertools.product(
-        names, get_args(Effort), _TARGETS, _samples()
-    ):
+    cases = itertools.product(names, get_args(Effort), _TARGETS, _samples())
+    for name, effort, target, media in cases:
         options = EncodeOptions.parse({"method": name, "effort": effort, **target})
-        opened = open_file(encode_media(media, options, runtime).payload, Limits())
-        decode_opened(opened, DecodeOptions(), Limits(), runtime)
+        parsed = parse_file(encode_media(media, options, runtime).payload, Limits())
+        decode_parsed(parsed, DecodeOptions(), Limits(), runtime)
 
 
 def _samples() -> list[Media]:

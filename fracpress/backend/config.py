@@ -16,8 +16,8 @@ from fracpress.backend.protocol import CPU, Backend, DeviceChoice, DeviceError
 from fracpress.backend.runtime import Runtime, usable_cores
 from fracpress.errors import InvalidOptionError
 
-_LEAST_DEVICE_MEMORY = 2**20
-_LARGEST_HEAP_BLOCK = 31 * 2**20
+_MIN_DEVICE_MEMORY = 2**20
+_MAX_HEAP_BLOCK = 31 * 2**20
 
 
 def make_runtime(device: str | None = None, threads: int | None = None) -> Runtime:
@@ -28,7 +28,7 @@ def make_runtime(device: str | None = None, threads: int | None = None) -> Runti
     count = os.environ.get("FRACPRESS_THREADS") or usable_cores() if threads is None else threads
     if not str(count).isdecimal() or int(count) < 1:
         raise InvalidOptionError(f"The number of threads must be 1 or more, not {count!r}.")
-    _let_the_heap_grow()
+    _raise_malloc_thresholds()
     return Runtime(select_backend(cast(DeviceChoice, device), device_memory()), int(count))
 
 
@@ -86,7 +86,7 @@ def device_memory() -> int | None:
     if not (text := os.environ.get("FRACPRESS_DEVICE_MEMORY")):
         return None
     with suppress(ValidationError):
-        if (size := TypeAdapter(ByteSize).validate_python(text)) >= _LEAST_DEVICE_MEMORY:
+        if (size := TypeAdapter(ByteSize).validate_python(text)) >= _MIN_DEVICE_MEMORY:
             return int(size)
     raise InvalidOptionError(
         f"FRACPRESS_DEVICE_MEMORY must be a size of 1MiB or more, such as 4GiB, not {text!r}."
@@ -94,9 +94,9 @@ def device_memory() -> int | None:
 
 
 @functools.cache
-def _let_the_heap_grow() -> None:
+def _raise_malloc_thresholds() -> None:
     """glibc keeps freed memory for reuse only up to twice the largest block that it has freed.
 
     Without this one, each tile would fault its pages in anew, for a quarter of the time.
     """
-    np.empty(_LARGEST_HEAP_BLOCK, np.uint8)
+    np.empty(_MAX_HEAP_BLOCK, np.uint8)

@@ -42,7 +42,7 @@ class Device(Protocol):
 
 @dataclass(frozen=True)
 class Backend:
-    """An array module, with the reason if it is not the one that was hoped for."""
+    """An array module, with the reason if it is not the one that was asked for."""
 
     name: Literal["cpu", "cuda"]
     xp: Any

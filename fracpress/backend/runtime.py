@@ -1,4 +1,4 @@
-"""What one job may use: a backend, some threads, and the time until it is called off."""
+"""What one job may use: a backend, some threads, and the time until it is cancelled."""
 
 import os
 import time
@@ -22,10 +22,6 @@ def usable_cores() -> int:
     return os.cpu_count() or 1
 
 
-def _carry_on() -> None:
-    """The checkpoint of a job that nobody calls off."""
-
-
 def _warn(reason: str) -> None:
     warnings.warn(f"fracpress used the CPU, because {reason}.", RuntimeWarning, stacklevel=2)
 
@@ -36,7 +32,7 @@ class Runtime:
 
     backend: Backend = CPU
     threads: int = 1
-    checkpoint: Callable[[], None] = _carry_on
+    checkpoint: Callable[[], None] = lambda: None
     on_fallback: Callable[[str], None] = _warn
 
     def attempt(self, work: Callable[["Runtime"], Result]) -> Result:

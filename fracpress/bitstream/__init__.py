@@ -1,1 +1,1 @@
-"""The .frac container, its byte fields and its side sections."""
+"""The .frac container, byte I/O, and the sections that no method codes."""

@@ -1,4 +1,4 @@
-"""Reads and writes the byte-aligned fields of headers."""
+"""Byte-aligned fields of headers: LEB128 varints and length-prefixed runs. See docs/format.md."""
 
 import struct
 from collections.abc import Iterable
@@ -20,7 +20,7 @@ def varint(value: int) -> bytes:
 
 
 def signed_varint(value: int) -> bytes:
-    """A varint of 0, -1, 1, -2, ... numbered in that order."""
+    """Zigzag: a varint of 0, -1, 1, -2, ... numbered in that order."""
     return varint(2 * value if value >= 0 else -2 * value - 1)
 
 
@@ -59,9 +59,9 @@ class ByteReader:
 
     def varint(self) -> int:
         value = 0
-        for place in range(_MAX_VARINT_BYTES):
+        for index in range(_MAX_VARINT_BYTES):
             byte = self.byte()
-            value |= (byte & 0x7F) << (7 * place)
+            value |= (byte & 0x7F) << (7 * index)
             if byte < 0x80:
                 return value
         raise self.damaged("holds a number that is too long")

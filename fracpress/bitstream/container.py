@@ -1,4 +1,4 @@
-"""The .frac file: a header, tagged sections and a CRC. docs/format.md has the byte diagram."""
+"""The .frac file: a header, tagged sections and a CRC-32. docs/format.md has the byte diagram."""
 
 import lzma
 import zlib
@@ -19,17 +19,20 @@ FORMAT_VERSION = 1
 MEDIA_TYPE = "application/vnd.fracpress"
 
 _CRC_BYTES = 4
+_DTYPE_SHIFT = 4
 _FIRST_ATTACHMENT = 0x40
 _PACKED = 0x80
 _LZMA2 = [{"id": lzma.FILTER_LZMA2, "preset": 6, "dict_size": 2**22}]
-
-# A layout's place here is its id in a file.
+# A layout's index here is its id in a file.
 _LAYOUTS: tuple[tuple[Kind, int], ...] = (("signal", 1), ("signal", 2), ("image", 2), ("image", 3))
 
 Value = TypeVar("Value")
+Id = TypeVar("Id", bound=IntEnum)
 
 
 class Section(IntEnum):
+    """The names are public: /inspect lists them. `GAPS` holds NaN and infinities."""
+
     SEGMENTS = 0
     TEXTBOOK = 1
     STORED = 2
@@ -38,7 +41,8 @@ class Section(IntEnum):
     GAPS = 5
 
 
-# The sections that no entropy coder of ours has been over.
+Sections = dict[Section, bytes]
+# The sections that are not entropy coded, and so may gain from LZMA2.
 _PACKABLE = (Section.TEXTBOOK, Section.GAPS)
 
 
@@ -72,29 +76,33 @@ def pack(sections: Mapping[Section, bytes], attachments: Mapping[int, bytes]) ->
 def write(header: Header, entries: bytes) -> bytes:
     """Put what `pack` gave between a header and the CRC."""
     layout = _LAYOUTS.index((header.kind, len(header.shape)))
-    sample_type = DTYPE_NAMES.index(header.dtype_name) << 4 | layout
+    sample_type = DTYPE_NAMES.index(header.dtype_name) << _DTYPE_SHIFT | layout
     start = bytes([FORMAT_VERSION, header.method_id, sample_type, header.origin_id])
     body = b"".join([MAGIC, start, *map(varint, header.shape), entries])
     return body + zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
 
 
 def read(file: bytes, limits: Limits) -> Container:
-    reader = _open(file)
-    header = _read_header(reader)
+    header, reader = _open(file)
     limits.check_format(header.fmt)
     entries = {}
-    allowance = limits.max_unpacked_bytes
+    budget = limits.max_unpacked_bytes
     for tag, packed, content in _entries(reader):
-        entries[tag] = _unpacked(content, allowance) if packed else content
-        allowance -= len(entries[tag]) if packed else 0
+        entries[tag] = _unpacked(content, budget) if packed else content
+        budget -= len(entries[tag]) if packed else 0
     return Container(header, *_by_kind(entries))
 
 
 def section_sizes(file: bytes) -> tuple[Header, dict[Section, int], dict[int, int]]:
     """Return the header and the bytes that each section and attachment takes, unpacking none."""
-    reader = _open(file)
-    header = _read_header(reader)
+    header, reader = _open(file)
     return header, *_by_kind({tag: len(content) for tag, _, content in _entries(reader)})
+
+
+def known_id(ids: type[Id], number: int) -> Id:
+    if number not in list(ids):
+        raise unknown_id(ids.__name__.lower(), number)
+    return ids(number)
 
 
 def unknown_id(what: str, number: int) -> UnsupportedFormatError:
@@ -132,12 +140,12 @@ def _by_kind(entries: dict[int, Value]) -> tuple[dict[Section, Value], dict[int,
     )
 
 
-def _unpacked(packed: bytes, allowance: int) -> bytes:
+def _unpacked(packed: bytes, budget: int) -> bytes:
     reader = ByteReader(packed, "a packed section")
     size = reader.varint()
-    if size > allowance:
+    if size > budget:
         raise TooLargeError(
-            f"A section unpacks to {size:,} bytes, and the limit leaves room for {allowance:,}."
+            f"A section unpacks to {size:,} bytes, and the limit leaves room for {budget:,}."
         )
     unpacker = lzma.LZMADecompressor(lzma.FORMAT_RAW, filters=_LZMA2)
     try:
@@ -149,8 +157,8 @@ def _unpacked(packed: bytes, allowance: int) -> bytes:
     return content
 
 
-def _open(file: bytes) -> ByteReader:
-    """Check the magic, the CRC and the version, and return a reader just past them."""
+def _open(file: bytes) -> tuple[Header, ByteReader]:
+    """Check the magic, the CRC and the version. Return the header, and a reader just past it."""
     # One flipped or missing byte still leaves enough of the magic to call the file damaged.
     resembles = len(set(file[: len(MAGIC)]) & set(MAGIC)) >= len(MAGIC) - 1
     if not resembles and not MAGIC.startswith(file):
@@ -164,12 +172,8 @@ def _open(file: bytes) -> ByteReader:
     reader.take(len(MAGIC))
     if (version := reader.byte()) != FORMAT_VERSION:
         raise unknown_id("format version", version)
-    return reader
-
-
-def _read_header(reader: ByteReader) -> Header:
     method_id, sample_type, origin_id = reader.take(3)
-    dtype_id, layout = divmod(sample_type, 16)
+    dtype_id, layout = divmod(sample_type, 1 << _DTYPE_SHIFT)
     if dtype_id >= len(DTYPE_NAMES):
         raise unknown_id("dtype", dtype_id)
     if layout >= len(_LAYOUTS):
@@ -178,4 +182,4 @@ def _read_header(reader: ByteReader) -> Header:
     shape = tuple(reader.varint() for _ in range(dimensions))
     if 0 in shape:
         raise reader.damaged("claims an empty shape")
-    return Header(method_id, shape, DTYPE_NAMES[dtype_id], kind, origin_id)
+    return Header(method_id, shape, DTYPE_NAMES[dtype_id], kind, origin_id), reader

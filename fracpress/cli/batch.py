@@ -23,11 +23,11 @@ from fracpress.cli import console
 from fracpress.cli.console import cause_of, print_stderr
 from fracpress.cli.conversion import compile_notice, local_limits
 from fracpress.cli.options import Query
-from fracpress.encoder.pipeline import check_options
 from fracpress.errors import FracpressError, InvalidDataError, InvalidOptionError
 from fracpress.jobs.decode import decode_upload
 from fracpress.jobs.encode import encode_upload
 from fracpress.jobs.job import FILE_MEDIA_TYPE, Job, Reply, SchedulerError, Upload, checkpoint_on
+from fracpress.methods.registry import check_options
 from fracpress.options import DecodeOptions, EncodeOptions
 
 JOURNAL_NAME = ".fracpress-journal"

@@ -15,7 +15,7 @@ from fracpress import golden
 from fracpress.backend.config import make_runtime
 from fracpress.backend.protocol import CPU, DeviceError
 from fracpress.backend.runtime import Runtime, Stopwatch
-from fracpress.decoder import decode_opened, open_file
+from fracpress.decoder import decode_parsed, parse_file
 from fracpress.encoder.pipeline import encode_media
 from fracpress.errors import FracpressError
 from fracpress.limits import Limits
@@ -40,7 +40,7 @@ class RoundTrip(NamedTuple):
 
 
 def decode(file: bytes, runtime: Runtime) -> NDArray[Any]:
-    return decode_opened(open_file(file, Limits()), DecodeOptions(), Limits(), runtime).samples
+    return decode_parsed(parse_file(file, Limits()), DecodeOptions(), Limits(), runtime).samples
 
 
 def round_trips(side: int) -> list[RoundTrip]:

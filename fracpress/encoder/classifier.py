@@ -1,4 +1,4 @@
-"""What a quick look tells about a picture."""
+"""Tells photos, gradients, graphics and data rasters apart from a sparse sample of pixels."""
 
 from typing import NamedTuple
 
@@ -9,60 +9,60 @@ from fracpress.media.model import Media
 from fracpress.methods.causal.pictures.survey import has_palette
 from fracpress.samples import Samples, Source
 
-_SIDE = 48
-# With this share of busy pixels, or so many for each sharp edge, no exact coder keeps up.
-_MOSTLY_BUSY, _BUSY_PER_EDGE = 0.45, 4
-# In levels: an edge, and more than rounding can twist a ramp by.
-_SHARP, _ROUNDING = 24, 1.5
+_PIXELS_PER_SIDE = 48
+# With this share of textured pixels, or so many for each sharp edge, no lossless coder keeps up.
+_TEXTURED_SHARE, _TEXTURED_PER_EDGE = 0.45, 4
+# In 8-bit units: a sharp edge, and more mixed difference than rounding can give a ramp.
+_EDGE_THRESHOLD, _RAMP_TOLERANCE = 24, 1.5
 
 
-class Glance(NamedTuple):
+class ContentClass(NamedTuple):
     is_photo: bool
     is_gradient: bool
-    # Roughly what a sample takes to store to within a level.
-    fine_bits: float
+    # Roughly what a sample takes to store to within one 8-bit unit.
+    near_lossless_bits: float
 
 
-@np.errstate(all="ignore")  # A channel that is constant may lie countless levels out.
-def glance(source: Source) -> Glance:
-    """A pixel is *busy* if it differs from the next one both across and down, and not on a ramp."""
+@np.errstate(all="ignore")  # A constant channel may lie countless units out.
+def classify(source: Source) -> ContentClass:
+    """A pixel is textured if it differs from the next both across and down, and not on a ramp."""
     if min(source.fmt.height, source.fmt.width) < 2:
-        return Glance(False, False, 0)
-    down, across = (side // _SIDE | 1 for side in source.fmt.shape[:2])
+        return ContentClass(False, False, 0)
+    down, across = (side // _PIXELS_PER_SIDE | 1 for side in source.fmt.shape[:2])
 
     def sampled(rows: slice, columns: slice) -> NDArray[np.float64]:
-        """Channel by pixel, in levels."""
+        """Channel by pixel, in 8-bit units."""
         pixels = source.samples[rows, columns, :3][::down, ::across].transpose(2, 0, 1)
-        levels: NDArray[np.float64] = pixels.reshape(len(pixels), -1) / source.unit_sizes.max()
-        return levels
+        return np.asarray(pixels.reshape(len(pixels), -1) / source.unit_sizes.max())
 
     early, late = slice(None, -1), slice(1, None)
     pixels = sampled(early, early)
-    rises, falls = sampled(early, late) - pixels, sampled(late, early) - pixels
-    jumps = np.abs([rises, falls]).max(axis=1)
-    twists = np.abs(sampled(late, late) - pixels - rises - falls).max(axis=0)
-    busy, sharp = np.mean((twists > 0) & jumps.all(axis=0)), np.mean(jumps.max(axis=0) > _SHARP)
-    is_shaded = busy > min(_MOSTLY_BUSY, _BUSY_PER_EDGE * sharp) and not has_palette(source.samples)
-    is_even = twists.max() < _ROUNDING
-    innovations = np.diff(rises, axis=0, prepend=0)
-    fine_bits = float(np.log2(1 + 2 * np.abs(innovations)).mean())
-    return Glance(bool(is_shaded and not is_even), bool(is_shaded and is_even), fine_bits)
+    dx, dy = sampled(early, late) - pixels, sampled(late, early) - pixels
+    gradients = np.abs([dx, dy]).max(axis=1)
+    dxy = np.abs(sampled(late, late) - pixels - dx - dy).max(axis=0)
+    textured = np.mean((dxy > 0) & gradients.all(axis=0))
+    edges = np.mean(gradients.max(axis=0) > _EDGE_THRESHOLD)
+    is_textured = bool(textured > min(_TEXTURED_SHARE, _TEXTURED_PER_EDGE * edges))
+    is_continuous_tone = is_textured and not has_palette(source.samples)
+    is_ramp = bool(dxy.max() < _RAMP_TOLERANCE)
+    bits = float(np.log2(1 + 2 * np.abs(np.diff(dx, axis=0, prepend=0))).mean())
+    return ContentClass(is_continuous_tone and not is_ramp, is_continuous_tone and is_ramp, bits)
 
 
-def holds_data(media: Media) -> bool:
-    """Whether a grey picture is a map of labels, or a raster with a value that means "no data".
+def is_data_raster(media: Media) -> bool:
+    """Whether a grey picture is a label map, or a raster with a value that means "no data".
 
     A `quality` is a share of the range, and would merge the labels or flatten the raster.
     """
-    grid = media.samples.reshape(media.fmt.shape)
     if media.fmt.channels > 1:
         return False
-    return has_palette(grid) or (grid.itemsize > 1 and _has_far_extreme(grid))
+    samples = media.samples.reshape(media.fmt.shape)
+    return has_palette(samples) or (samples.itemsize > 1 and _has_outlying_extreme(samples))
 
 
-def _has_far_extreme(grid: Samples) -> bool:
+def _has_outlying_extreme(samples: Samples) -> bool:
     """Whether the lowest or the highest value is further from the rest than the rest is wide."""
-    values = grid[np.isfinite(grid)]
+    values = samples[np.isfinite(samples)]
     lowest, highest = values.min(), values.max()
     rest = values[(values > lowest) & (values < highest)]
     low, high = float(rest.min()), float(rest.max())

@@ -1,4 +1,4 @@
-"""Measures a reconstruction against the original, at any magnitude without overflow."""
+"""PSNR, RMSE and the largest error of a reconstruction, at any magnitude without overflow."""
 
 import functools
 import math
@@ -12,7 +12,9 @@ from numpy.typing import NDArray
 from fracpress.backend.runtime import Runtime
 from fracpress.samples import Samples, Source
 
-_PIECE, _BYTE_PIECE = 2**16, 2**19
+_TILE_SAMPLES, _BYTE_TILE_SAMPLES = 2**16, 2**19
+# Keeps rounding from taking a result below the PSNR that was promised.
+_PSNR_SAFETY = 1 - 1e-12
 
 
 class Distortion(NamedTuple):
@@ -26,33 +28,33 @@ EXACT = Distortion(psnr=None, rmse=0.0, max_error=0.0)
 
 @dataclass(frozen=True)
 class DistortionMeter:
-    """Pools the errors of `count` samples: those of `source` outside `gaps`, and exact ones."""
+    """Pools the errors of `count` samples: those of `source` not `excluded`, and exact ones."""
 
     source: Source
-    gaps: NDArray[np.bool_] | None
+    excluded: NDArray[np.bool_] | None
     count: int
     runtime: Runtime
 
     def measure(self, reconstruction: Samples) -> Distortion:
-        def largest_and_energy(piece: tuple[slice, slice]) -> tuple[float, float]:
-            if self.source.fmt.dtype == np.uint8:
-                return _byte_errors(self.source.samples[piece], reconstruction[piece])
-            errors = _distances(self.source.samples[piece], reconstruction[piece])
-            if self.gaps is not None:
-                errors[self.gaps[piece]] = 0
-            largest = float(errors.max())
-            if not largest:
+        fmt, original = self.source.fmt, self.source.samples
+
+        def largest_and_energy(tile: tuple[slice, slice]) -> tuple[float, float]:
+            """The energy is in units of the largest error's square."""
+            if fmt.dtype == np.uint8:
+                return _byte_errors(original[tile], reconstruction[tile])
+            errors = _absolute_errors(original[tile], reconstruction[tile])
+            if self.excluded is not None:
+                errors[self.excluded[tile]] = 0
+            if not (largest := float(errors.max())):
                 return 0.0, 0.0
-            if self.source.fmt.dtype == np.float64:  # No other dtype's squares leave the range.
+            if fmt.dtype == np.float64:  # No other dtype's squares leave the range.
                 errors /= largest
                 return largest, float(np.einsum("ijk,ijk", errors, errors))
             return largest, float(np.einsum("ijk,ijk", errors, errors)) / largest**2
 
-        fmt = self.source.fmt
-        pieces = fmt.pieces(_BYTE_PIECE if fmt.dtype == np.uint8 else _PIECE)
-        parts = self.runtime.map(largest_and_energy, pieces)
-        largest = max(part[0] for part in parts)
-        if not largest:
+        tiles = fmt.pieces(_BYTE_TILE_SAMPLES if fmt.dtype == np.uint8 else _TILE_SAMPLES)
+        parts = self.runtime.map(largest_and_energy, tiles)
+        if not (largest := max(part[0] for part in parts)):
             return EXACT
         energy = math.fsum(energy * (size / largest) ** 2 for size, energy in parts)
         rmse = max(largest * math.sqrt(energy / self.count), math.ulp(0))
@@ -60,23 +62,21 @@ class DistortionMeter:
         return Distortion(20 * (log_peak - math.log10(rmse)), rmse, largest)
 
     def rmse_for(self, psnr: float) -> float:
-        """The error that gives `psnr`, less a hair so that rounding cannot break the promise."""
         exponent = min(self._log_peak - psnr / 20, sys.float_info.max_10_exp)
-        return math.pow(10, exponent) * (1 - 1e-12)
+        return math.pow(10, exponent) * _PSNR_SAFETY
 
     @functools.cached_property
     def _log_peak(self) -> float:
-        grid, dtype = self.source.samples, self.source.fmt.dtype
+        samples, dtype = self.source.samples, self.source.fmt.dtype
         if not self.source.fmt.is_signal and dtype.kind in "iu" and dtype.itemsize <= 2:
             return math.log10(2 ** (8 * dtype.itemsize) - 1)
-        lowest, highest = grid.min().item(), grid.max().item()
+        lowest, highest = samples.min().item(), samples.max().item()
         if math.isinf(highest - lowest):
             return math.log10(highest / 2 - lowest / 2) + math.log10(2)
         return math.log10(highest - lowest) if highest > lowest else -math.inf
 
 
 def _byte_errors(first: Samples, second: Samples) -> tuple[float, float]:
-    """The largest error, and the energy in its units. This is quick, and needs no floats."""
     errors = np.maximum(first, second)
     errors -= np.minimum(first, second)
     largest = float(errors.max())
@@ -84,13 +84,13 @@ def _byte_errors(first: Samples, second: Samples) -> tuple[float, float]:
     return largest, float(energy) / (largest or 1) ** 2
 
 
-def _distances(first: Samples, second: Samples) -> NDArray[np.float64]:
+def _absolute_errors(first: Samples, second: Samples) -> NDArray[np.float64]:
     if first.dtype.kind in "iu" and first.dtype.itemsize == 8:
         wrapped = np.maximum(first, second) - np.minimum(first, second)
         return np.asarray(wrapped.view(np.uint64), np.float64)
     with np.errstate(over="ignore"):
-        distances: NDArray[np.float64] = np.subtract(first, second, dtype=np.float64)
-    np.abs(distances, out=distances)
+        errors: NDArray[np.float64] = np.subtract(first, second, dtype=np.float64)
+    np.abs(errors, out=errors)
     if first.dtype == np.float64:
-        np.minimum(distances, sys.float_info.max, out=distances)
-    return distances
+        np.minimum(errors, sys.float_info.max, out=errors)
+    return errors

@@ -1,57 +1,63 @@
-"""From samples to a .frac file."""
+"""From samples to a .frac file: split off what must stay exact, code the rest, and wrap both."""
 
+import base64
 from dataclasses import dataclass, replace
+
+import numpy as np
 
 from fracpress.backend.blas import single_threaded_blas
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream import container
-from fracpress.bitstream import lossless_channels as spared
-from fracpress.bitstream import nonfinite as gaps
 from fracpress.bitstream.byte_io import ByteReader
-from fracpress.bitstream.container import Header, Section
-from fracpress.encoder import method_selection as selection
+from fracpress.bitstream.container import Header, Section, Sections
+from fracpress.bitstream.sections import pack_lossless_channels, pack_nonfinite, pack_raw
 from fracpress.encoder.distortion import EXACT, Distortion, DistortionMeter
-from fracpress.encoder.targets import LOSSLESS, Job, Outcome, Sections, Target, resolve_target
-from fracpress.errors import InvalidOptionError, UnreachableTargetError
+from fracpress.encoder.method_selection import encode_with_best
+from fracpress.encoder.targets import LOSSLESS, MethodEncoder, Target, resolve_target
+from fracpress.errors import UnreachableTargetError
+from fracpress.json_format import EncodeStats, ParametersDocument, PayloadDocument
 from fracpress.media.model import Media, Origin
-from fracpress.methods.registry import AUTO, Method, method_named
-from fracpress.options import CommonOptions, EncodeOptions
-from fracpress.samples import Source
+from fracpress.methods.causal.encoder import encode_bounded
+from fracpress.methods.registry import AUTO, LIFSW, check_options, method_named, method_with_id
+from fracpress.options import EncodeOptions
+from fracpress.samples import Source, fill_nonfinite
 from fracpress.schema import Schema
 
 # No file is longer than its raw samples and metadata by more than this, parameters aside.
-_MAX_GROWTH = 64
+_MAX_GROWTH_BYTES = 64
 
 
 @dataclass(frozen=True)
 class Encoded:
-    """With `output=parameters`, `envelope` is the file less what `parameters` spell out."""
+    """With `output=parameters`, `envelope` is the file less what `parameters` hold."""
 
     payload: bytes
     header: Header
-    fidelity: Distortion
+    distortion: Distortion
     backend: str
     parameters: Schema | None = None
     envelope: bytes | None = None
     fallback_reason: str | None = None
 
+    def stats(self, input_bytes: int) -> EncodeStats:
+        return EncodeStats(
+            method=method_with_id(self.header.method_id).name,
+            shape=list(self.header.shape),
+            dtype=self.header.dtype_name,
+            bytes=len(self.payload),
+            ratio=input_bytes / len(self.payload),
+            backend=self.backend,
+            fallback_reason=self.fallback_reason,
+            **self.distortion._asdict(),
+        )
 
-def check_options(options: EncodeOptions) -> None:
-    """Refuse what does not apply to the method. It needs no input, so it can come first."""
-    method = None if options.method == AUTO else method_named(options.method)
-    plain = method.options if method else ()
-    textbook = method.textbook_options if method else None
-    if textbook is None and not options.quantize:
-        raise InvalidOptionError(
-            f"Option 'quantize' does not apply to method {options.method!r}, which has no "
-            "textbook mode. Name a method that has one."
-        )
-    allowed = plain if options.quantize else textbook or ()
-    for name in sorted(options.given() - set(CommonOptions.model_fields) - set(allowed)):
-        remedy = "Add quantize=false" if name in (textbook or ()) else "Leave it out"
-        raise InvalidOptionError(
-            f"Option {name!r} does not apply to method {options.method!r} here. {remedy}."
-        )
+    def document(self, input_bytes: int) -> PayloadDocument | ParametersDocument:
+        stats = dict(self.stats(input_bytes))
+        if self.parameters is None:
+            return PayloadDocument(payload=base64.b64encode(self.payload).decode(), **stats)
+        envelope = base64.b64encode(self.envelope).decode() if self.envelope else None
+        kind = self.header.kind
+        return ParametersDocument(kind=kind, parameters=self.parameters, envelope=envelope, **stats)
 
 
 def encode_media(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
@@ -67,86 +73,91 @@ def encode_media(media: Media, options: EncodeOptions, runtime: Runtime) -> Enco
 
 def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
     target = resolve_target(options, media)
-    if options.quantize and len(spared.channels_to_spare(media, target)) == media.fmt.channels:
+    if options.quantize and len(_lossless_channels(media, target)) == media.fmt.channels:
         target = LOSSLESS
-    gauge, side_sections = _set_aside(media, target, options, runtime)
+    meter, side_sections = _split_side_information(media, target, options, runtime)
     metadata = container.pack({}, {int(tag): data for tag, data in media.attachments.items()})
     side = container.pack(side_sections, {}) + metadata
+    # Under `auto` any method will do here, since its id does not change a file's length.
+    method = LIFSW if options.method == AUTO else method_named(options.method)
+    shape, dtype = media.samples.shape, media.samples.dtype
 
-    def header_of(method: Method) -> Header:
-        samples = media.samples
-        return Header(method.id, samples.shape, samples.dtype.name, media.kind, media.origin)
+    def write(sections: Sections) -> tuple[bytes, Header]:
+        header = Header(method.id, shape, dtype.name, media.kind, media.origin)
+        return container.write(header, side + container.pack(sections, {})), header
 
-    def file(method: Method, sections: Sections) -> bytes:
-        return container.write(header_of(method), side + container.pack(sections, {}))
-
-    method = selection.FIRST_GUESS if options.method == AUTO else method_named(options.method)
-    job = Job(method, gauge, options, lambda sections: len(file(method, sections)))
+    source = meter.source
+    encoder = MethodEncoder(method, source, meter, options, runtime, lambda s: len(write(s)[0]))
     if options.method == AUTO:
-        job, outcome = selection.meet_with_best(job, target)
+        method, body = encode_with_best(encoder, target)
     else:
-        outcome = job.meet(target) if options.quantize else job.textbook()
-    payload = file(job.method, outcome.sections)
-    encoded = Encoded(payload, header_of(job.method), outcome.fidelity, runtime.backend.name)
+        body = encoder.encode_to_target(target) if options.quantize else encoder.encode_textbook()
+    encoded = Encoded(*write(body.sections), body.distortion, runtime.backend.name)
     if options.output == "parameters":
-        encoded = _with_parameters(encoded, job, outcome, side)
+        encoded = _with_parameters(encoded, dict(body.sections), side, source, runtime)
     elif options.quantize:
-        encoded = _raw_if_better(encoded, media, metadata, target, options)
+        encoded = _raw_if_smaller(encoded, media, metadata, target, options)
     if target.name == "max_bytes" and len(encoded.payload) > target.value:
         raise UnreachableTargetError(
             f"max_bytes={int(target.value)} cannot be met: the smallest file that method "
-            f"{job.method.name!r} makes of this input is {len(encoded.payload)} bytes."
+            f"{method.name!r} makes of this input is {len(encoded.payload)} bytes."
         )
     return encoded
 
 
-def _set_aside(
+def _lossless_channels(media: Media, target: Target) -> list[int]:
+    """The channels that stay exact under a lossy target: alpha, or a table's time column."""
+    # Exact alpha could take any number of bytes, so it cannot be promised along with a size.
+    if target == LOSSLESS or (target.name == "max_bytes" and media.origin is not Origin.TABLE):
+        return []
+    return sorted(media.exact_channels)
+
+
+def _split_side_information(
     media: Media, target: Target, options: EncodeOptions, runtime: Runtime
 ) -> tuple[DistortionMeter, Sections]:
-    """Split off what must stay exact. Return the gauge of the rest, and the sections for that."""
-    sections = {}
-    grid = media.samples.reshape(media.fmt.shape)
-    missing = gaps.find_gaps(grid)
-    if missing is not None:
-        sections[Section.GAPS] = gaps.pack_gaps(grid, missing)
-        grid = gaps.fill_gaps(grid, missing)
+    """Return a meter for what is left to the method, and the sections that hold the rest."""
+    sections, mask = {}, None
+    samples = media.samples.reshape(media.fmt.shape)
+    if samples.dtype.kind == "f" and not np.isfinite(samples).all():
+        mask = ~np.isfinite(samples)
+        sections[Section.GAPS] = pack_nonfinite(samples, mask)
+        samples = fill_nonfinite(samples, mask)
 
-    channels = spared.channels_to_spare(media, target)
+    channels = _lossless_channels(media, target)
     if 0 < len(channels) < media.fmt.channels:
-        sections[Section.EXACT_CHANNELS] = spared.pack_spared(
-            grid, channels, media.kind, options.effort, runtime
-        )
-        grid = spared.without(grid, channels)
-        missing = None if missing is None else spared.without(missing, channels)
+        exact = Source.of(samples.take(channels, axis=2), media.kind)
+        segments = encode_bounded(exact, 0, options.effort, runtime).segments
+        sections[Section.EXACT_CHANNELS] = pack_lossless_channels(channels, segments)
+        samples = np.ascontiguousarray(np.delete(samples, channels, axis=2))
+        mask = None if mask is None else np.delete(mask, channels, axis=2)
 
     # A signal's channels may be in different units, which only `quality` is free to respect.
     apart = media.fmt.is_signal and target.name == "quality"
-    source = Source.of(grid, media.kind, scale_each_channel=apart)
-    # Alpha is pooled with the colours; a time column would only flatter the figures.
-    count = grid.size if media.origin is Origin.TABLE else media.samples.size
-    count -= 0 if missing is None else int(missing.sum())
-    return DistortionMeter(source, missing, count, runtime), sections
+    source = Source.of(samples, media.kind, scale_each_channel=apart)
+    # Alpha is pooled with the colours; a time column would only lower the mean error.
+    count = samples.size if media.origin is Origin.TABLE else media.samples.size
+    count -= 0 if mask is None else int(mask.sum())
+    return DistortionMeter(source, mask, count, runtime), sections
 
 
-def _with_parameters(encoded: Encoded, job: Job, outcome: Outcome, side: bytes) -> Encoded:
-    method: Method = job.method
-    source, runtime = job.gauge.source, job.gauge.runtime
-    sections = dict(outcome.sections)
-    if Section.TEXTBOOK in sections:
-        parameters = method.decoder.parameters_type.model_validate_json(
-            sections.pop(Section.TEXTBOOK)
-        )
+def _with_parameters(
+    encoded: Encoded, sections: Sections, side: bytes, source: Source, runtime: Runtime
+) -> Encoded:
+    method = method_with_id(encoded.header.method_id)
+    if text := sections.pop(Section.TEXTBOOK, None):
+        parameters = method.decoder.parameters_type.model_validate_json(text)
     else:
         segments = ByteReader(sections.pop(Section.SEGMENTS), "the segments").all_sized()
-        described = method.decoder.to_parameters(segments, source.fmt, runtime)
-        parameters = method.encoder.assess(described, source, runtime)
+        parameters = method.decoder.to_parameters(segments, source.fmt, runtime)
+        parameters = method.encoder.assess(parameters, source, runtime)
     entries = side + container.pack(sections, {})
     needed = entries or encoded.header.origin_id != Origin.ARRAY
     envelope = container.write(encoded.header, entries) if needed else None
     return replace(encoded, parameters=parameters, envelope=envelope)
 
 
-def _raw_if_better(
+def _raw_if_smaller(
     encoded: Encoded, media: Media, metadata: bytes, target: Target, options: EncodeOptions
 ) -> Encoded:
     """Store the samples as they are if coding only grew them.
@@ -156,9 +167,10 @@ def _raw_if_better(
     size, raw_size = len(encoded.payload), media.samples.nbytes + len(metadata)
     if size <= raw_size:
         return encoded
-    samples = media.samples.astype(media.samples.dtype.newbyteorder("<"), copy=False).tobytes()
-    raw = container.write(encoded.header, metadata + container.pack({Section.STORED: samples}, {}))
-    too_long = size > raw_size + _MAX_GROWTH or (target.name == "max_bytes" and size > target.value)
+    stored = container.pack({Section.STORED: pack_raw(media.samples)}, {})
+    raw = container.write(encoded.header, metadata + stored)
+    over_target = target.name == "max_bytes" and size > target.value
+    too_long = over_target or size > raw_size + _MAX_GROWTH_BYTES
     if len(raw) <= size and (too_long or options.method == AUTO):
-        return replace(encoded, payload=raw, fidelity=EXACT)
+        return replace(encoded, payload=raw, distortion=EXACT)
     return encoded

@@ -1,4 +1,8 @@
-"""Finds the step that meets a target, in as few trial encodings as it can."""
+"""Rate control: finds the quantiser step that meets a target, in as few trial encodes as it can.
+
+It is the secant method on log step against log size or error, safeguarded by bisection. Where the
+encoder has a rate-distortion model, that supplies the first two steps.
+"""
 
 import math
 from collections.abc import Callable
@@ -8,131 +12,125 @@ from typing import NamedTuple
 from fracpress.backend.runtime import Runtime
 from fracpress.methods.trial import MAX_STEP, Estimate, StepEncoder, Trial
 
+MAX_TRIALS = 16
+# A result is close enough from these fractions of the limit up: 0.12 dB, and 2.8% of the bytes.
+ERROR_WINDOW, SIZE_WINDOW = 10 ** (-0.12 / 20), 0.972
+
 _FIRST_STEP = 12.0
-_MAX_TRIALS = 16
-_NARROWEST_BRACKET = 1e-3
-_LONGEST_LEAP = math.log(16)
-_MODEL_PRECISION = 0.005
+# These are differences of logarithms.
+_MIN_BRACKET, _MAX_JUMP, _MODEL_TOLERANCE = 1e-3, math.log(16), 0.005
+# On a plateau the slope is taken as the typical one over this.
+_PLATEAU_DIVISOR = 100
+# A secant step that comes within one such part of the bracket's end gives way to bisection.
+_BRACKET_PARTS = 50
 
 
 @dataclass(frozen=True)
-class Goal:
-    """`measure(trial)` must not exceed `limit`, and is close enough from `enough * limit` up."""
+class Constraint:
+    """`measure(trial)` must not exceed `limit`, and is close enough from `window * limit` up."""
 
     measure: Callable[[Trial], float]
     predict: Callable[[Estimate], float]
     limit: float
-    enough: float
-    # Roughly how the logarithm of the measure moves with that of the step.
+    window: float
+    # The typical slope of log measure against log step.
     slope: float
 
-    @property
-    def aim(self) -> float:
-        """The logarithm to steer for: inside the window, and nearer to the limit."""
-        return math.log(self.limit) + math.log(self.enough) / 3
+    @classmethod
+    def on_error(cls, measure: Callable[[Trial], float], rmse: float) -> "Constraint":
+        return cls(measure, lambda estimate: estimate.rmse, rmse, ERROR_WINDOW, slope=0.7)
+
+    @classmethod
+    def on_size(cls, measure: Callable[[Trial], float], size: int) -> "Constraint":
+        return cls(measure, lambda estimate: estimate.size, size, SIZE_WINDOW, slope=-1.0)
 
 
-def error_goal(measure: Callable[[Trial], float], rmse: float) -> Goal:
-    """An error in levels, undershot by 0.12 dB at most."""
-    return Goal(measure, lambda guess: guess.rmse, rmse, enough=10 ** (-0.12 / 20), slope=0.7)
-
-
-def size_goal(measure: Callable[[Trial], float], size: int) -> Goal:
-    return Goal(measure, lambda guess: guess.size, size, enough=0.972, slope=-1.0)
-
-
-class _Probe(NamedTuple):
-    """The logarithms of a step and of what it gave."""
+class _Point(NamedTuple):
+    """The logarithms of a step and of the size or error that it gave."""
 
     step: float
     value: float
 
 
-def search(encoder: StepEncoder, goal: Goal, finest: float, runtime: Runtime) -> Trial:
+def search_step(
+    encoder: StepEncoder, constraint: Constraint, min_step: float, runtime: Runtime
+) -> Trial:
     """Return the trial that comes nearest to the limit: from below, unless none keeps to it.
 
     Only the latest trial is held, since one can be as large as the input.
     """
-    bounds = math.log(finest), math.log(max(finest, MAX_STEP))
-    probes: list[_Probe] = []
-    step: float | None = _modelled_step(encoder, goal, bounds, None)
+    solver = _Solver(encoder, constraint, min_step)
+    points: list[_Point] = []
+    step: float | None = solver.solve_model(None)
     while step is not None:
         runtime.checkpoint()
         trial = encoder.at(math.exp(step))
-        value = goal.measure(trial)
-        if goal.enough * goal.limit <= value <= goal.limit:
+        value = constraint.measure(trial)
+        if constraint.window * constraint.limit <= value <= constraint.limit:
             return trial
-        probes.append(_Probe(step, _log(value)))
-        step = _next_step(encoder, goal, bounds, probes)
-        if step is not None:
+        points.append(_Point(step, _log(value)))
+        if (step := solver.next_step(points)) is not None:
             del trial
 
-    kept = [probe for probe in probes if probe.value < goal.aim]
-    if kept:  # Of equal errors, the coarser step makes the smaller file.
-        best = max(kept, key=lambda probe: (probe.value, probe.step))
-    else:
-        best = min(probes, key=lambda probe: probe.value)
-    return trial if best == probes[-1] else encoder.at(math.exp(best.step))
+    # Of equal errors, the coarser step makes the smaller file.
+    feasible = [(point.value, point.step) for point in points if point.value < solver.setpoint]
+    best = max(feasible)[1] if feasible else min(points, key=lambda point: point.value).step
+    return trial if best == points[-1].step else encoder.at(math.exp(best))
 
 
-def _next_step(
-    encoder: StepEncoder, goal: Goal, bounds: tuple[float, float], probes: list[_Probe]
-) -> float | None:
-    if len(probes) >= _MAX_TRIALS:
-        return None
-    if len(probes) > 1:
-        return _refine(goal, bounds, probes, _NARROWEST_BRACKET)
-    step = _modelled_step(encoder, goal, bounds, probes[0])
-    return step if step != probes[0].step else _refine(goal, bounds, probes, _NARROWEST_BRACKET)
+class _Solver:
+    """Proposes log steps. It steers for `setpoint`, a third of the window below the limit."""
 
+    def __init__(self, encoder: StepEncoder, constraint: Constraint, min_step: float) -> None:
+        self.encoder, self.constraint = encoder, constraint
+        self.bounds = math.log(min_step), math.log(max(min_step, MAX_STEP))
+        self.setpoint = math.log(constraint.limit) + math.log(constraint.window) / 3
 
-def _modelled_step(
-    encoder: StepEncoder, goal: Goal, bounds: tuple[float, float], known: _Probe | None
-) -> float:
-    """Solve the encoder's own model, shifted to pass through a `known` trial."""
-    step = known.step if known else _clamp(math.log(_FIRST_STEP), bounds)
-    probes: list[_Probe] = []
-    shift = 0.0
-    while len(probes) < _MAX_TRIALS and (estimate := encoder.estimate(math.exp(step))):
-        value = _log(goal.predict(estimate))
-        if known and not probes:
-            shift = known.value - value
-        probes.append(_Probe(step, value + shift))
-        following = _refine(goal, bounds, probes, _MODEL_PRECISION / 4)
-        if following is None:
-            break
-        step = following
-        if abs(value + shift - goal.aim) < _MODEL_PRECISION:
-            break
-    return step
+    def next_step(self, points: list[_Point]) -> float | None:
+        if len(points) == 1 and (step := self.solve_model(points[0])) != points[0].step:
+            return step
+        return self._secant_step(points, _MIN_BRACKET) if len(points) < MAX_TRIALS else None
 
+    def solve_model(self, known: _Point | None) -> float:
+        """Solve the encoder's own model, shifted to pass through a `known` trial."""
+        step = known.step if known else _clamp(math.log(_FIRST_STEP), *self.bounds)
+        points: list[_Point] = []
+        shift = 0.0
+        while len(points) < MAX_TRIALS and (estimate := self.encoder.estimate(math.exp(step))):
+            value = _log(self.constraint.predict(estimate))
+            if known and not points:
+                shift = known.value - value
+            points.append(_Point(step, value + shift))
+            if (following := self._secant_step(points, _MODEL_TOLERANCE / 4)) is None:
+                break
+            step = following
+            if abs(value + shift - self.setpoint) < _MODEL_TOLERANCE:
+                break
+        return step
 
-def _refine(
-    goal: Goal, bounds: tuple[float, float], probes: list[_Probe], narrowest: float
-) -> float | None:
-    """Follow the secant of the last two probes, within what is known. None if nothing is left."""
-    last = probes[-1]
-    slope = goal.slope
-    if len(probes) > 1:
-        secant = (last.value - probes[-2].value) / (last.step - probes[-2].step)
-        slope = secant if secant / goal.slope > 0.01 else goal.slope / 100
-    leap = _clamp((goal.aim - last.value) / slope, (-_LONGEST_LEAP, _LONGEST_LEAP))
-    step = _clamp(last.step + leap, bounds)
-
-    too_fine = [p.step for p in probes if (p.value < goal.aim) == (goal.slope > 0)]
-    too_coarse = [p.step for p in probes if p.step not in too_fine]
-    if too_fine and too_coarse:
+    def _secant_step(self, points: list[_Point], min_bracket: float) -> float | None:
+        """Follow the secant of the last two points, within the bracket. None if nothing is left."""
+        last, slope = points[-1], self.constraint.slope
+        too_fine = [p.step for p in points if (p.value < self.setpoint) == (slope > 0)]
+        too_coarse = [p.step for p in points if p.step not in too_fine]
+        if len(points) > 1:
+            secant = (last.value - points[-2].value) / (last.step - points[-2].step)
+            slope = secant if secant / slope > 1 / _PLATEAU_DIVISOR else slope / _PLATEAU_DIVISOR
+        jump = _clamp((self.setpoint - last.value) / slope, -_MAX_JUMP, _MAX_JUMP)
+        step = _clamp(last.step + jump, *self.bounds)
+        if not (too_fine and too_coarse):
+            return None if any(step == point.step for point in points) else step
         low, high = max(too_fine), min(too_coarse)
-        if high - low < narrowest:
+        if high - low < min_bracket:
             return None
-        margin = (high - low) / 50
+        margin = (high - low) / _BRACKET_PARTS
         return step if low + margin < step < high - margin else (low + high) / 2
-    return None if any(step == probe.step for probe in probes) else step
 
 
 def _log(value: float) -> float:
-    return math.log(min(max(value, 1e-30), 1e30))
+    """Finite at an error of zero, and at one that overflowed."""
+    return math.log(_clamp(value, 1e-30, 1e30))
 
 
-def _clamp(value: float, bounds: tuple[float, float]) -> float:
-    return min(max(value, bounds[0]), bounds[1])
+def _clamp(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)

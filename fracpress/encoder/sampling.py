@@ -1,4 +1,4 @@
-"""A part of a source that stands for the whole."""
+"""A representative excerpt of a source, by systematic sampling, for trial encodes."""
 
 import math
 from dataclasses import replace
@@ -22,8 +22,8 @@ def excerpt(source: Source, samples: int) -> Source:
     rows = _runs(fmt.height, max(math.isqrt(pixels), pixels // fmt.width), _PATCH)
     run = max(1, pixels // _SIGNAL_RUNS) if fmt.is_signal else _PATCH
     columns = _runs(fmt.width, max(1, pixels // len(rows)), run)
-    grid = np.ascontiguousarray(source.samples[np.ix_(rows, columns)])
-    return replace(source, samples=grid, fmt=fmt.with_size(len(rows), len(columns)))
+    part = np.ascontiguousarray(source.samples[np.ix_(rows, columns)])
+    return replace(source, samples=part, fmt=fmt.with_size(len(rows), len(columns)))
 
 
 def _runs(length: int, wanted: int, run: int) -> NDArray[np.intp]:

@@ -12,8 +12,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from fracpress.backend.runtime import Runtime
-from fracpress.decoder import decode_opened
-from fracpress.json_format import open_encoded
+from fracpress.bitstream.sections import pack_raw
+from fracpress.decoder import decode_parsed
+from fracpress.json_format import parse_encoded
 from fracpress.limits import Limits
 from fracpress.options import DecodeOptions
 
@@ -28,17 +29,16 @@ def hashes() -> dict[str, str]:
 
 
 def decoded(name: str, runtime: Runtime) -> NDArray[Any]:
-    opened = open_encoded((FOLDER / name).read_bytes(), Limits())
-    return decode_opened(opened, DecodeOptions(), Limits(), runtime).samples
+    parsed = parse_encoded((FOLDER / name).read_bytes(), Limits())
+    return decode_parsed(parsed, DecodeOptions(), Limits(), runtime).samples
 
 
 def digest(samples: NDArray[Any]) -> str:
     """SHA-256 of a line such as `uint8 96 128 3`, then the samples, little-endian in C order."""
     line = " ".join([samples.dtype.name, *map(str, samples.shape)]) + "\n"
-    little_endian = samples.astype(samples.dtype.newbyteorder("<"), copy=False)
-    return hashlib.sha256(line.encode() + little_endian.tobytes()).hexdigest()
+    return hashlib.sha256(line.encode() + pack_raw(samples)).hexdigest()
 
 
 def mismatches(runtime: Runtime) -> list[str]:
     """The files that decode to other bits than they must."""
-    return [name for name, due in hashes().items() if digest(decoded(name, runtime)) != due]
+    return [name for name, known in hashes().items() if digest(decoded(name, runtime)) != known]

@@ -16,14 +16,13 @@ from pydantic import Field
 from scipy.ndimage import gaussian_filter, maximum_filter, minimum_filter
 
 from fracpress.backend.runtime import Runtime
-from fracpress.bitstream.nonfinite import fill_gaps
 from fracpress.encoder.distortion import DistortionMeter
 from fracpress.errors import InvalidDataError
 from fracpress.ifs.maps import Floats, real_array
 from fracpress.limits import Limits
 from fracpress.media.reading import read_array
 from fracpress.options import EncodeOptions, Options
-from fracpress.samples import Kind, Samples, Source
+from fracpress.samples import Kind, Samples, Source, fill_nonfinite
 from fracpress.schema import Schema
 
 # A ratio to the largest value past which a square would leave the range of float64.
@@ -126,7 +125,7 @@ def _finite_pair(
     if nonfinite.all() or not np.array_equal(first[nonfinite], second[nonfinite], equal_nan=True):
         raise InvalidDataError("Both inputs need finite values, with the same NaN and infinities.")
     if nonfinite.any():
-        first, second = fill_gaps(first, nonfinite), fill_gaps(second, nonfinite)
+        first, second = fill_nonfinite(first, nonfinite), fill_nonfinite(second, nonfinite)
     return Source.of(first, fmt.kind), second, ~nonfinite
 
 

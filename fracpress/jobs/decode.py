@@ -2,12 +2,12 @@
 
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.container import Section
-from fracpress.decoder import decode_opened
+from fracpress.decoder import decode_parsed
 from fracpress.inspection import inspect_encoded
 from fracpress.jobs.job import Reply, Upload, reporting_fallback
 from fracpress.jobs.limits import JobLimits
 from fracpress.jobs.uploads import unpack
-from fracpress.json_format import open_encoded
+from fracpress.json_format import parse_encoded
 from fracpress.media.model import Origin
 from fracpress.media.writing import write_file
 from fracpress.options import DecodeOptions, Options
@@ -27,11 +27,11 @@ def decode_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
     options = submission.options(DecodeOptions, json_options)
     file_format = options.format or ("json" if upload.is_json else None)
 
-    opened = open_encoded(encoded, limits)
-    limits.reserve_for_json(opened.container.sections.get(Section.TEXTBOOK, b""))
-    if file_format in ("json", "csv") or opened.container.header.origin_id == Origin.TABLE:
+    parsed = parse_encoded(encoded, limits)
+    limits.reserve_for_json(parsed.container.sections.get(Section.TEXTBOOK, b""))
+    if file_format in ("json", "csv") or parsed.container.header.origin_id == Origin.TABLE:
         limits = limits.with_extra(_TEXT_BYTES_PER_SAMPLE)
-    media = decode_opened(opened, options, limits, runtime)
+    media = decode_parsed(parsed, options, limits, runtime)
     file = write_file(media, file_format, options.scale, limits)
     return Reply(file.content, file.media_type, file.extension, submission.file_name)
 

@@ -5,14 +5,14 @@ from typing import Any
 
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.container import MEDIA_TYPE
-from fracpress.encoder.pipeline import check_options, encode_media
+from fracpress.encoder.pipeline import encode_media
 from fracpress.errors import InvalidDataError, TooLargeError
 from fracpress.jobs.job import FILE_MEDIA_TYPE, Reply, Upload, reporting_fallback
 from fracpress.jobs.limits import JobLimits
 from fracpress.jobs.uploads import Submission, is_form, unpack
-from fracpress.json_format import document_of, figures_of
 from fracpress.media.model import Media
 from fracpress.media.reading import read_array, read_file
+from fracpress.methods.registry import check_options
 from fracpress.options import EncodeOptions
 
 # Parameters are Python objects, which take far more room than the bits that they stand for.
@@ -29,10 +29,10 @@ def encode_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
         limits = limits.with_extra(PARAMETER_BYTES_PER_SAMPLE)
     encoded = encode_media(read_input(data, options, limits), options, runtime)
 
-    figures = dict(figures_of(encoded, submission.size))
+    figures = dict(encoded.stats(submission.size))
     if (options.output or ("json" if upload.is_json else "binary")) == "binary":
         return Reply(encoded.payload, MEDIA_TYPE, "frac", submission.file_name, figures)
-    reply = Reply.of(document_of(encoded, submission.size))
+    reply = Reply.of(encoded.document(submission.size))
     if len(reply.body) > limits.max_json_bytes:
         raise TooLargeError(
             f"The reply would be {len(reply.body):,} bytes of JSON, and /decode takes back at most "

@@ -1,1 +1,1 @@
-"""The codecs, each behind `protocol.Method` and listed in `table.METHODS`."""
+"""The codecs, each behind the classes of `protocol` and listed in `registry.METHODS`."""

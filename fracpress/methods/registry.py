@@ -11,6 +11,7 @@ from typing import Any, cast
 from fracpress.bitstream.container import unknown_id
 from fracpress.errors import InvalidOptionError
 from fracpress.methods.protocol import Decoder, Encoder
+from fracpress.options import CommonOptions, EncodeOptions
 
 AUTO = "auto"
 
@@ -97,3 +98,20 @@ def method_with_id(method_id: int) -> Method:
         if method.id == method_id:
             return method
     raise unknown_id("method", method_id)
+
+
+def check_options(options: EncodeOptions) -> None:
+    """Refuse what does not apply to the method. It needs no input, so it can come first."""
+    method = None if options.method == AUTO else method_named(options.method)
+    plain, textbook = (method.options, method.textbook_options) if method else ((), None)
+    if textbook is None and not options.quantize:
+        raise InvalidOptionError(
+            f"Option 'quantize' does not apply to method {options.method!r}, which has no "
+            "textbook mode. Name a method that has one."
+        )
+    allowed = plain if options.quantize else textbook or ()
+    for name in sorted(options.given() - set(CommonOptions.model_fields) - set(allowed)):
+        remedy = "Add quantize=false" if name in (textbook or ()) else "Leave it out"
+        raise InvalidOptionError(
+            f"Option {name!r} does not apply to method {options.method!r} here. {remedy}."
+        )

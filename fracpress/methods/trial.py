@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from fracpress.samples import Samples
 
-# The steps that every encoder takes, in levels of `Source`.
+# The steps that every encoder takes, in 8-bit units.
 MIN_STEP = 2.0**-10
 MAX_STEP = 2.0**12
 
@@ -30,7 +30,7 @@ class Coded:
 
 
 class Estimate(NamedTuple):
-    """A guess at a trial, with the error in levels. Only its trend over steps need be right."""
+    """A model's prediction, the error in 8-bit units. Only its trend over steps need be right."""
 
     size: float
     rmse: float
@@ -46,5 +46,5 @@ class StepEncoder(Protocol):
         """
 
     def estimate(self, step: float) -> Estimate | None:
-        """Guess at `at(step)` for a small part of its cost, if this encoder can."""
+        """Predict `at(step)` for a small part of its cost, if this encoder can."""
         return None

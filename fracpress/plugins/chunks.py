@@ -6,9 +6,9 @@ from typing import Any
 from numpy.typing import NDArray
 
 from fracpress.api import encode
-from fracpress.encoder.pipeline import check_options
 from fracpress.errors import InvalidOptionError
 from fracpress.limits import MAX_PIXEL_CHANNELS
+from fracpress.methods.registry import check_options
 from fracpress.options import EncodeOptions
 
 

@@ -6,12 +6,12 @@ from typing import Any
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.byte_io import ByteReader
 from fracpress.bitstream.container import Section
-from fracpress.bitstream.lossless_channels import unpack_spared
+from fracpress.bitstream.sections import unpack_lossless_channels
 from fracpress.jobs.encode import PARAMETER_BYTES_PER_SAMPLE
 from fracpress.jobs.job import Reply, Upload
 from fracpress.jobs.limits import JobLimits
 from fracpress.jobs.uploads import unpack
-from fracpress.json_format import open_encoded
+from fracpress.json_format import parse_encoded
 from fracpress.methods.causal.columns import segment_spans
 from fracpress.methods.causal.grids import CausalParameters
 from fracpress.methods.causal.signals.domains import Map
@@ -93,14 +93,14 @@ def partition_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Rep
     submission = unpack(upload, limits, runtime)
     submission.options(Options)  # There are none, so this refuses any.
     limits = limits.with_extra(PARAMETER_BYTES_PER_SAMPLE)
-    file = open_encoded(submission.content, limits).container
+    file = parse_encoded(submission.content, limits).container
     method, fmt = method_with_id(file.header.method_id), file.header.fmt
     outliner = _outliner_for(method.name, fmt)
     if outliner is None or Section.SEGMENTS not in file.sections:
         return Reply.of(Partition(maps=[]))
     if Section.EXACT_CHANNELS in file.sections:
-        exact = unpack_spared(file.sections[Section.EXACT_CHANNELS], fmt, runtime)
-        fmt = fmt.with_channels(fmt.channels - len(exact.channels))
+        exact, _ = unpack_lossless_channels(file.sections[Section.EXACT_CHANNELS], fmt)
+        fmt = fmt.with_channels(fmt.channels - len(exact))
     segments = ByteReader(file.sections[Section.SEGMENTS], "the list of segments").all_sized()
     return Reply.of(
         Partition(maps=list(outliner(method.decoder.to_parameters(segments, fmt, runtime), fmt)))

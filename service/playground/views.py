@@ -8,7 +8,7 @@ from PIL import Image
 
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.container import MAGIC
-from fracpress.decoder import decode_opened, open_file
+from fracpress.decoder import decode_parsed, parse_file
 from fracpress.jobs.encode import read_input, split_input
 from fracpress.jobs.job import Reply, Upload
 from fracpress.jobs.limits import JobLimits
@@ -50,7 +50,7 @@ def view_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
     limits = limits.with_extra(_BYTES_PER_SAMPLE)
     if isinstance(file := submission.content, bytes) and file.startswith(MAGIC):
         decoding = DecodeOptions.parse({"iterations": options.iterations})
-        media = decode_opened(open_file(file, limits), decoding, limits, runtime)
+        media = decode_parsed(parse_file(file, limits), decoding, limits, runtime)
     else:
         media = read_original(submission, upload, limits)
     return Reply.of(view_of(media, options.low, options.high))

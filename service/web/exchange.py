@@ -21,13 +21,13 @@ from fracpress.errors import TooLargeError
 from fracpress.jobs.job import FALLBACK_FIGURES, JSON_MEDIA_TYPE, Job, Reply, Upload, names_json
 from fracpress.jobs.limits import MIB, Reservation
 from fracpress.jobs.logs import log
-from fracpress.json_format import Figures
+from fracpress.json_format import EncodeStats
 from service.settings import Settings
 from service.web.state import Service, service_of
 
 _WARM_UP_POLL_SECONDS = 0.25
 FIGURE_HEADERS = {
-    name: f"Fracpress-{name.replace('_', '-').title()}" for name in Figures.model_fields
+    name: f"Fracpress-{name.replace('_', '-').title()}" for name in EncodeStats.model_fields
 }
 _MAX_STEM_LENGTH = 120
 

@@ -22,10 +22,10 @@ def main():
         target.run(arguments.replay)
         return
     try:
-        tally = fuzz(target, arguments.seed, seconds=arguments.seconds)
+        counts = fuzz(target, arguments.seed, seconds=arguments.seconds)
     except FuzzError as failure:
         sys.exit(str(failure))
-    print(f"{arguments.target}: {tally.cases:,} cases, {tally.accepted:,} accepted, no failure")
+    print(f"{arguments.target}: {counts.cases:,} cases, {counts.accepted:,} accepted, no failure")
 
 
 main()

@@ -77,8 +77,8 @@ def mutate_container(file, random):
 
 def mutate_contents(file, random):
     """Damage one section or the header of a file that stays well-formed around it."""
-    opened = container.read(file, Limits())
-    header, sections = opened.header, dict(opened.sections)
+    parsed = container.read(file, Limits())
+    header, sections = parsed.header, dict(parsed.sections)
     tag = random.choice(sorted(sections))
     if random.random() < 0.15:
         header = _mutate_header(header, random)
@@ -89,17 +89,17 @@ def mutate_contents(file, random):
         sections[tag] = sized(_mutate_list(segments, random, mutate_bytes))
     else:
         sections[tag] = mutate_bytes(sections[tag], random)
-    return container.write(header, container.pack(sections, opened.attachments))
+    return container.write(header, container.pack(sections, parsed.attachments))
 
 
 def mutate_attachment(file, random):
-    opened = container.read(file, Limits())
-    header, attachments = opened.header, dict(opened.attachments)
+    parsed = container.read(file, Limits())
+    header, attachments = parsed.header, dict(parsed.attachments)
     if random.random() < 0.1:
         header = replace(_mutate_header(header, random), origin_id=random.randrange(4))
     tag = random.choice(sorted(attachments))
     attachments[tag] = random.choice((mutate_bytes, mutate_text))(attachments[tag], random)
-    return container.write(header, container.pack(opened.sections, attachments))
+    return container.write(header, container.pack(parsed.sections, attachments))
 
 
 def _mutate_header(header, random):

@@ -23,7 +23,7 @@ class FuzzError(AssertionError):
     """Its message ends in the input that reproduces it."""
 
 
-class Tally(NamedTuple):
+class Counts(NamedTuple):
     cases: int
     accepted: int
 
@@ -54,7 +54,7 @@ def fuzz(target, seed=0, cases=math.inf, seconds=math.inf):
         )
         reproducer = base64.b64encode(case(done.value)).decode()
         raise FuzzError(f"Case {done.value} of seed {seed} {cause}. --replay {reproducer}")
-    return Tally(done.value, accepted.value)
+    return Counts(done.value, accepted.value)
 
 
 class Guard(event.Listener):

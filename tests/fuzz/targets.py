@@ -6,10 +6,10 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from fracpress.backend.runtime import Runtime
-from fracpress.decoder import decode_opened
+from fracpress.decoder import decode_parsed
 from fracpress.errors import FracpressError
 from fracpress.inspection import inspect_encoded
-from fracpress.json_format import open_encoded
+from fracpress.json_format import parse_encoded
 from fracpress.limits import Limits
 from fracpress.media.json_files import is_json
 from fracpress.media.model import Attachment, Origin
@@ -24,17 +24,17 @@ from tests.media.files import read
 LIMITS = Limits(max_samples=2**16, max_unpacked_bytes=2**20)
 
 
-class Target(NamedTuple):
+class FuzzTarget(NamedTuple):
     seeds: Callable
     mutate: Callable
     run: Callable
 
 
 def decode(encoded):
-    opened = open_encoded(encoded, LIMITS)
-    zooms = method_with_id(opened.container.header.method_id).zooms
+    parsed = parse_encoded(encoded, LIMITS)
+    zooms = method_with_id(parsed.container.header.method_id).zooms
     scale = pick(encoded, (1, 1, 1, 0.5, 2 if zooms else 1))
-    return decode_opened(opened, DecodeOptions(scale=scale), LIMITS, Runtime())
+    return decode_parsed(parsed, DecodeOptions(scale=scale), LIMITS, Runtime())
 
 
 def inspect_and_decode(encoded):
@@ -43,7 +43,7 @@ def inspect_and_decode(encoded):
 
 
 def decode_to_file(encoded):
-    media = decode_opened(open_encoded(encoded, LIMITS), DecodeOptions(), LIMITS, Runtime())
+    media = decode_parsed(parse_encoded(encoded, LIMITS), DecodeOptions(), LIMITS, Runtime())
     formats = ("png", "tiff", "jpeg", "webp") if media.origin is Origin.PICTURE else (None,)
     write_file(media, pick(encoded, formats), limits=LIMITS)
 
@@ -65,17 +65,17 @@ def pick(data, choices):
 
 
 TARGETS = {
-    "container": Target(seeds.containers, mutations.mutate_container, inspect_and_decode),
+    "container": FuzzTarget(seeds.containers, mutations.mutate_container, inspect_and_decode),
     **{
-        method.name: Target(
+        method.name: FuzzTarget(
             functools.partial(seeds.method_files, method), mutations.mutate_contents, decode
         )
         for method in METHODS
     },
-    "parameters": Target(seeds.parameter_documents, mutations.mutate_json, decode),
-    "tables": Target(seeds.tables, mutations.mutate_text, read_and_write),
-    "attachments": Target(
+    "parameters": FuzzTarget(seeds.parameter_documents, mutations.mutate_json, decode),
+    "tables": FuzzTarget(seeds.tables, mutations.mutate_text, read_and_write),
+    "attachments": FuzzTarget(
         seeds.files_with_attachments, mutations.mutate_attachment, decode_to_file
     ),
-    "files": Target(seeds.other_files, mutations.mutate_bytes, read_and_write),
+    "files": FuzzTarget(seeds.other_files, mutations.mutate_bytes, read_and_write),
 }

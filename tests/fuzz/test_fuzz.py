@@ -12,7 +12,7 @@ if sys.platform != "linux":
 
 from tests.fuzz import runner
 from tests.fuzz.runner import FuzzError, fuzz
-from tests.fuzz.targets import TARGETS, Target
+from tests.fuzz.targets import TARGETS, FuzzTarget
 
 CASES = 200
 
@@ -42,8 +42,8 @@ for number, decorator in enumerate((jit.kernel, jit.allocating_kernel, jit.reord
 
 @pytest.mark.parametrize("name", TARGETS)
 def test_a_short_run_gets_past_the_first_checks_and_finds_nothing(name):
-    tally = fuzz(TARGETS[name], cases=CASES)
-    assert 0 < tally.accepted < tally.cases == CASES
+    counts = fuzz(TARGETS[name], cases=CASES)
+    assert 0 < counts.accepted < counts.cases == CASES
 
 
 @pytest.mark.parametrize(
@@ -58,7 +58,7 @@ def test_a_short_run_gets_past_the_first_checks_and_finds_nothing(name):
 )
 def test_a_planted_fault_is_reported_with_its_input(fault, cause, monkeypatch):
     monkeypatch.setattr(runner, "CASE_SECONDS", 0.2)
-    target = Target(lambda: [b"seed"], lambda seed, _: seed + b"!", fault)
+    target = FuzzTarget(lambda: [b"seed"], lambda seed, _: seed + b"!", fault)
     with pytest.raises(FuzzError, match=f"{cause}.* {base64.b64encode(b'seed!').decode()}"):
         fuzz(target, cases=1)
 

@@ -81,11 +81,14 @@ def test_a_table_comes_back_byte_for_byte(name):
 @pytest.mark.parametrize("name", RECORDINGS)
 def test_a_recording_keeps_its_format(name):
     original = recording(*RECORDINGS[name], length=40)
-    due, found = (
+    expected, found = (
         soundfile.SoundFile(io.BytesIO(f)) for f in (original, written(f"audio-{name}", "wav"))
     )
-    assert (found.format, found.subtype, found.samplerate) == (*RECORDINGS[name], due.samplerate)
-    np.testing.assert_allclose(found.read(), due.read(), atol=1e-6)
+    assert (found.format, found.subtype, found.samplerate) == (
+        *RECORDINGS[name],
+        expected.samplerate,
+    )
+    np.testing.assert_allclose(found.read(), expected.read(), atol=1e-6)
 
 
 def test_a_picture_keeps_its_metadata():

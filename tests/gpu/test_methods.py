@@ -8,7 +8,7 @@ import pytest
 from fracpress import golden
 from fracpress.backend.runtime import Runtime, Stopwatch
 from fracpress.cli.doctor import RoundTrip
-from fracpress.decoder import decode_opened, open_file
+from fracpress.decoder import decode_parsed, parse_file
 from fracpress.encoder.pipeline import encode_media
 from fracpress.limits import Limits
 from fracpress.media.model import Media
@@ -41,9 +41,9 @@ def strict(backend):
 
 
 def decoded(file, scale, runtime):
-    opened = open_file(file, Limits())
+    opened = parse_file(file, Limits())
     return golden.digest(
-        decode_opened(opened, DecodeOptions(scale=scale), Limits(), runtime).samples
+        decode_parsed(opened, DecodeOptions(scale=scale), Limits(), runtime).samples
     )
 
 
@@ -60,7 +60,7 @@ def test_a_device_encodes_as_well_and_decodes_to_the_same_bits(method, mode, kin
     here, there = (encode_media(INPUTS[kind], options, on) for on in (Runtime(), strict(device)))
     assert (here.backend, there.backend) == ("cpu", "cuda")
     assert len(there.payload) == pytest.approx(len(here.payload), rel=0.03)
-    assert there.fidelity.rmse == pytest.approx(here.fidelity.rmse, rel=0.03)
+    assert there.distortion.rmse == pytest.approx(here.distortion.rmse, rel=0.03)
     for scale in (1, 2) if method.zooms else (1,):
         on_cpu, on_device = (
             decoded(there.payload, scale, on) for on in (Runtime(), strict(device))

@@ -5,9 +5,9 @@ import pytest
 from PIL import Image
 
 import fracpress
-from fracpress.encoder import targets as meeting
-from fracpress.encoder.classifier import glance
+from fracpress.encoder.classifier import classify
 from fracpress.encoder.sampling import excerpt
+from fracpress.encoder.targets import MethodEncoder
 from fracpress.errors import UnreachableTargetError
 from fracpress.samples import Source
 from tests.media.files import tiff
@@ -25,14 +25,14 @@ def reply(data, **options):
 
 @pytest.fixture
 def coded(monkeypatch):
-    """The number of samples in each job that is run."""
-    sizes, meet = [], meeting.Job.meet
+    """The number of samples in each encode that is run."""
+    sizes, encode = [], MethodEncoder.encode_to_target
 
-    def counting(job, target):
-        sizes.append(job.gauge.source.fmt.size)
-        return meet(job, target)
+    def counting(encoder, target):
+        sizes.append(encoder.source.fmt.size)
+        return encode(encoder, target)
 
-    monkeypatch.setattr(meeting.Job, "meet", counting)
+    monkeypatch.setattr(MethodEncoder, "encode_to_target", counting)
     return sizes
 
 
@@ -110,19 +110,19 @@ def test_a_size_out_of_reach_is_refused():
 
 
 @pytest.mark.parametrize("scale", [np.uint8(1), np.uint16(257), 1e300])
-def test_a_glance_tells_photos_from_graphics(scale):
+def test_the_classifier_tells_photos_from_graphics(scale):
     dithered = np.where(
         photo() > np.random.default_rng(0).integers(256, size=photo().shape), 255, 0
     )
     pictures = [photo(), photo()[..., :1], screenshot(), dithered.astype(np.uint8), photo()[:1]]
-    verdicts = [glance(Source.of(picture * scale, "image")).is_photo for picture in pictures]
+    verdicts = [classify(Source.of(picture * scale, "image")).is_photo for picture in pictures]
     assert verdicts == [True, True, False, False, False]
 
 
 @pytest.mark.parametrize("shape", [(900, 700, 3), (3, 90_000, 1), (90_000, 2, 1), (1, 50_000, 4)])
 def test_an_excerpt_has_about_the_size_asked_for_and_comes_from_all_over(shape):
-    grid = np.arange(np.prod(shape)).reshape(shape)
-    part = excerpt(Source.of(grid, "signal" if shape[0] == 1 else "image"), 2**16).grid
+    samples = np.arange(np.prod(shape)).reshape(shape)
+    part = excerpt(Source.of(samples, "signal" if shape[0] == 1 else "image"), 2**16).samples
     assert 2**15 < part.size <= 2**16
     assert len(np.unique(part)) == part.size
-    assert part.min() < grid.size / 4 < 3 * grid.size / 4 < part.max()
+    assert part.min() < samples.size / 4 < 3 * samples.size / 4 < part.max()

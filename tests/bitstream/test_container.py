@@ -12,12 +12,12 @@ HEADER = Header(1, (300, 200, 3), "uint16", "image", 1)
 FILE = container.write(HEADER, container.pack({Section.SEGMENTS: b"body"}, {2: b"x" * 500}))
 
 
-def resealed(place, byte):
-    body = FILE[:place] + bytes([byte]) + FILE[place + 1 : -4]
+def with_byte(offset, byte):
+    body = FILE[:offset] + bytes([byte]) + FILE[offset + 1 : -4]
     return body + zlib.crc32(body).to_bytes(4, "little")
 
 
-def test_what_is_sealed_is_read_back():
+def test_what_is_written_is_read_back():
     found = container.read(FILE, Limits())
     assert found == container.Container(HEADER, {Section.SEGMENTS: b"body"}, {2: b"x" * 500})
     assert len(FILE) < 100
@@ -29,15 +29,15 @@ def test_the_fixed_overhead_stays_under_32_bytes():
 
 
 def test_every_flipped_or_missing_byte_is_damage():
-    for place in range(len(FILE)):
-        flipped = FILE[:place] + bytes([FILE[place] ^ 0x10]) + FILE[place + 1 :]
-        for damaged in (flipped, FILE[:place] + FILE[place + 1 :], FILE[:place]):
+    for offset in range(len(FILE)):
+        flipped = FILE[:offset] + bytes([FILE[offset] ^ 0x10]) + FILE[offset + 1 :]
+        for damaged in (flipped, FILE[:offset] + FILE[offset + 1 :], FILE[:offset]):
             with pytest.raises(errors.DamagedInputError):
                 container.read(damaged, Limits())
 
 
 @pytest.mark.parametrize(
-    ("place", "byte", "named"),
+    ("offset", "byte", "named"),
     [
         (4, 9, "format version 9"),
         (5, 77, "method 77"),
@@ -45,9 +45,9 @@ def test_every_flipped_or_missing_byte_is_damage():
         (13, 33, "section 33"),
     ],
 )
-def test_an_unknown_id_is_refused_by_name(place, byte, named):
+def test_an_unknown_id_is_refused_by_name(offset, byte, named):
     with pytest.raises(errors.UnsupportedFormatError, match=named):
-        fracpress.decode(resealed(place, byte))
+        fracpress.decode(with_byte(offset, byte))
 
 
 def test_another_kind_of_file_is_told_apart_from_damage():
