@@ -10,6 +10,7 @@ import os
 import sys
 import time
 import uuid
+import zlib
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -25,25 +26,26 @@ _COMPILER_SOURCES = ("jit.py", "numba_internals.py", "simd.py")
 _UNUSED_SECONDS = 30 * 24 * 3600
 
 
-class Entry(NamedTuple):
+class CacheEntry(NamedTuple):
     """`slot` names a kernel for one signature and processor; `version` is what it was made from."""
 
     slot: str
     version: str
 
     @classmethod
-    def of(cls, kernel: Any, target: str, compiler: str) -> Self:
-        name = f"{kernel.__module__}.{kernel.__name__}"
-        return cls(f"{name}-{_digest(target)}", _digest(compiler, _compiler(), fingerprint(kernel)))
+    def of(cls, kernel: Any, signature: Any, target: object, compiler: str) -> Self:
+        slot = f"{kernel.__module__}.{kernel.__name__}-{_digest(signature, target)}"
+        return cls(slot, _digest(compiler, _compiler(), fingerprint(kernel), _fields(signature)))
 
     def read(self) -> bytes:
         for folder in folders():
             path = folder / f"{self.slot}-{self.version}"
             with suppress(OSError):
-                content = path.read_bytes()
-                with suppress(OSError):
-                    os.utime(path)
-                return content
+                checksum, _, content = path.read_bytes().partition(b"\n")
+                if checksum == _checksum(content):  # LLVM would run damaged code, or abort.
+                    with suppress(OSError):
+                        os.utime(path)
+                    return content
         raise FileNotFoundError(self.slot)
 
     def write(self, content: bytes) -> None:
@@ -57,7 +59,7 @@ class Entry(NamedTuple):
                         if unused or old.name.startswith(self.slot):
                             old.unlink()
                 draft = folder / uuid.uuid4().hex
-                draft.write_bytes(content)
+                draft.write_bytes(_checksum(content) + b"\n" + content)
                 draft.replace(folder / f"{self.slot}-{self.version}")
                 return
 
@@ -82,6 +84,11 @@ def fingerprint(kernel: Any) -> str:
     return _digest(function.__module__, *_describe(parts, names))
 
 
+def _fields(types: Any) -> list[object]:
+    """The field names of NamedTuple arguments, by which Numba does not tell types apart."""
+    return [(getattr(each, "fields", None), _fields(getattr(each, "types", ()))) for each in types]
+
+
 def _names(code: CodeType) -> Iterator[str]:
     yield from code.co_names
     for constant in code.co_consts:
@@ -101,18 +108,16 @@ def _describe(value: Any, names: list[str]) -> Iterator[object]:
     elif isinstance(value, np.ndarray):
         yield value.dtype, value.shape, value.tobytes()
     elif isinstance(value, CodeType):
-        yield value.co_code, value.co_names
+        yield value.co_code, value.co_names, value.co_varnames[: value.co_argcount]
         yield from _describe(value.co_consts, names)
     elif isinstance(value, tuple | list | dict | set | frozenset):
         items = value.items() if isinstance(value, dict) else value
-        yield type(value), len(value)
+        yield type(value), len(value), getattr(value, "_fields", None)
         for item in items if isinstance(value, tuple | list) else sorted(items, key=str):
             yield from _describe(item, names)
     elif isinstance(value, type):
-        yield (
-            value,
-            [getattr(value, name, None) for name in ("_fields", "_field_defaults", "__members__")],
-        )
+        yield value
+        yield [getattr(value, name, None) for name in ("_fields", "_field_defaults", "__members__")]
     else:
         yield getattr(value, "__qualname__", value)
 
@@ -120,6 +125,10 @@ def _describe(value: Any, names: list[str]) -> Iterator[object]:
 @functools.cache
 def _compiler() -> str:
     return _digest(*((_BACKEND / name).read_bytes() for name in _COMPILER_SOURCES))
+
+
+def _checksum(content: bytes) -> bytes:
+    return b"%08x" % zlib.crc32(content)
 
 
 def _digest(*parts: object) -> str:

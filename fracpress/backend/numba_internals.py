@@ -76,9 +76,9 @@ class _Cache(NullCache):  # type: ignore[misc]
                 payload = dumps((signature, CompileResultCacheImpl.reduce(None, result)))
                 self._entry(signature, result.target_context).write(payload)
 
-    def _entry(self, signature: Any, context: Any) -> kernel_cache.Entry:
+    def _entry(self, signature: Any, context: Any) -> kernel_cache.CacheEntry:
         target = context.codegen().magic_tuple(), sys.version_info[:2], numba.config.BOUNDSCHECK
-        return kernel_cache.Entry.of(self._dispatcher, repr((signature, target)), numba.__version__)
+        return kernel_cache.CacheEntry.of(self._dispatcher, signature, target, numba.__version__)
 
 
 class Kind(NamedTuple):
