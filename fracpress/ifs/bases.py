@@ -10,7 +10,7 @@ from fracpress.backend.protocol import CPU
 from fracpress.errors import InvalidOptionError
 from fracpress.ifs.maps import Floats, check_range, check_work
 from fracpress.transforms.fractal_haar import fractal_haar_stage, haar
-from fracpress.transforms.refinement import subdivision_matrices
+from fracpress.transforms.multiwavelets import subdivision_matrices
 
 _MAX_LEVELS = 11
 _MAX_GRAM_STEPS = 20_000

@@ -10,9 +10,9 @@ from typing import Any, Protocol, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend import protocol
 from fracpress.backend.jit import kernel
 from fracpress.backend.protocol import Backend, DeviceArray, dispatched
-from fracpress.backend.protocol import stage as device_stage
 from fracpress.backend.runtime import Runtime
 
 # The last stage's coarse coefficients, then each stage's details from the last to the first.
@@ -20,6 +20,9 @@ Layers: TypeAlias = list[NDArray[Any]]
 
 # Whether a transform runs down the columns, and whether along the rows.
 Axes = tuple[bool, bool]
+
+# Columns taken at a time, so that a few dozen rows of them stay in the L1 cache.
+_RUN = 256
 
 
 class BlockBasis(Protocol):
@@ -70,13 +73,13 @@ def layer_shapes(shape: Sequence[int], stages: Sequence[Stage]) -> list[tuple[in
     return [(stages[-1].coarse, planes, rows, columns), *reversed(shapes)]
 
 
-@device_stage("block transform")
+@protocol.stage("block transform")
 def analyse(planes: NDArray[Any], stages: Sequence[Stage], runtime: Runtime) -> Layers:
     backend = runtime.backend
     coarse, details = backend.upload(planes)[None], []
     for stage in stages:
         runtime.checkpoint()
-        blocks = fold(_whole_blocks(coarse, stage, backend), stage.block)
+        blocks = fold(_pad_to_blocks(coarse, stage, backend), stage.block)
         outputs = stage.basis.forward(blocks.reshape(len(blocks), -1), backend)
         outputs = outputs.reshape(blocks.shape)
         coarse = outputs[: stage.coarse]
@@ -85,7 +88,7 @@ def analyse(planes: NDArray[Any], stages: Sequence[Stage], runtime: Runtime) -> 
     return unpack(backend.download(packed), layer_shapes(planes.shape, stages))
 
 
-@device_stage("block transform")
+@protocol.stage("block transform")
 def synthesise(
     layers: Layers, stages: Sequence[Stage], size: tuple[int, int], runtime: Runtime
 ) -> NDArray[Any]:
@@ -127,21 +130,15 @@ def unfold(blocks: DeviceArray, block: tuple[int, int]) -> DeviceArray:
     return split.reshape(-1, planes, rows * block[0], columns * block[1])
 
 
-def _whole_blocks(children: DeviceArray, stage: Stage, backend: Backend) -> DeviceArray:
+def _pad_to_blocks(children: DeviceArray, stage: Stage, backend: Backend) -> DeviceArray:
     """Fill the last blocks with mirror images of the last child, so that no edge appears."""
     xp = backend.xp
-    for axis, side, signs in zip(
-        (2, 3), stage.block, zip(*stage.parities, strict=True), strict=True
-    ):
-        if missing := -children.shape[axis] % side:
+    for axis, signs in enumerate(zip(*stage.parities, strict=True), 2):
+        if missing := -children.shape[axis] % stage.block[axis - 2]:
             last = children[:, :, -1:] if axis == 2 else children[..., -1:]
             mirrored = xp.stack([sign * last[function] for function, sign in enumerate(signs)])
             children = xp.concatenate([children, xp.repeat(mirrored, missing, axis)], axis)
     return children
-
-
-# Columns taken at a time, so that a few dozen rows of them stay in the first cache.
-_RUN = 256
 
 
 @dispatched
@@ -164,11 +161,11 @@ def _accumulate(weights: NDArray[Any], columns: NDArray[Any], totals: NDArray[An
             for term in range(len(columns)):
                 weight, run = weights[row, term], columns[term, start : start + _RUN]
                 if weight != 0:
-                    for place in range(len(total)):
-                        total[place] += weight * run[place]
+                    for i in range(len(total)):
+                        total[i] += weight * run[i]
 
 
 def orthonormalise(vectors: NDArray[np.float64]) -> NDArray[np.float64]:
-    """Orthonormalise the rows in order, each keeping the side to which it points."""
+    """Gram-Schmidt on the rows, in order, by way of QR."""
     basis, triangle = np.linalg.qr(vectors.T)
     return np.ascontiguousarray((basis * np.copysign(1, triangle.diagonal())).T)

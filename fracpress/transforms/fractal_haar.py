@@ -9,37 +9,36 @@ from numpy.typing import NDArray
 from fracpress.backend.protocol import Backend, DeviceArray, dispatched
 from fracpress.transforms.cascade import Stage, ordered_product, orthonormalise
 
+ROOT_HALF = math.sqrt(0.5)
+
 
 def fractal_haar_stage(lambda_: float, block: tuple[int, int]) -> Stage:
     """The transform of blocks whose sides are powers of two."""
-    mixers = (fractalization(lambda_, size) for size in range(1, max(block).bit_length()))
-    return Stage(block, FractalHaarBasis(block, tuple(mixers)))
+    rotations = (fractalization(lambda_, size) for size in range(1, max(block).bit_length()))
+    return Stage(block, FractalHaarBasis(block, tuple(rotations)))
 
 
 def fractalization(lambda_: float, size: int) -> NDArray[np.float64]:
-    """The orthogonal matrix that mixes a group of `size` extended Haar functions."""
+    """The orthogonal matrix that rotates a group of `size` extended Haar functions."""
     row, column = np.ogrid[:size, :size]
     return orthonormalise((-1.0) ** np.bitwise_count(row & column) * lambda_ ** (row ^ column))
 
 
-ROOT_HALF = math.sqrt(0.5)
-
-
 @dataclass(frozen=True)
 class FractalHaarBasis:
-    """The separable basis of a block. `mixers[m - 1]` fractalizes a group of m functions."""
+    """The separable basis of a block. `rotations[m - 1]` fractalizes a group of m functions."""
 
     block: tuple[int, int]
-    mixers: tuple[NDArray[np.float64], ...]
+    rotations: tuple[NDArray[np.float64], ...]
 
     def forward(self, columns: DeviceArray, backend: Backend) -> DeviceArray:
         for side in self.block:
-            columns = _turned(self._analyse(columns.reshape(side, -1), backend), self.block)
+            columns = _transposed(self._analyse(columns.reshape(side, -1), backend), self.block)
         return columns
 
     def inverse(self, columns: DeviceArray, backend: Backend) -> DeviceArray:
         for side in self.block:
-            columns = _turned(self._synthesise(columns.reshape(side, -1), backend), self.block)
+            columns = _transposed(self._synthesise(columns.reshape(side, -1), backend), self.block)
         return columns
 
     def _analyse(self, samples: DeviceArray, backend: Backend) -> DeviceArray:
@@ -48,25 +47,25 @@ class FractalHaarBasis:
         outputs = [mean]
         for depth in range(len(trees)):
             groups = backend.xp.stack([tree[depth].ravel() for tree in trees[depth:]])
-            mixed = ordered_product(self.mixers[len(groups) - 1], groups, backend)
-            outputs.append(mixed.reshape(-1, samples.shape[1]))
+            rotated = ordered_product(self.rotations[len(groups) - 1], groups, backend)
+            outputs.append(rotated.reshape(-1, samples.shape[1]))
         return backend.xp.concatenate(outputs)
 
     def _synthesise(self, outputs: DeviceArray, backend: Backend) -> DeviceArray:
         trees: list[list[DeviceArray]] = [[] for _ in range(len(outputs).bit_length() - 1)]
         start = 1
         for depth in range(len(trees)):
-            members, places = len(trees) - depth, 1 << max(depth - 1, 0)
-            mixed = outputs[start : start + members * places].reshape(members, -1)
-            groups = ordered_product(self.mixers[members - 1].T, mixed, backend)
+            members, positions = len(trees) - depth, 1 << max(depth - 1, 0)
+            rotated = outputs[start : start + members * positions].reshape(members, -1)
+            groups = ordered_product(self.rotations[members - 1].T, rotated, backend)
             for tree, band in zip(trees[depth:], groups, strict=True):
-                tree.append(band.reshape(places, -1))
-            start += members * places
+                tree.append(band.reshape(positions, -1))
+            start += members * positions
         bands = [_inverse_haar(tree, False, backend) for tree in trees]
         return _inverse_haar([outputs[:1], *bands], True, backend)
 
 
-def _turned(lines: DeviceArray, block: tuple[int, int]) -> DeviceArray:
+def _transposed(lines: DeviceArray, block: tuple[int, int]) -> DeviceArray:
     """Transpose every block, so that its other axis comes first."""
     area = block[0] * block[1]
     return lines.reshape(len(lines), area // len(lines), -1).transpose(1, 0, 2).reshape(area, -1)

@@ -1,4 +1,4 @@
-"""Periodic wavelet transforms in float64, with the filters and phases of the LIFSW paper."""
+"""Periodic wavelet transforms in float64, with the filters and phases of Piché's LIFSW."""
 
 import math
 from typing import Any, NamedTuple
@@ -18,11 +18,10 @@ class Filter(NamedTuple):
     taps: tuple[float, ...]
 
     def mirrored(self) -> "Filter":
-        """The high-pass partner g[k] = (-1)^k h[1 - k]."""
+        """The quadrature mirror filter g[k] = (-1)^k h[1 - k]."""
         first = 2 - self.first - len(self.taps)
-        return Filter(
-            first, tuple((-1) ** (k % 2) * h for k, h in enumerate(self.taps[::-1], first))
-        )
+        taps = ((-1) ** (k % 2) * h for k, h in enumerate(self.taps[::-1], first))
+        return Filter(first, tuple(taps))
 
 
 def _scaled(scale: float, *taps: float) -> Filter:
@@ -102,8 +101,8 @@ def _filter_down(values: DeviceArray, bank: Filter, axis: int, backend: Backend)
 
 
 def _filter_up(values: DeviceArray, bank: Filter, axis: int, backend: Backend) -> DeviceArray:
-    spaced = backend.xp.repeat(values, 2, axis)
-    spaced[(*[slice(None)] * axis, slice(1, None, 2))] = 0
+    upsampled = backend.xp.repeat(values, 2, axis)
+    upsampled[(*[slice(None)] * axis, slice(1, None, 2))] = 0
     return sum(
-        tap * backend.xp.roll(spaced, k, axis) for k, tap in enumerate(bank.taps, bank.first)
+        tap * backend.xp.roll(upsampled, k, axis) for k, tap in enumerate(bank.taps, bank.first)
     )

@@ -1,18 +1,17 @@
-// A pass of the operator, with the arithmetic of loops.py in the same order.
+// A pass of the operator, with the arithmetic of lifsm/collage.py in the same order.
 
 #include "prelude.cuh"
 
-// As in maps.py.
 constexpr int MIRROR = 1, FLIP = 2, TRANSPOSE = 4;
-constexpr double LARGEST = 1 << 24;
+constexpr double LIMIT = 1 << 24;
 
 struct Map {
     Index top, left, height, width, isometry, domain_top, domain_left, box_height, box_width;
-    double alpha, beta, gamma_down, gamma_across;
+    double alpha, beta, gamma_y, gamma_x;
 };
 
-// A summed-area table, whose first row and column are zero.
-struct Sums {
+// Its first row and column are zero.
+struct IntegralImage {
     const double* values;
     Index pitch;
 
@@ -26,8 +25,8 @@ extern "C" __global__ void sum_rows(const double* plane, double* running, Index 
     const Index row = thread_number();
     if (row >= height) return;
     double total = 0;
-    for (Index place = row * width; place < (row + 1) * width; place++)
-        running[place] = total += plane[place];
+    for (Index position = row * width; position < (row + 1) * width; position++)
+        running[position] = total += plane[position];
 }
 
 extern "C" __global__ void sum_columns(const double* running, double* sums, Index height, Index width) {
@@ -38,8 +37,8 @@ extern "C" __global__ void sum_columns(const double* running, double* sums, Inde
         sums[(row + 1) * (width + 1) + column + 1] = total += running[row * width + column];
 }
 
-// The mean of the box of the domain that lands on this place in the range.
-__device__ inline double box_mean(const Map& map, Sums sums, Index row, Index column) {
+// The mean of the box of the domain that lands on this position in the range.
+__device__ inline double box_mean(const Map& map, IntegralImage sums, Index row, Index column) {
     if (map.isometry & FLIP) row = map.height - 1 - row;
     if (map.isometry & MIRROR) column = map.width - 1 - column;
     const bool transposed = map.isometry & TRANSPOSE;
@@ -48,26 +47,26 @@ __device__ inline double box_mean(const Map& map, Sums sums, Index row, Index co
     return sums.mean(top, left, map.box_height, map.box_width);
 }
 
-__device__ inline double domain_mean(const Map& map, Sums sums) {
+__device__ inline double domain_mean(const Map& map, IntegralImage sums) {
     const bool transposed = map.isometry & TRANSPOSE;
     const Index height = (transposed ? map.width : map.height) * map.box_height;
     const Index width = (transposed ? map.height : map.width) * map.box_width;
     return sums.mean(map.domain_top, map.domain_left, height, width);
 }
 
-__device__ inline double grey(const Map& map, bool centred, Sums sums, Index row, Index column) {
+__device__ inline double grey_map(const Map& map, bool centred, IntegralImage sums, Index row, Index column) {
     const double origin = centred ? 0.5 : 0.0;
-    double value = map.beta + map.gamma_down * ((row + 0.5) * (1.0 / map.height) - origin);
-    value += map.gamma_across * ((column + 0.5) * (1.0 / map.width) - origin);
+    double value = map.beta + map.gamma_y * ((row + 0.5) * (1.0 / map.height) - origin);
+    value += map.gamma_x * ((column + 0.5) * (1.0 / map.width) - origin);
     if (map.alpha != 0) {
         const double centre = centred ? domain_mean(map, sums) : 0.0;
         value += map.alpha * (box_mean(map, sums, row, column) - centre);
     }
-    return centred ? lesser(greater(rint(value), -LARGEST), LARGEST) : value;
+    return centred ? lesser(greater(rint(value), -LIMIT), LIMIT) : value;
 }
 
 // The last of `count` maps whose first sample is not after `sample`.
-__device__ inline Index owner_of(Index sample, const Index* firsts, Index count) {
+__device__ inline Index map_of(Index sample, const Index* firsts, Index count) {
     Index low = 0, high = count;
     while (high - low > 1) {
         const Index middle = (low + high) / 2;
@@ -78,16 +77,16 @@ __device__ inline Index owner_of(Index sample, const Index* firsts, Index count)
 
 // A thread for each sample of each range. `firsts` counts the samples before each map, and ends
 // with the number of them all.
-extern "C" __global__ void paint(
+extern "C" __global__ void apply_maps(
     const double* sums, double* plane, const Map* maps, const Index* firsts,
     Index count, Index width, Index centred
 ) {
     if (thread_number() >= firsts[count]) return;
-    const Index owner = owner_of(thread_number(), firsts, count);
-    const Map map = maps[owner];
-    const Index place = thread_number() - firsts[owner];
+    const Index number = map_of(thread_number(), firsts, count);
+    const Map map = maps[number];
+    const Index position = thread_number() - firsts[number];
     const Index columns = lesser(map.width, width - map.left);
-    const Index row = place / columns, column = place % columns;
+    const Index row = position / columns, column = position % columns;
     plane[(map.top + row) * width + map.left + column] =
-        grey(map, centred, {sums, width + 1}, row, column);
+        grey_map(map, centred, {sums, width + 1}, row, column);
 }

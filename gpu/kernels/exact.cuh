@@ -1,7 +1,7 @@
 // Arithmetic that gives the CPU's bits, for whatever a decoder computes.
 //
 // CuPy compiles everything with -ftz=true, which flushes float's subnormal numbers to zero, and
-// has no switch for it. Instructions that are spelled out in PTX are beyond that option's reach.
+// has no switch for it. Instructions that are written in PTX are beyond that option's reach.
 
 #include "prelude.cuh"
 

@@ -10,7 +10,7 @@ __device__ inline unsigned pair_product(int a, int b) {
 }
 
 // A thread for each output at each start. Neighbours share their inputs, and read adjacent weights.
-extern "C" __global__ void apply(
+extern "C" __global__ void apply_layer(
     const int* weights, const int* biases, const int* pairs, const Index* starts,
     const Index* offsets, short* outputs,
     Index rows, Index width, Index taps, Index lowest, Index highest

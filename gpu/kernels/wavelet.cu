@@ -1,7 +1,7 @@
 // One level of CDF 9/7 along one axis, with all four lifting steps in one pass.
 //
 // A thread lifts the nine samples that its pair of outputs depends on. That repeats its
-// neighbours' arithmetic, and in exchange reads and writes memory once and waits for nobody.
+// neighbours' arithmetic, and in exchange reads and writes memory once and needs no barrier.
 // Coefficients lie along the axis with the low band first.
 
 #include "exact.cuh"
@@ -15,13 +15,13 @@ constexpr float GAIN = 1.149604399f, INVERSE_GAIN = 0.8698644516f;
 struct Line {
     Index start, stride, length, pair;
 
-    __device__ Index at(Index place) const { return start + place * stride; }
+    __device__ Index at(Index index) const { return start + index * stride; }
     __device__ Index lows() const { return (length + 1) / 2; }
     __device__ bool has_high() const { return 2 * pair + 1 < length; }
 
-    __device__ Index mirrored(Index place) const {
-        while (place < 0 || place >= length) place = place < 0 ? -place : 2 * (length - 1) - place;
-        return place;
+    __device__ Index mirrored(Index index) const {
+        while (index < 0 || index >= length) index = index < 0 ? -index : 2 * (length - 1) - index;
+        return index;
     }
 };
 
@@ -38,7 +38,7 @@ __device__ inline void lift(Sample (&window)[WINDOW], const float (&weights)[STE
             window[k] = window[k] + Sample{weights[step]} * (window[k - 1] + window[k + 1]);
 }
 
-extern "C" __global__ void split(
+extern "C" __global__ void dwt(
     const Sample* samples, Sample* bands, Index pairs, Index length, Index stride
 ) {
     if (thread_number() >= pairs) return;
@@ -52,16 +52,16 @@ extern "C" __global__ void split(
         bands[line.at(line.lows() + line.pair)] = window[STEPS + 1] * Sample{INVERSE_GAIN};
 }
 
-extern "C" __global__ void merge(
+extern "C" __global__ void idwt(
     const Sample* bands, Sample* samples, Index pairs, Index length, Index stride
 ) {
     if (thread_number() >= pairs) return;
     const Line line = line_of(thread_number(), length, stride);
     Sample window[WINDOW];
     for (int k = 0; k < WINDOW; k++) {
-        const Index place = line.mirrored(2 * line.pair + 1 - STEPS + k);
-        window[k] = place % 2 ? bands[line.at(line.lows() + place / 2)] * Sample{GAIN}
-                              : bands[line.at(place / 2)] * Sample{INVERSE_GAIN};
+        const Index index = line.mirrored(2 * line.pair + 1 - STEPS + k);
+        window[k] = index % 2 ? bands[line.at(line.lows() + index / 2)] * Sample{GAIN}
+                              : bands[line.at(index / 2)] * Sample{INVERSE_GAIN};
     }
     lift(window, {-0.4435068520f, -0.8829110755f, 0.05298011857f, 1.586134342f});
     samples[line.at(2 * line.pair)] = window[STEPS - 1];

@@ -3,25 +3,23 @@
 import functools
 import itertools
 
-import numpy as np
+import numpy
 
 from fracpress.backend.protocol import CPU
 from fracpress.backend.runtime import Runtime
-from fracpress.coefficients import network as layers
+from fracpress.coefficients import network
 from fracpress.ifs import fractal_transform
-from fracpress.methods.causal.signals import lag_search as lags
-from fracpress.methods.lifsm import block_matching as blocks
-from fracpress.methods.lifsm import collage as iteration
-from fracpress.methods.lifsm import deblock as seams
-from fracpress.methods.lifsm.collage import MAP, sample_orders
+from fracpress.methods.causal.signals import lag_search
+from fracpress.methods.lifsm import block_matching, collage, deblock
+from fracpress.methods.lifsm.collage import MAP, isometry_permutations
+from fracpress.methods.lifsm.encoder import fit_deblock_weights
 from fracpress.methods.lifsw import map_search, restoration
-from fracpress.transforms import cascade, periodic
-from fracpress.transforms import wavelet as lifting
+from fracpress.transforms import cascade, periodic, wavelet
 from fracpress.transforms.fractal_haar import FractalHaarBasis
 
 # The second is subnormal, which a device would flush to zero if we let it.
-SCALES = (np.float32(100), np.float32(1e-39))
-PRECISIONS = (np.float32, np.float64)
+SCALES = (numpy.float32(100), numpy.float32(1e-39))
+PRECISIONS = (numpy.float32, numpy.float64)
 
 
 def same_bits(work, device):
@@ -42,15 +40,15 @@ def on_backend(function, *arguments):
     return lambda runtime: function(*arguments, runtime.backend)
 
 
-def wavelet(device, random):
+def check_wavelet(device, random):
     sizes = [*itertools.product(range(1, 8), repeat=2), (1, 300), (37, 50)]
     for size, scale in itertools.product(sizes, SCALES):
-        planes = scale * random.standard_normal((2, *size), np.float32)
-        same_bits(on_backend(lifting.dwt, planes), device)
-        same_bits(on_backend(lifting.idwt, lifting.dwt(planes, CPU)), device)
+        planes = scale * random.standard_normal((2, *size), numpy.float32)
+        same_bits(on_backend(wavelet.dwt, planes), device)
+        same_bits(on_backend(wavelet.idwt, wavelet.dwt(planes, CPU)), device)
 
 
-def periodic_wavelet(device, random):
+def check_periodic_wavelet(device, random):
     for name, height in itertools.product(periodic.LOW_PASS, (1, 8)):
         planes = random.normal(size=(2, height, 16))
         same_bits(on_backend(periodic.analyse, planes, name, 2), device)
@@ -58,10 +56,10 @@ def periodic_wavelet(device, random):
         same_bits(on_backend(periodic.synthesise, pyramid, name), device)
 
 
-def block_transform(device, random):
-    mixers = tuple(random.normal(size=(side, side)) for side in (1, 2, 3))
+def check_block_transform(device, random):
+    rotations = tuple(random.normal(size=(side, side)) for side in (1, 2, 3))
     stages = [
-        cascade.Stage((8, 4), FractalHaarBasis((8, 4), mixers)),
+        cascade.Stage((8, 4), FractalHaarBasis((8, 4), rotations)),
         cascade.Stage((2, 2), cascade.DenseBasis(random.normal(size=(4, 4)))),
     ]
     for precision in PRECISIONS:
@@ -72,95 +70,97 @@ def block_transform(device, random):
             same_bits(functools.partial(cascade.synthesise, given, stages, (21, 30)), device)
 
 
-def attractor(device, random):
+def check_attractor(device, random):
     """Ranges of 4 x 6, of which the last overhang, in every isometry; some have no domain."""
-    maps = np.zeros(7 * 6, MAP)
-    maps["top"], maps["left"] = np.indices((7, 6)).reshape(2, -1) * [[4], [6]]
+    maps = numpy.zeros(7 * 6, MAP)
+    maps["top"], maps["left"] = numpy.indices((7, 6)).reshape(2, -1) * [[4], [6]]
     maps["height"], maps["width"], maps["box_height"], maps["box_width"] = 4, 6, 2, 3
     for name in ("isometry", "domain_top", "domain_left"):
         maps[name] = random.integers(0, 8, len(maps))
-    for name in ("beta", "gamma_down", "gamma_across"):
+    for name in ("beta", "gamma_y", "gamma_x"):
         maps[name] = random.normal(0, 1e6, len(maps))
     maps["beta"][3] = 1e9
     maps["alpha"] = random.integers(-3, 4, len(maps)) / 3.3
     for centred, passes in itertools.product((False, True), (0, 1, 4)):
         parts = [maps[:20], maps[20:]]
-        same_bits(functools.partial(iteration.attractor, parts, centred, (27, 33), passes), device)
-    same_bits(on_backend(iteration.collage, maps, False, random.normal(size=(27, 33))), device)
+        same_bits(functools.partial(collage.attractor, parts, centred, (27, 33), passes), device)
+    same_bits(on_backend(collage.collage, maps, False, random.normal(size=(27, 33))), device)
 
 
-def smoothing(device, random):
+def check_deblocking(device, random):
     for size, scale, stride in itertools.product([(1, 90), (3, 2), (70, 75)], SCALES, (1, 2)):
-        plane = scale * random.standard_normal(size, np.float32)
-        given = seams.Seams(plane, random.integers(0, 3, size, np.int32), 30.1, stride)
-        same_bits(functools.partial(seams.smooth, given, [53, 28, 19, -9, -32, -15]), device)
-    given = given._replace(plane=SCALES[0] * random.standard_normal(size, np.float32))
-    target = seams.smooth(given, [9, -20, 31, 4, -5, 60], Runtime())
-    assert seams.best_weights(given, target, Runtime(device)) == [9, -20, 31, 4, -5, 60]
+        plane = scale * random.standard_normal(size, numpy.float32)
+        given = deblock.DeblockInput(plane, random.integers(0, 3, size, numpy.int32), 30.1, stride)
+        same_bits(functools.partial(deblock.deblock, given, [53, 28, 19, -9, -32, -15]), device)
+    given = given._replace(plane=SCALES[0] * random.standard_normal(size, numpy.float32))
+    target = deblock.deblock(given, [9, -20, 31, 4, -5, 60], Runtime())
+    assert fit_deblock_weights(given, target, Runtime(device)) == [9, -20, 31, 4, -5, 60]
 
 
-def context_layer(device, random):
+def check_context_layer(device, random):
     """The largest weights make sums overflow."""
-    pairs = random.integers(-8191, 8192, 2 * 3000, np.int16).view(np.int32)
-    starts, offsets = np.arange(50, 500, 3), np.array([-50, 0, 1, 2500, 1, 700, *range(20, 64)])
+    pairs = random.integers(-8191, 8192, 2 * 3000, numpy.int16).view(numpy.int32)
+    starts, offsets = (
+        numpy.arange(50, 500, 3),
+        numpy.array([-50, 0, 1, 2500, 1, 700, *range(20, 64)]),
+    )
     for largest in (30, 2**15 - 1):
-        weights = random.integers(-largest, largest, (32, 2 * len(offsets)), np.int16)
-        layer = layers.NetworkLayer.of(weights, random.integers(-9999, 9999, 32), layers.LINEAR)
-        same_bits(on_backend(layers.run_layer, layer, pairs, starts, offsets), device)
+        weights = random.integers(-largest, largest, (32, 2 * len(offsets)), numpy.int16)
+        layer = network.NetworkLayer.of(weights, random.integers(-9999, 9999, 32), network.LINEAR)
+        same_bits(on_backend(network.run_layer, layer, pairs, starts, offsets), device)
 
 
-def restoring(device, random):
-    bands = list(random.normal(0, 2, (4, 3, 9, 11)).astype(np.float32))
-    grid = restoration.inputs_of(bands, 1.0, restoration.REACH)
-    same_bits(on_backend(restoration.run_gated, restoration.network(0), grid), device)
+def check_restoration(device, random):
+    bands = list(random.normal(0, 2, (4, 3, 9, 11)).astype(numpy.float32))
+    inputs = restoration.inputs_of(bands, 1.0, restoration.REACH)
+    same_bits(on_backend(restoration.run_gated, restoration.network(0), inputs), device)
 
 
 # Noise has no near ties, so on it the searches agree in full.
-def block_matching(device, random):
+def check_block_matching(device, random):
     for precision in PRECISIONS:
         ranges = random.normal(5, 2, (3, 40, 16)).astype(precision)
-        samples = (random.normal(0, 1, 900) * np.linspace(0, 5, 900) + 10).astype(precision)
+        samples = (random.normal(0, 1, 900) * numpy.linspace(0, 5, 900) + 10).astype(precision)
         corners = random.permutation(800)[:210].reshape(3, 70)
-        domains = blocks.Domains(samples, corners, 3 * np.arange(16))
-        fit = blocks.Fit(sample_orders(4, 4, 8), blocks.plane_basis(4, 4).astype(precision), 0.5)
-        same_bits(functools.partial(blocks.best_matches, ranges, domains, fit), device)
+        domains = block_matching.DomainSet(samples, corners, 3 * numpy.arange(16))
+        rules = block_matching.MatchRules(
+            isometry_permutations(4, 4, 8), block_matching.plane_basis(4, 4).astype(precision), 0.5
+        )
+        same_bits(functools.partial(block_matching.best_matches, ranges, domains, rules), device)
 
 
-def subtree_matching(device, random):
+def check_subtree_matching(device, random):
     for precision in PRECISIONS:
         ranges, domains = (random.normal(size=(n, 21)).astype(precision) for n in (150, 300))
         ranges[0] = domains[1] = 0
         here, there = (
             map_search.best_domains(ranges, domains, Runtime(on)) for on in (CPU, device)
         )
-        np.testing.assert_array_equal(there[0], here[0])
-        np.testing.assert_allclose(there[1], here[1], rtol=1e-4)
+        numpy.testing.assert_array_equal(there[0], here[0])
+        numpy.testing.assert_allclose(there[1], here[1], rtol=1e-4)
 
 
-def signal_search(device, random):
-    ranges, window, size = 3 * lags.TILE, 10, 16
-    signal = random.standard_normal((window + ranges, size), np.float32)
-    penalties = random.random((window + ranges - 1) * size, np.float32)
-    same_bits(functools.partial(lags.shortlist_lags, signal, penalties, ranges, 5), device)
+def check_signal_search(device, random):
+    ranges, window, size = 3 * lag_search.TILE, 10, 16
+    signal = random.standard_normal((window + ranges, size), numpy.float32)
+    penalties = random.random((window + ranges - 1) * size, numpy.float32)
+    same_bits(functools.partial(lag_search.shortlist_lags, signal, penalties, ranges, 5), device)
 
 
-def rendering(device, random):
-    curve = np.array([[0, 0.5, 1], [0, 0.2, 0.9]])
+def check_rendering(device, random):
+    curve = numpy.array([[0, 0.5, 1], [0, 0.2, 0.9]])
     components = [
         fractal_transform.Component(*random.integers(0, 50, (2, 80)), random.random(80), *grey)
         for grey in [(0.3, 0.1, None), (0.5, random.random(80), curve)]
     ]
     for rule in ("sum", "bounded_sum", "normalised", "sup"):
-        given = fractal_transform.FractalTransform(components, 50, rule), np.ones(50), 9
+        given = fractal_transform.FractalTransform(components, 50, rule), numpy.ones(50), 9
         here, there = (fractal_transform.iterate(*given, Runtime(on)) for on in (CPU, device))
-        np.testing.assert_allclose(there, here, rtol=1e-12)
+        numpy.testing.assert_allclose(there, here, rtol=1e-12)
 
 
-COMPARISONS = [
-    *(wavelet, periodic_wavelet, block_transform, attractor, smoothing, context_layer, restoring),
-    *(block_matching, subtree_matching, signal_search, rendering),
-]
+COMPARISONS = [check for name, check in globals().items() if name.startswith("check_")]
 
 
 def compare(comparison, device):
-    comparison(device, np.random.default_rng(0))
+    comparison(device, numpy.random.default_rng(0))

@@ -11,7 +11,7 @@ from tests.gpu import tools
 
 STAGES = [
     *("wavelet", "subtree matching", "context model", "restoration", "block matching"),
-    *("iteration", "smoothing", "block transform", "signal search"),
+    *("iteration", "deblocking", "block transform", "signal search"),
 ]
 
 

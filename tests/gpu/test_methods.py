@@ -14,7 +14,7 @@ from fracpress.limits import Limits
 from fracpress.media.model import Media
 from fracpress.methods.registry import METHODS
 from fracpress.options import DecodeOptions, EncodeOptions
-from fracpress.transforms import wavelet as lifting
+from fracpress.transforms import wavelet
 from tests import samples
 from tests.gpu import tools
 from tests.gpu.stand_in.arrays import MixedArraysError
@@ -50,7 +50,7 @@ def decoded(file, scale, runtime):
 @pytest.fixture(autouse=True)
 def few_iterations(monkeypatch):
     """The textbook's lifsm would make hundreds, and the stand-in's launches are slow."""
-    monkeypatch.setattr("fracpress.methods.lifsm.textbook._TOLERANCE", 0.5)
+    monkeypatch.setattr("fracpress.methods.lifsm.textbook_encoder._TOLERANCE", 0.5)
 
 
 @pytest.mark.parametrize("kind", INPUTS)
@@ -84,7 +84,7 @@ def test_iterations_and_levels_stay_on_the_device(method):
 
 def test_a_level_of_the_wavelet_is_one_upload_and_one_download():
     device, planes = tools.stand_in(), np.ones((3, 20, 30), np.float32)
-    lifting.idwt(lifting.dwt(planes, device), device)
+    wavelet.idwt(wavelet.dwt(planes, device), device)
     both = 2 * planes.nbytes
     counts = {"uploads": 2, "uploaded_bytes": both, "downloads": 2, "downloaded_bytes": both}
     assert device.xp.ledger.counts == counts

@@ -10,8 +10,8 @@ from gpu import kernel
 from tests.gpu import tools
 
 SOURCES = sorted(str(path.relative_to(kernel.FOLDER)) for path in kernel.FOLDER.rglob("*.cu"))
-# Only encoders run these, so their last bits are free.
-SEARCHES = ("block_matching", "subtree_matching", "lag_search")
+# Only encoders run the searches, so their last bits are free.
+DECODER_SOURCES = [name for name in SOURCES if name != "search.cu"]
 # What CuPy adds to the options that it is given.
 CUPYS_OPTIONS = ("-ftz=true", "--std=c++17", "--device-as-default-execution-space")
 
@@ -53,7 +53,7 @@ def test_every_kernel_compiles(name, architecture):
         assert ".entry" in ptx_of(source, architecture)
 
 
-@pytest.mark.parametrize("name", [name for name in SOURCES if not name.startswith(SEARCHES)])
+@pytest.mark.parametrize("name", DECODER_SOURCES)
 def test_a_decoder_neither_flushes_nor_fuses(name):
     for source in variants(name):
         assert inexact_instructions(ptx_of(source, 75)) == []

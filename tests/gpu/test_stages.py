@@ -1,11 +1,15 @@
 """The device's kernels against the CPU's, and proof that the comparison can fail."""
 
+import importlib
+import inspect
+import re
 from pathlib import Path
 
 import pytest
 
-import gpu
+import fracpress
 from gpu import kernel
+from gpu.launches import IMPLEMENTATIONS
 from tests.gpu import comparisons, tools
 from tests.gpu.comparisons import COMPARISONS, compare
 from tests.gpu.stand_in.kernels import LaunchError, kernels_in
@@ -17,11 +21,28 @@ def test_a_stage_gives_what_the_cpu_does(comparison, memory_bytes, make_device):
     compare(comparison, make_device(memory_bytes))
 
 
+def dispatched_functions():
+    """Read from the source, so that modules which nothing has imported count too."""
+    package = Path(fracpress.__file__).parent
+    for path in package.rglob("*.py"):
+        module = ".".join(path.relative_to(package.parent).with_suffix("").parts)
+        for name in re.findall(
+            r"^@(?:\w+\.)?dispatched\n(?:@.*\n)*def (\w+)", path.read_text(), re.M
+        ):
+            yield getattr(importlib.import_module(module), name)
+
+
+def test_every_dispatched_function_has_a_cuda_implementation():
+    assert set(dispatched_functions()) == set(IMPLEMENTATIONS)
+    for on_cpu, on_cuda in IMPLEMENTATIONS.items():
+        inspect.signature(on_cuda).bind(*inspect.signature(on_cpu).parameters)
+
+
 def test_every_kernel_is_compared():
     device = tools.stand_in()
     for comparison in COMPARISONS:
         compare(comparison, device)
-    sources = (path.read_text() for path in Path(gpu.__file__).parent.rglob("*.cu"))
+    sources = (path.read_text() for path in kernel.FOLDER.glob("*.cu"))
     names = [name for source in sources for name in kernels_in(source)]
     assert sorted(device.xp.ledger.launched) == sorted(names)
 
@@ -29,20 +50,30 @@ def test_every_kernel_is_compared():
 @pytest.mark.parametrize(
     ("comparison", "right", "wrong", "complaint"),
     [
-        (comparisons.wavelet, "2 * (length - 1) - place", "2 * length - 1 - place", AssertionError),
-        (comparisons.signal_search, "__syncthreads();", "/* __syncthreads */", AssertionError),
         (
-            comparisons.signal_search,
+            comparisons.check_wavelet,
+            "2 * (length - 1) - index",
+            "2 * length - 1 - index",
+            AssertionError,
+        ),
+        (
+            comparisons.check_signal_search,
+            "__syncthreads();",
+            "/* __syncthreads */",
+            AssertionError,
+        ),
+        (
+            comparisons.check_signal_search,
             "__syncthreads();",
             "if (thread) __syncthreads();",
             LaunchError,
         ),
-        (comparisons.context_layer, "const Index* starts", "const int* starts", LaunchError),
-        (comparisons.wavelet, "if (line.has_high()) samples", "samples", LaunchError),
+        (comparisons.check_context_layer, "const Index* starts", "const int* starts", LaunchError),
+        (comparisons.check_wavelet, "if (line.has_high()) samples", "samples", LaunchError),
     ],
     ids=["edge", "no barrier", "uneven barrier", "argument's type", "write past the end"],
 )
-def test_a_planted_fault_is_found(comparison, right, wrong, complaint):
+def test_an_injected_fault_is_found(comparison, right, wrong, complaint):
     with pytest.raises(complaint):
         compare(comparison, tools.stand_in(edit=lambda source: source.replace(right, wrong)))
 

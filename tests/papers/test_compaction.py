@@ -11,7 +11,7 @@ from fracpress.backend.protocol import CPU
 from fracpress.backend.runtime import Runtime
 from fracpress.transforms import cascade, multiwavelets, periodic
 from fracpress.transforms.fractal_haar import fractal_haar_stage
-from fracpress.transforms.refinement import subdivision_matrices
+from fracpress.transforms.multiwavelets import subdivision_matrices
 
 CAMERA = pywt.data.camera().astype(np.float64)
 KEPT = 13107

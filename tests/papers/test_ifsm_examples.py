@@ -7,9 +7,9 @@ import pytest
 def attractor(client, samples, grey_maps):
     width = samples // len(grey_maps)
     maps = [
-        {"range": {"left": place * width, "width": width}, "domain": {"left": 0, "width": samples}}
+        {"range": {"left": number * width, "width": width}, "domain": {"left": 0, "width": samples}}
         | grey_map
-        for place, grey_map in enumerate(grey_maps)
+        for number, grey_map in enumerate(grey_maps)
     ]
     parameters = {"method": "lifsm", "maps": maps}
     document = {"shape": [samples], "dtype": "float64", "parameters": parameters}
@@ -28,7 +28,7 @@ def test_the_devils_staircase(client):
         (3, 4): 2 / 3,
         (1, 10): 1 / 5,
     }.items():
-        rough, close = (grid[len(grid) * top // bottom] for grid in (coarse, fine))
+        rough, close = (u[len(u) * top // bottom] for u in (coarse, fine))
         assert (16 * close - rough) / 15 == pytest.approx(value, abs=1e-9)
     x = (np.arange(len(fine)) + 0.5) / len(fine)
     assert [np.mean(fine * x**n) for n in range(3)] == pytest.approx(

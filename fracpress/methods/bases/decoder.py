@@ -1,45 +1,55 @@
-"""The `bases` decoder."""
+"""The decoder of both methods: coefficients > the inverse cascade > samples."""
 
 from typing import Any, TypeVar
 
 import numpy as np
 
 from fracpress.backend.runtime import Runtime
+from fracpress.coefficients.layout import Tile
 from fracpress.coefficients.tcq import MAX_INDEX
-from fracpress.errors import InvalidDataError
-from fracpress.methods.bases import fis, fractal_haar, stream, textbook
-from fracpress.methods.bases.family import Family
+from fracpress.errors import InvalidDataError, TooLargeError
+from fracpress.methods.bases import bitstream, families
+from fracpress.methods.bases.bitstream import CodedCascade
+from fracpress.methods.bases.families import FACTOR_ONE, BasisFamily
 from fracpress.methods.bases.parameters import (
     BasisParameters,
     BasisQuantisation,
-    layers_of,
-    listed,
+    FisParameters,
+    FractalHaarParameters,
+    Layer,
+    from_sparse,
+    to_sparse,
 )
-from fracpress.methods.bases.stored import NOTCHES, nearest_notch
 from fracpress.methods.protocol import DecodeParams, Decoder
 from fracpress.options import EncodeOptions
-from fracpress.samples import SampleFormat, Samples
+from fracpress.samples import SampleFormat, Samples, round_to_dtype
+from fracpress.transforms.cascade import synthesise
 
 Parameters = TypeVar("Parameters", bound=BasisParameters)
 
+# In textbook mode every coefficient may become JSON, and the input is transformed in one piece.
+_MAX_TEXTBOOK_SAMPLES = 2**22
+# This leaves room for every sum of the transforms.
+_MAX_TEXTBOOK_COEFFICIENT = 1e300
+
 
 class BasisDecoder(Decoder[Parameters]):
-    def __init__(self, family: Family, parameters_type: type[Parameters]) -> None:
-        self._family, self.parameters_type = family, parameters_type
+    def __init__(self, family: BasisFamily, parameters_type: type[Parameters]) -> None:
+        self.family, self.parameters_type = family, parameters_type
 
     def decode(
         self, segments: list[bytes], fmt: SampleFormat, params: DecodeParams, runtime: Runtime
     ) -> Samples:
-        return stream.reconstruct(stream.read(segments, self._family, fmt, runtime), runtime)
+        return reconstruct(bitstream.read(segments, self.family, fmt, runtime), runtime)
 
     def to_parameters(
         self, segments: list[bytes], fmt: SampleFormat, runtime: Runtime
     ) -> Parameters:
-        found = stream.read(segments, self._family, fmt, runtime)
+        coded = bitstream.read(segments, self.family, fmt, runtime)
         return self.parameters(
-            found.notch / NOTCHES,
-            quantisation=BasisQuantisation(unit=found.unit, planes=found.plane_map),
-            layers=listed(found.plan.to_layers(found.multiples, fmt.shape[:2], np.int32)),
+            coded.cascade.factor_index / FACTOR_ONE,
+            quantisation=BasisQuantisation(unit=coded.tcq_step, planes=coded.plane_map),
+            layers=to_sparse(coded.cascade.to_layers(coded.coefficients, fmt.shape[:2], np.int32)),
         )
 
     def from_parameters(
@@ -47,27 +57,60 @@ class BasisDecoder(Decoder[Parameters]):
     ) -> Samples:
         factor, quantisation = self.factor_in(parameters), parameters.quantisation
         if quantisation is None:
-            return textbook.synthesise(self._family, factor, parameters.layers, fmt, runtime)
-        notch = nearest_notch(factor)
-        if not np.isclose(factor, notch / NOTCHES):
+            return _reconstruct_textbook(self.family, factor, parameters.layers, fmt, runtime)
+        index = families.nearest_index(factor)
+        if not np.isclose(factor, index / FACTOR_ONE):
             raise InvalidDataError(
-                f"With a quantisation, {self._family.factor_name} must be a multiple of "
-                f"{1 / NOTCHES}, such as {notch / NOTCHES}."
+                f"With a quantisation, {self.family.factor_name} must be a multiple of "
+                f"{1 / FACTOR_ONE}, such as {index / FACTOR_ONE}."
             )
         quantisation.planes.check(fmt)
-        plan = self._family.plan(notch, fmt)
-        multiples = plan.to_pyramid(layers_of(parameters.layers, fmt, plan.stages, 2 * MAX_INDEX))
-        return stream.reconstruct(
-            stream.Description(notch, plan, quantisation.planes, quantisation.unit, multiples),
-            runtime,
-        )
+        cascade = self.family.cascade(index, fmt)
+        layers = from_sparse(parameters.layers, fmt, cascade.stages, 2 * MAX_INDEX)
+        pyramid = cascade.to_pyramid(layers)
+        coded = CodedCascade(cascade, quantisation.planes, quantisation.unit, pyramid)
+        return reconstruct(coded, runtime)
 
     def factor_in(self, model: EncodeOptions | Parameters) -> Any:
-        return model.model_dump(by_alias=True, exclude={"layers"})[self._family.factor_name]
+        return model.model_dump(by_alias=True, exclude={"layers"})[self.family.factor_name]
 
     def parameters(self, factor: float, **fields: Any) -> Parameters:
-        return self.parameters_type.model_validate({self._family.factor_name: factor, **fields})
+        return self.parameters_type.model_validate({self.family.factor_name: factor, **fields})
 
 
-FIS = BasisDecoder(fis.FAMILY, fis.FisParameters)
-FRACTAL_HAAR = BasisDecoder(fractal_haar.FAMILY, fractal_haar.FractalHaarParameters)
+def reconstruct(coded: CodedCascade, runtime: Runtime) -> Samples:
+    cascade, layout, serial = coded.cascade, coded.cascade.layout, runtime.serial()
+    samples = np.empty(cascade.fmt.shape, cascade.fmt.dtype)
+
+    def fill(tile: Tile) -> None:
+        part = samples[cascade.area(tile)]
+        size = part.shape[0], part.shape[1]
+        layers = cascade.to_layers(layout.cut(coded.coefficients, tile), size, np.float32)
+        for layer in layers:
+            layer *= np.float32(coded.tcq_step)
+        planes = synthesise(layers, cascade.stages, size, serial)
+        part[:] = coded.plane_map.to_samples(planes, cascade.fmt.with_size(*size), serial)
+
+    runtime.map(fill, layout.tiles)
+    return samples
+
+
+def _reconstruct_textbook(
+    family: BasisFamily, factor: float, edited: list[Layer], fmt: SampleFormat, runtime: Runtime
+) -> Samples:
+    check_textbook_size(fmt)
+    stages = family.textbook_stages(factor, fmt)
+    layers = from_sparse(edited, fmt, stages, _MAX_TEXTBOOK_COEFFICIENT)
+    planes = synthesise(layers, stages, (fmt.height, fmt.width), runtime)
+    return np.ascontiguousarray(round_to_dtype(planes.transpose(1, 2, 0), fmt.dtype))
+
+
+def check_textbook_size(fmt: SampleFormat) -> None:
+    if fmt.size > _MAX_TEXTBOOK_SAMPLES:
+        raise TooLargeError(
+            f"Textbook mode takes {_MAX_TEXTBOOK_SAMPLES:,} samples at most. Crop the input."
+        )
+
+
+FIS = BasisDecoder(families.FIS_FAMILY, FisParameters)
+FRACTAL_HAAR = BasisDecoder(families.FRACTAL_HAAR_FAMILY, FractalHaarParameters)

@@ -1,6 +1,7 @@
-"""The encoder of both methods, and its search for their factor."""
+"""The encoder of both methods, its search for their factor, and their textbook mode."""
 
 import functools
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,89 +11,95 @@ from fracpress.backend.runtime import Runtime
 from fracpress.coefficients.layout import Pyramid, Tile
 from fracpress.coefficients.rd_model import HistogramModel
 from fracpress.coefficients.rdoq import quantise, tcq_step_for
-from fracpress.methods.bases import decoder, fis, fractal_haar, stream, textbook
+from fracpress.errors import InvalidDataError
+from fracpress.methods.bases import bitstream, decoder
+from fracpress.methods.bases.bitstream import CodedCascade
 from fracpress.methods.bases.decoder import BasisDecoder, Parameters
-from fracpress.methods.bases.family import Family, cheapest_notch
-from fracpress.methods.bases.plan import axes_of
-from fracpress.methods.bases.stored import nearest_notch
-from fracpress.methods.bases.stream import Description
+from fracpress.methods.bases.families import FACTOR_INDICES, FACTOR_ONE, BasisFamily, nearest_index
+from fracpress.methods.bases.parameters import to_sparse
+from fracpress.methods.bases.subbands import axes_of
 from fracpress.methods.protocol import Encoder
 from fracpress.methods.trial import Estimate, StepEncoder
 from fracpress.options import EncodeOptions
 from fracpress.samples import Samples, Source
-from fracpress.transforms.cascade import analyse, block_of, pack
+from fracpress.transforms.cascade import Layers, analyse, block_of, pack, unpack
 from fracpress.transforms.colour_search import fit_plane_map
 from fracpress.transforms.planes import Planes
 
-# The factor is judged on this many strips along each axis; their width is by the number of axes.
+# The search for the factor starts from these indices.
+_COARSE_INDICES = range(-15, 16, 5)
+# It samples this many strips along each axis; their width is by the number of axes.
 _STRIPS = 4
 _STRIP_WIDTHS = {1: 4096, 2: 64}
+
+# This leaves room for every sum of the transforms.
+_MAX_TEXTBOOK_VALUE = 1e290
+_SAMPLES_PER_KEPT = 20
 
 
 @dataclass(frozen=True)
 class BasisTrial:
-    description: Description
+    coded: CodedCascade
     runtime: Runtime
 
     @functools.cached_property
     def segments(self) -> list[bytes]:
-        return stream.write(self.description, self.runtime)
+        return bitstream.write(self.coded, self.runtime)
 
     @functools.cached_property
     def reconstruction(self) -> Samples:
-        return stream.reconstruct(self.description, self.runtime)
+        return decoder.reconstruct(self.coded, self.runtime)
 
 
 class BasisStepEncoder:
     def __init__(
-        self, family: Family, factor: float | None, source: Source, runtime: Runtime
+        self, family: BasisFamily, factor: float | None, source: Source, runtime: Runtime
     ) -> None:
-        self._source = source
-        self._runtime = runtime
+        self._source, self._runtime = source, runtime
         self._plane_map = fit_plane_map(source)
-        self._notch = self._sparsest(family) if factor is None else nearest_notch(factor)
-        self._plan = family.plan(self._notch, source.fmt)
+        index = self._sparsest(family) if factor is None else nearest_index(factor)
+        self._cascade = family.cascade(index, source.fmt)
         self._pyramid = self._analyse()
 
     def at(self, step: float) -> BasisTrial:
-        unit = tcq_step_for(step)
-        multiples = quantise(self._pyramid, self._plan.layout, unit, self._runtime)
-        description = Description(self._notch, self._plan, self._plane_map, unit, multiples)
-        return BasisTrial(description, self._runtime)
+        tcq_step = tcq_step_for(step)
+        coefficients = quantise(self._pyramid, self._cascade.layout, tcq_step, self._runtime)
+        coded = CodedCascade(self._cascade, self._plane_map, tcq_step, coefficients)
+        return BasisTrial(coded, self._runtime)
 
     def estimate(self, step: float) -> Estimate:
-        return self._forecast.at(step)
+        return self._rd_model.at(step)
 
     @functools.cached_property
-    def _forecast(self) -> HistogramModel:
+    def _rd_model(self) -> HistogramModel:
         return HistogramModel(self._pyramid)
 
-    def _sparsest(self, family: Family) -> int:
-        """The notch with the least sum of the coefficients' roots, a cost that suits any step."""
+    def _sparsest(self, family: BasisFamily) -> int:
+        """The index with the least sum of the coefficients' roots, a cost that suits any step."""
         fmt = self._source.fmt
         axes = axes_of(fmt)
         strips = map(_strips, fmt.shape, block_of(_STRIP_WIDTHS[sum(axes)], axes))
         first_plane = self._planes(self._source.samples[np.ix_(*strips)])[:1]
 
-        def cost(notch: int) -> float:
-            layers = analyse(first_plane, family.plan(notch, fmt).stages, self._runtime)
+        def cost(index: int) -> float:
+            layers = analyse(first_plane, family.cascade(index, fmt).stages, self._runtime)
             return float(np.sqrt(np.abs(pack(layers))).sum())
 
-        return cheapest_notch(cost)
+        return _search_factor(cost)
 
     def _analyse(self) -> Pyramid:
-        plan, layout = self._plan, self._plan.layout
+        cascade, layout = self._cascade, self._cascade.layout
         pyramid = [
             [np.empty((layout.planes, *band.size), np.float32) for band in level.bands]
             for level in layout.levels
         ]
 
         def fill(tile: Tile) -> None:
-            planes = self._planes(self._source.samples[plan.area(tile)])
-            part = plan.to_pyramid(analyse(planes, plan.stages, self._runtime))
-            for views, bands in zip(layout.cut(pyramid, tile), part, strict=True):
-                for view, band in zip(views, bands, strict=True):
-                    view[:] = band
+            planes = self._planes(self._source.samples[cascade.area(tile)])
+            part = cascade.to_pyramid(analyse(planes, cascade.stages, self._runtime))
+            for targets, bands in zip(layout.cut(pyramid, tile), part, strict=True):
+                for target, band in zip(targets, bands, strict=True):
+                    target[:] = band
 
         self._runtime.map(fill, layout.tiles)
         return pyramid
@@ -100,6 +107,50 @@ class BasisStepEncoder:
     def _planes(self, part: Samples) -> Planes:
         fmt = self._source.fmt.with_size(*part.shape[:2])
         return self._plane_map.to_planes(part, fmt, self._runtime.serial())
+
+
+class BasisEncoder(Encoder[Parameters]):
+    def __init__(self, counterpart: BasisDecoder[Parameters]) -> None:
+        self._family, self._decoder = counterpart.family, counterpart
+
+    def prepare(self, source: Source, options: EncodeOptions, runtime: Runtime) -> StepEncoder:
+        return BasisStepEncoder(self._family, self._decoder.factor_in(options), source, runtime)
+
+    def fit_textbook(self, source: Source, options: EncodeOptions, runtime: Runtime) -> Parameters:
+        """Keep the largest coefficients. A factor left out is the one with the least error."""
+        fmt = source.fmt
+        decoder.check_textbook_size(fmt)
+        planes = source.samples.transpose(2, 0, 1).astype(np.float64)
+        largest = float(np.abs(planes).max()) or 1.0
+        if largest > _MAX_TEXTBOOK_VALUE:
+            raise InvalidDataError("The values are too large for textbook mode. Scale them down.")
+        kept = options.keep or -(-fmt.size // _SAMPLES_PER_KEPT)
+
+        def transform(factor: float) -> Layers:
+            return analyse(planes, self._family.textbook_stages(factor, fmt), runtime)
+
+        def lost_energy(index: int) -> float:
+            energies = np.square(pack(transform(index / FACTOR_ONE)) / largest)
+            return float(np.sort(energies)[: max(len(energies) - kept, 0)].sum())
+
+        if (factor := self._decoder.factor_in(options)) is None:
+            factor = _search_factor(lost_energy) / FACTOR_ONE
+        layers = transform(factor)
+        coefficients = pack(layers)
+        coefficients[np.argsort(-np.abs(coefficients), kind="stable")[kept:]] = 0
+        layers = unpack(coefficients, [layer.shape for layer in layers])
+        return self._decoder.parameters(factor, layers=to_sparse(layers))
+
+
+def _search_factor(cost: Callable[[int], float]) -> int:
+    """A coarse search, then local descent. Of equal costs, the index nearest 0 wins."""
+    costs: dict[int, float] = {}
+    untried = set(_COARSE_INDICES)
+    while untried:
+        costs |= {index: cost(index) for index in sorted(untried)}
+        best = min(costs, key=lambda index: (costs[index], abs(index)))
+        untried = {best - 1, best + 1}.intersection(FACTOR_INDICES) - costs.keys()
+    return best
 
 
 def _strips(length: int, width: int) -> NDArray[np.intp]:
@@ -110,18 +161,4 @@ def _strips(length: int, width: int) -> NDArray[np.intp]:
     return np.add.outer(starts, np.arange(width)).ravel()
 
 
-class BasisEncoder(Encoder[Parameters]):
-    def __init__(self, family: Family, decoder: BasisDecoder[Parameters]) -> None:
-        self._family, self._decoder = family, decoder
-
-    def prepare(self, source: Source, options: EncodeOptions, runtime: Runtime) -> StepEncoder:
-        return BasisStepEncoder(self._family, self._decoder.factor_in(options), source, runtime)
-
-    def fit_textbook(self, source: Source, options: EncodeOptions, runtime: Runtime) -> Parameters:
-        given = self._decoder.factor_in(options)
-        factor, layers = textbook.fit(self._family, given, options.keep, source, runtime)
-        return self._decoder.parameters(factor, layers=layers)
-
-
-FIS = BasisEncoder(fis.FAMILY, decoder.FIS)
-FRACTAL_HAAR = BasisEncoder(fractal_haar.FAMILY, decoder.FRACTAL_HAAR)
+FIS, FRACTAL_HAAR = BasisEncoder(decoder.FIS), BasisEncoder(decoder.FRACTAL_HAAR)

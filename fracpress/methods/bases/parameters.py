@@ -1,7 +1,7 @@
 """The editable form of an encoding, for the codecs and for textbook mode alike."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,7 +40,19 @@ class BasisParameters(Schema):
     """The last stage's coarse coefficients, then each stage's details from coarse to fine."""
 
 
-def listed(layers: Layers) -> list[Layer]:
+class FisParameters(BasisParameters):
+    method: Literal["fis"] = "fis"
+    s: Factor
+    """The vertical scaling factor of the interpolation functions."""
+
+
+class FractalHaarParameters(BasisParameters):
+    method: Literal["fractal_haar"] = "fractal_haar"
+    lambda_: Factor = Field(alias="lambda")
+    """The fractalization parameter."""
+
+
+def to_sparse(layers: Layers) -> list[Layer]:
     return [
         Layer(
             shape=list(layer.shape),
@@ -51,33 +63,33 @@ def listed(layers: Layers) -> list[Layer]:
     ]
 
 
-def layers_of(
+def from_sparse(
     edited: list[Layer], fmt: SampleFormat, stages: Sequence[Stage], limit: float
 ) -> Layers:
-    """Undo `listed`, refusing what does not fit the frame and any value beyond `limit`."""
+    """Undo `to_sparse`, refusing what does not fit the shape and any value beyond `limit`."""
     shapes = layer_shapes((fmt.channels, fmt.height, fmt.width), stages)
     if len(edited) != len(shapes):
         raise InvalidDataError(f"This shape needs {len(shapes)} layers, not {len(edited)}.")
     return [
-        _filled(layer, shape, limit, f"layers[{place}]")
-        for place, (layer, shape) in enumerate(zip(edited, shapes, strict=True))
+        _dense(layer, shape, limit, f"layers[{number}]")
+        for number, (layer, shape) in enumerate(zip(edited, shapes, strict=True))
     ]
 
 
-def _filled(layer: Layer, shape: tuple[int, ...], limit: float, name: str) -> NDArray[Any]:
+def _dense(layer: Layer, shape: tuple[int, ...], limit: float, name: str) -> NDArray[Any]:
     if tuple(layer.shape) != shape:
         raise InvalidDataError(f"{name}.shape must be {list(shape)}, not {layer.shape}.")
     if len(layer.positions) != len(layer.values):
         raise InvalidDataError(f"{name} needs as many values as positions.")
-    filled, positions = np.zeros(shape), np.array(layer.positions, np.int64)
+    dense, positions = np.zeros(shape), np.array(layer.positions, np.int64)
     repeated = np.ones(len(positions), bool)
     repeated[np.unique(positions, return_index=True)[1]] = False
     for field, offending, problem in (
-        ("positions", positions >= filled.size, f"is out of range: the last is {filled.size - 1}"),
+        ("positions", positions >= dense.size, f"is out of range: the last is {dense.size - 1}"),
         ("positions", repeated, "repeats an earlier one"),
         ("values", np.abs(layer.values) > limit, f"is out of range: the limit is {limit:g}"),
     ):
         if offending.any():
             raise InvalidDataError(f"{name}.{field}[{offending.argmax()}] {problem}.")
-    filled.flat[positions] = layer.values
-    return filled
+    dense.flat[positions] = layer.values
+    return dense

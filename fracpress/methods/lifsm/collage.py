@@ -1,6 +1,10 @@
-"""Maps as the operator takes them."""
+"""The operator of a local IFS with grey maps, its attractor, and the collage theorem.
+
+Domains are averaged from an integral image (a summed-area table), at one cost for any box.
+"""
 
 import functools
+import math
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, TypeAlias
 
@@ -10,26 +14,35 @@ from numpy.typing import NDArray
 from fracpress.backend.jit import inline, kernel
 from fracpress.backend.protocol import Backend, DeviceArray, dispatched, stage
 from fracpress.backend.runtime import Runtime
+from fracpress.samples import SampleFormat
 
-# The bits of an isometry, applied in this order to a place in the range.
+# The bits of an isometry, applied in this order to a position in the range.
 MIRROR, FLIP, TRANSPOSE = 1, 2, 4
 ISOMETRIES = 8
+# Centred maps subtract the means of the domain and of the position. They give integers up to this
+# magnitude, whose sums are exact in any order.
+_LIMIT = 2.0**24
 
 # A range may overhang the plane. A domain lies within it, and shrinks to the range's shape by
 # averaging boxes; a map without one has zeros there and for alpha. The grey map is
-# alpha * domain + beta + gammas * (place in the range, from 0 to 1).
+# alpha * domain + beta + gammas * (position in the range, from 0 to 1).
 MAP = np.dtype(
     [(name, np.int64) for name in ("top", "left", "height", "width", "isometry")]
     + [(name, np.int64) for name in ("domain_top", "domain_left", "box_height", "box_width")]
-    + [(name, np.float64) for name in ("alpha", "beta", "gamma_down", "gamma_across")]
+    + [(name, np.float64) for name in ("alpha", "beta", "gamma_y", "gamma_x")]
 )
-
 Maps: TypeAlias = NDArray[Any]
 Plane: TypeAlias = NDArray[np.float64]
 
-# Centred maps take the domain and the places less their means. They give whole numbers up to this
-# size, whose sums are exact in any order.
-LARGEST = 2.0**24
+_stage = stage("iteration")
+
+
+class _PassBuffers(NamedTuple):
+    """A plane and its integral image, which stay on the backend from pass to pass."""
+
+    plane: DeviceArray
+    sums: DeviceArray
+    centred: bool
 
 
 def domain_sides(maps: Maps) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
@@ -40,93 +53,79 @@ def domain_sides(maps: Maps) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     )
 
 
-def sample_orders(height: int, width: int, count: int) -> NDArray[np.int64]:
+def isometry_permutations(height: int, width: int, count: int) -> NDArray[np.int64]:
     """For the first `count` isometries: the domain's sample that each of the range's takes."""
-    places = np.arange(height * width).reshape(height, width)
+    positions = np.arange(height * width).reshape(height, width)
     orders = []
     for isometry in range(count):
-        turned = places.T if isometry & TRANSPOSE else places
-        orders.append(turned[:: -1 if isometry & FLIP else 1, :: -1 if isometry & MIRROR else 1])
+        oriented = positions.T if isometry & TRANSPOSE else positions
+        orders.append(oriented[:: -1 if isometry & FLIP else 1, :: -1 if isometry & MIRROR else 1])
     return np.reshape(orders, (count, -1))
 
 
-_stage = stage("iteration")
-
-
-class Attractor(NamedTuple):
-    plane: Plane
-    # For each sample, the number of the map whose range holds it.
-    owners: NDArray[np.int32]
-
-
-class _Canvas(NamedTuple):
-    """A plane and its summed-area table, which stay on the backend from pass to pass."""
-
-    plane: DeviceArray
-    sums: DeviceArray
-    centred: bool
-
-
 def attractor(
-    parts: Iterable[Maps], centred: bool, shape: tuple[int, int], iterations: int, runtime: Runtime
-) -> Attractor:
-    """Iterate from zero. The maps come in parts, of which only those with a domain are held."""
-    canvas = _blank(shape, centred, runtime.backend)
-    owners, count, held = np.empty(shape, np.int32), 0, []
-    for maps in parts:
+    batches: Iterable[Maps], centred: bool, shape: tuple[int, int], passes: int, runtime: Runtime
+) -> tuple[Plane, NDArray[np.int32]]:
+    """Iterate from zero. Return the plane, and for each sample the number of its range."""
+    buffers = _zeroed(shape, centred, runtime.backend)
+    range_ids, count, with_domain = np.empty(shape, np.int32), 0, []
+    for maps in batches:
         runtime.checkpoint()
-        if iterations:
-            _paint(canvas, maps, runtime.backend)
-        _number_ranges(maps, count, owners)
+        if passes:
+            _apply(buffers, maps, runtime.backend)
+        _label_ranges(maps, count, range_ids)
         count += len(maps)
-        held.append(maps[maps["alpha"] != 0])
-    return Attractor(_iterate(canvas, np.concatenate(held), iterations - 1, runtime), owners)
+        # A map without a domain gives the same in every pass.
+        with_domain.append(maps[maps["alpha"] != 0])
+    return _iterate(buffers, np.concatenate(with_domain), passes - 1, runtime), range_ids
 
 
 @_stage
 def collage(maps: Maps, centred: bool, target: Plane, backend: Backend) -> Plane:
-    canvas = _blank((target.shape[0], target.shape[1]), centred, backend)
-    tabulate(backend.upload(np.ascontiguousarray(target)), canvas.sums, centred, backend)
-    _paint(canvas, maps, backend)
-    return backend.download(canvas.plane)
+    """One application of the maps to `target`."""
+    buffers = _zeroed((target.shape[0], target.shape[1]), centred, backend)
+    integral_image(backend.upload(np.ascontiguousarray(target)), buffers.sums, centred, backend)
+    _apply(buffers, maps, backend)
+    return backend.download(buffers.plane)
 
 
 @_stage
-def _blank(shape: tuple[int, int], centred: bool, backend: Backend) -> _Canvas:
-    return _Canvas(backend.xp.zeros(shape), backend.xp.zeros((shape[0] + 1, shape[1] + 1)), centred)
+def _zeroed(shape: tuple[int, int], centred: bool, backend: Backend) -> _PassBuffers:
+    xp, (height, width) = backend.xp, shape
+    return _PassBuffers(xp.zeros(shape), xp.zeros((height + 1, width + 1)), centred)
 
 
 @_stage
-def _paint(canvas: _Canvas, maps: Maps, backend: Backend) -> None:
-    painter(maps, canvas.centred, canvas.plane.shape, backend)(canvas.sums, canvas.plane)
+def _apply(buffers: _PassBuffers, maps: Maps, backend: Backend) -> None:
+    bind_maps(maps, buffers.centred, buffers.plane.shape, backend)(buffers.sums, buffers.plane)
 
 
 @_stage
-def _iterate(canvas: _Canvas, maps: Maps, passes: int, runtime: Runtime) -> Plane:
-    paint = painter(maps, canvas.centred, canvas.plane.shape, runtime.backend)
+def _iterate(buffers: _PassBuffers, maps: Maps, passes: int, runtime: Runtime) -> Plane:
+    apply = bind_maps(maps, buffers.centred, buffers.plane.shape, runtime.backend)
     for _ in range(passes if len(maps) else 0):
         runtime.checkpoint()
-        tabulate(*canvas, runtime.backend)
-        paint(canvas.sums, canvas.plane)
-    return runtime.backend.download(canvas.plane)
+        integral_image(*buffers, runtime.backend)
+        apply(buffers.sums, buffers.plane)
+    return runtime.backend.download(buffers.plane)
 
 
 @dispatched
-def tabulate(plane: DeviceArray, sums: DeviceArray, centred: bool, backend: Backend) -> None:
-    _tabulate(plane, sums)
+def integral_image(plane: DeviceArray, sums: DeviceArray, centred: bool, backend: Backend) -> None:
+    """The first row and column of `sums` stay zero."""
+    _fill_sums(plane, sums)
 
 
 @dispatched
-def painter(
+def bind_maps(
     maps: Maps, centred: bool, shape: tuple[int, int], backend: Backend
 ) -> Callable[[DeviceArray, DeviceArray], None]:
-    """One pass of `maps`, from a summed-area table to a plane of `shape`."""
+    """One pass of `maps`, from an integral image to a plane of `shape`."""
     return functools.partial(_apply_maps, maps, centred)
 
 
 @kernel
-def _tabulate(plane: Plane, sums: Plane) -> None:
-    """Fill a summed-area table, whose first row and column stay zero."""
+def _fill_sums(plane: Plane, sums: Plane) -> None:
     for row in range(len(plane)):
         values, above, below = plane[row], sums[row, 1:], sums[row + 1, 1:]
         running = 0.0
@@ -137,32 +136,32 @@ def _tabulate(plane: Plane, sums: Plane) -> None:
 
 @kernel
 def _apply_maps(maps: Maps, centred: bool, sums: Plane, plane: Plane) -> None:
-    """Write into each range what its map makes of the plane that `sums` tabulates."""
+    """Write into each range what its map makes of the plane whose integral image is `sums`."""
     origin = 0.5 if centred else 0.0
     for block in maps:
         top, left, height, width = block["top"], block["left"], block["height"], block["width"]
         centre = _domain_mean(block, sums) if centred and block["alpha"] else 0.0
         for row in range(min(height, len(plane) - top)):
             line = plane[top + row, left : left + width]
-            shade = block["beta"] + block["gamma_down"] * ((row + 0.5) * (1 / height) - origin)
+            row_value = block["beta"] + block["gamma_y"] * ((row + 0.5) * (1 / height) - origin)
             for column in range(len(line)):
-                value = shade + block["gamma_across"] * ((column + 0.5) * (1 / width) - origin)
+                value = row_value + block["gamma_x"] * ((column + 0.5) * (1 / width) - origin)
                 if block["alpha"]:
                     value += block["alpha"] * (_box_mean(block, sums, row, column) - centre)
-                line[column] = min(max(np.rint(value), -LARGEST), LARGEST) if centred else value
+                line[column] = min(max(np.rint(value), -_LIMIT), _LIMIT) if centred else value
 
 
 @kernel
-def _number_ranges(maps: Maps, first: int, owners: NDArray[np.int32]) -> None:
+def _label_ranges(maps: Maps, first: int, range_ids: NDArray[np.int32]) -> None:
     for number in range(len(maps)):
         block = maps[number]
         top, left = block["top"], block["left"]
-        owners[top : top + block["height"], left : left + block["width"]] = first + number
+        range_ids[top : top + block["height"], left : left + block["width"]] = first + number
 
 
 @inline
 def _box_mean(block: Any, sums: Plane, row: int, column: int) -> float:
-    """The mean of the box of the domain that lands on this place in the range."""
+    """The mean of the box of the domain that lands on this position in the range."""
     row = block["height"] - 1 - row if block["isometry"] & FLIP else row
     column = block["width"] - 1 - column if block["isometry"] & MIRROR else column
     if block["isometry"] & TRANSPOSE:
@@ -187,3 +186,36 @@ def _mean(sums: Plane, top: int, left: int, height: int, width: int) -> float:
     first, last = np.uint64(left), np.uint64(left + width)
     total = (sums[lower, last] - sums[lower, first]) - (sums[upper, last] - sums[upper, first])
     return float(total * (1 / (height * width)))
+
+
+def contraction_factor(maps: Maps, fmt: SampleFormat) -> float:
+    """For RMS distances: the root of the most that the maps multiply any sample's energy by."""
+    maps = maps[maps["alpha"] != 0]
+    gains = maps["alpha"] ** 2 / (maps["box_height"] * maps["box_width"])
+    top, left, (height, width) = maps["domain_top"], maps["domain_left"], domain_sides(maps)
+    changes = np.zeros((fmt.height + 1, fmt.width + 1))
+    for rows, row_sign in (top, 1), (top + height, -1):
+        for columns, column_sign in (left, 1), (left + width, -1):
+            np.add.at(changes, (rows, columns), row_sign * column_sign * gains)
+    return math.sqrt(changes.cumsum(axis=0, out=changes).cumsum(axis=1, out=changes).max())
+
+
+def collage_figures(
+    channels: list[Maps], errors: Iterable[Plane], unit: float, fmt: SampleFormat, centred: bool
+) -> dict[str, float | None]:
+    """Bound the attractor's error by the collage distance / (1 - contraction factor).
+
+    `errors` are each channel minus its collage, in `unit`s of the data.
+    """
+    squares, peaks = np.transpose([(np.mean(error**2), np.abs(error).max()) for error in errors])
+    distance = math.sqrt(np.mean(squares))
+    contraction = max(contraction_factor(maps, fmt) for maps in channels)
+    # The largest error bounds the RMS too. Subtracting a domain's mean can double it.
+    max_alpha = max(np.abs(maps["alpha"]).max() for maps in channels) * (2 if centred else 1)
+    theorems = (distance, contraction), (max(peaks), max_alpha)
+    bounds = [float(size / (1 - factor)) * unit for size, factor in theorems if factor < 1]
+    return {
+        "collage_distance": distance * unit,
+        "contraction": contraction,
+        "collage_bound": min(filter(math.isfinite, bounds), default=None),
+    }

@@ -1,7 +1,7 @@
-"""Smooths the seams between ranges: samples are pulled towards neighbours of a similar value.
+"""The deblocking filter: each sample adds a weighted sum of soft-clipped differences to neighbours.
 
-Each kind of neighbour has one weight within a range and another across a seam. Both backends do the
-same float32 operations in the same order, so they agree to the bit.
+Each kind of neighbour has one weight, and one more where it lies in another range. Both backends do
+the same float32 operations in the same order, so they agree to the bit. See docs/format/lifsm.md.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -16,54 +16,42 @@ from fracpress.backend.runtime import Runtime, spans
 Floats = NDArray[np.float32]
 Area = tuple[slice, slice]
 
-# The kinds of neighbour, each in two directions and their opposites.
+# The format's kinds of neighbour, each in two directions and their opposites.
 _KINDS = (((0, 1), (1, 0)), ((1, 1), (1, -1)), ((0, 2), (2, 0)))
-_REACH = 2
+_RADIUS = 2
 WEIGHTS = 2 * len(_KINDS)
-# Weights are signed bytes, in this many parts of 1.
-_WEIGHT_UNIT = 256
+# Weights are signed bytes, in fixed point.
+WEIGHT_ONE, MIN_WEIGHT, MAX_WEIGHT = 256, -128, 127
 
+# The size of the windows does not change the result.
 _WINDOW = 2**16
 _MIN_WINDOW_ROWS = 64
 _BYTES_PER_SAMPLE = 128
 
 
-class Seams(NamedTuple):
-    """A plane and each sample's range. No pull exceeds `limit`; neighbours are `stride` apart."""
+class DeblockInput(NamedTuple):
+    """A plane and each sample's range. Differences clip at `limit`; taps are `stride` apart."""
 
     plane: Floats
-    owners: NDArray[np.int32]
+    range_ids: NDArray[np.int32]
     limit: float
     stride: int = 1
 
 
-@stage("smoothing")
-def smooth(seams: Seams, weights: Sequence[int], runtime: Runtime) -> Floats:
-    backend, smoothed = runtime.backend, np.empty_like(seams.plane)
-    shares = backend.upload(np.array(weights, np.float32) / _WEIGHT_UNIT)
-    for area, window, inner in _windows(seams, runtime):
-        smoothed[area] = backend.download(filter_window(window, shares, backend)[inner])
-    return smoothed
+@stage("deblocking")
+def deblock(source: DeblockInput, weights: Sequence[int], runtime: Runtime) -> Floats:
+    backend, filtered = runtime.backend, np.empty_like(source.plane)
+    taps = backend.upload(np.array(weights, np.float32) / WEIGHT_ONE)
+    for area, window, inner in windows(source, runtime):
+        filtered[area] = backend.download(filter_window(window, taps, backend)[inner])
+    return filtered
 
 
-@stage("smoothing")
-def best_weights(seams: Seams, original: Floats, runtime: Runtime) -> list[int]:
-    """The weights that bring the plane nearest to `original`, by least squares."""
-    backend, products = runtime.backend, np.zeros((WEIGHTS, WEIGHTS + 1))
-    for area, window, inner in _windows(seams, runtime):
-        pulls = filter_terms(window, backend)
-        errors = backend.upload(original[area]) - window.plane[inner]
-        rows = backend.xp.stack([*(pull[inner] for pull in pulls), errors]).reshape(WEIGHTS + 1, -1)
-        products += backend.download(rows[:WEIGHTS] @ rows.T)
-    ideal = np.linalg.lstsq(products[:, :-1], products[:, -1], rcond=1e-5)[0]
-    return [min(max(round(weight * _WEIGHT_UNIT), -128), 127) for weight in ideal.tolist()]
-
-
-def _windows(seams: Seams, runtime: Runtime) -> Iterator[tuple[Area, Seams, Area]]:
-    """Cover the plane: each area, its window on the backend, and its place in that window."""
-    backend, (height, width), margin = runtime.backend, seams.plane.shape, _REACH * seams.stride
+def windows(source: DeblockInput, runtime: Runtime) -> Iterator[tuple[Area, DeblockInput, Area]]:
+    """Cover the plane: each area, its window on the backend, and its position in that window."""
+    backend, (height, width), margin = runtime.backend, source.plane.shape, _RADIUS * source.stride
     size = backend.tile(_WINDOW, _BYTES_PER_SAMPLE)
-    tall = min(height, max(_MIN_WINDOW_ROWS * seams.stride, size // width))
+    tall = min(height, max(_MIN_WINDOW_ROWS * source.stride, size // width))
     for rows in spans(height, tall):
         for columns in spans(width, max(1, size // tall)):
             runtime.checkpoint()
@@ -72,37 +60,33 @@ def _windows(seams: Seams, runtime: Runtime) -> Iterator[tuple[Area, Seams, Area
             inner = np.s_[
                 rows.start - top : rows.stop - top, columns.start - left : columns.stop - left
             ]
-            plane, owners = (backend.upload(part[outer]) for part in (seams.plane, seams.owners))
-            yield (rows, columns), seams._replace(plane=plane, owners=owners), inner
+            plane, ids = (backend.upload(part[outer]) for part in (source.plane, source.range_ids))
+            yield (rows, columns), source._replace(plane=plane, range_ids=ids), inner
 
 
 @dispatched
-def filter_window(seams: Seams, shares: DeviceArray, backend: Backend) -> DeviceArray:
-    plane = seams.plane
-    for share, term in zip(shares, filter_terms(seams, backend), strict=True):
-        plane = plane + share * term
+def filter_window(source: DeblockInput, taps: DeviceArray, backend: Backend) -> DeviceArray:
+    plane = source.plane
+    for tap, term in zip(taps, filter_terms(source, backend), strict=True):
+        plane = plane + tap * term
     return plane
 
 
 @dispatched
-def filter_terms(seams: Seams, backend: Backend) -> Iterable[DeviceArray]:
-    """For each kind of neighbour: the sum of all their pulls, then of those across a seam."""
-    plane, limit = seams.plane, np.float32(seams.limit)
+def filter_terms(source: DeblockInput, backend: Backend) -> Iterable[DeviceArray]:
+    """For each kind of neighbour: the sum of its clipped differences, then of those on an edge."""
+    plane, limit, stride = source.plane, np.float32(source.limit), source.stride
     for directions in _KINDS:
-        every, across = np.zeros_like(plane), np.zeros_like(plane)
-        for down, right in directions:
-            here, there = zip(
-                _pairs(down * seams.stride), _pairs(right * seams.stride), strict=True
-            )
-            gaps = plane[there] - plane[here]
-            pull = gaps * limit / (limit + np.abs(gaps))
-            for total, part in (
-                (every, pull),
-                (across, pull * (seams.owners[there] != seams.owners[here])),
-            ):
+        all_sum, edge_sum = np.zeros_like(plane), np.zeros_like(plane)
+        for dy, dx in directions:
+            here, there = zip(_pairs(dy * stride), _pairs(dx * stride), strict=True)
+            differences = plane[there] - plane[here]
+            clipped = differences * limit / (limit + np.abs(differences))
+            on_edge = source.range_ids[there] != source.range_ids[here]
+            for total, part in (all_sum, clipped), (edge_sum, clipped * on_edge):
                 total[here] += part
                 total[there] -= part
-        yield from (every, across)
+        yield from (all_sum, edge_sum)
 
 
 def _pairs(shift: int) -> tuple[slice, slice]:

@@ -21,7 +21,7 @@ _DTYPES = {
     "Exact<double>": np.float64,
 }
 # Around each array lie this many bytes that are NaN as floats, and must stay as they are.
-_MOAT = 2048
+_GUARD = 2048
 POISON = 0xFF
 
 
@@ -48,27 +48,27 @@ def compiled(source, options):
 
 
 def launch(library, name, blocks, threads, arguments):
-    """`arguments` are NumPy's arrays and scalars. The kernel works on copies, within moats."""
+    """`arguments` are NumPy's arrays and scalars. The kernel works on guarded copies."""
     parameters = _parameters(library, name)
     if len(parameters) != len(arguments) or blocks < 1:
         raise LaunchError(f"{name} got {blocks} blocks and {len(arguments)} arguments")
     for parameter, argument in zip(parameters, arguments, strict=True):
         _check_type(name, parameter, argument)
-    moated = [_moated(argument) for argument in arguments]
-    pointers = np.array([buffer.ctypes.data + _MOAT for buffer in moated], np.uintp)
+    guarded = [_guarded(argument) for argument in arguments]
+    pointers = np.array([buffer.ctypes.data + _GUARD for buffer in guarded], np.uintp)
     addresses = [
-        pointers.ctypes.data + pointers.itemsize * place if "*" in parameter else int(pointer)
-        for place, (parameter, pointer) in enumerate(zip(parameters, pointers, strict=True))
+        pointers.ctypes.data + pointers.itemsize * index if "*" in parameter else int(pointer)
+        for index, (parameter, pointer) in enumerate(zip(parameters, pointers, strict=True))
     ]
     run = getattr(library, f"launch_{name}")
     run.restype = ctypes.c_bool
     if not run(blocks, threads, (ctypes.c_void_p * len(addresses))(*addresses)):
         raise LaunchError(f"{name} has a barrier that only some threads reach")
-    for parameter, argument, buffer in zip(parameters, arguments, moated, strict=True):
-        if (buffer[:_MOAT] != POISON).any() or (buffer[-_MOAT:] != POISON).any():
+    for parameter, argument, buffer in zip(parameters, arguments, guarded, strict=True):
+        if (buffer[:_GUARD] != POISON).any() or (buffer[-_GUARD:] != POISON).any():
             raise LaunchError(f"{name} wrote outside an array")
         if "*" in parameter and not parameter.startswith("const"):
-            argument[...] = buffer[_MOAT:-_MOAT].view(argument.dtype).reshape(argument.shape)
+            argument[...] = buffer[_GUARD:-_GUARD].view(argument.dtype).reshape(argument.shape)
 
 
 @functools.cache
@@ -87,7 +87,7 @@ def _check_type(name, parameter, argument):
         raise LaunchError(f"{name} takes {parameter}, not {argument!r}")
 
 
-def _moated(argument):
-    buffer = np.full(argument.nbytes + 2 * _MOAT, POISON, np.uint8)
-    buffer[_MOAT:-_MOAT] = np.ravel(argument).view(np.uint8)
+def _guarded(argument):
+    buffer = np.full(argument.nbytes + 2 * _GUARD, POISON, np.uint8)
+    buffer[_GUARD:-_GUARD] = np.ravel(argument).view(np.uint8)
     return buffer

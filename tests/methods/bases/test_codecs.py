@@ -8,7 +8,7 @@ import fracpress
 from benchmarks.training.bases import tables
 from fracpress.backend.runtime import Runtime
 from fracpress.errors import DamagedInputError, FracpressError, UnsupportedFormatError
-from fracpress.methods.bases.stored import TABLE_NAME
+from fracpress.methods.bases.families import TABLE_NAME
 from fracpress.methods.protocol import DecodeParams
 from fracpress.methods.registry import FIS, FRACTAL_HAAR
 from fracpress.models.store import load_model
@@ -25,14 +25,14 @@ def method(request):
     return request.param
 
 
-def round_trip(method, grid, kind, step, options=GIVEN, threads=1):
-    """Return the segments and the RMS error in levels."""
-    source, runtime = Source.of(grid, kind), Runtime(threads=threads)
+def round_trip(method, array, kind, step, options=GIVEN, threads=1):
+    """Return the segments and the RMS error in 8-bit units."""
+    source, runtime = Source.of(array, kind), Runtime(threads=threads)
     trial = method.encoder.prepare(source, options, runtime).at(step)
     decoded = method.decoder.decode(trial.segments, source.fmt, DecodeParams(), runtime)
     np.testing.assert_array_equal(decoded, trial.reconstruction, strict=True)
-    assert (decoded.shape, decoded.dtype) == (grid.shape, grid.dtype)
-    errors = (decoded.astype(float) - grid) / source.unit_sizes
+    assert (decoded.shape, decoded.dtype) == (array.shape, array.dtype)
+    errors = (decoded.astype(float) - array) / source.unit_sizes
     return trial.segments, np.sqrt(np.mean(errors**2))
 
 
@@ -46,25 +46,25 @@ def test_lengths_and_sides_around_each_block_size_come_back(method):
 @pytest.mark.parametrize("dtype", DTYPE_NAMES)
 def test_the_error_follows_the_step_for_every_dtype(method, dtype):
     photo = samples.photo(24, 40, channels=2)
-    grid = photo > 120 if dtype == "bool" else (photo // 2).astype(dtype)
-    assert round_trip(method, grid, "image", 4, EncodeOptions())[1] < 2
+    array = photo > 120 if dtype == "bool" else (photo // 2).astype(dtype)
+    assert round_trip(method, array, "image", 4, EncodeOptions())[1] < 2
 
 
 @pytest.mark.parametrize(
     "shape", [(1030, 9, 1), (5, 2050, 3), (1, 2**18 + 5, 1), (2**18 + 5, 2, 1)]
 )
 def test_tiles_join_up_and_threads_change_nothing(method, shape):
-    grid = samples.signal(np.prod(shape)).reshape(shape)
-    segments, error = round_trip(method, grid, "image", 4)
+    array = samples.signal(np.prod(shape)).reshape(shape)
+    segments, error = round_trip(method, array, "image", 4)
     assert len(segments) > 2
     assert error < 2
-    assert round_trip(method, grid, "image", 4, threads=2)[0] == segments
+    assert round_trip(method, array, "image", 4, threads=2)[0] == segments
 
 
 @pytest.mark.parametrize("shape", [(37, 50, 3), (1, 999, 1)])
 def test_a_device_gives_the_same_bits(method, shape):
-    grid = samples.signal(np.prod(shape)).reshape(shape)
-    source = Source.of(grid, "image")
+    array = samples.signal(np.prod(shape)).reshape(shape)
+    source = Source.of(array, "image")
     device = Runtime(stand_in())
     here, there = (
         method.encoder.prepare(source, GIVEN, each).at(1) for each in (Runtime(), device)
@@ -74,8 +74,8 @@ def test_a_device_gives_the_same_bits(method, shape):
 
 
 def test_the_finest_step_is_not_lost_in_the_rounding_of_the_bases(method):
-    grid = samples.photo(64, 64).astype(np.float64)
-    assert round_trip(method, grid, "image", 2**-10)[1] < 2**-11
+    array = samples.photo(64, 64).astype(np.float64)
+    assert round_trip(method, array, "image", 2**-10)[1] < 2**-11
 
 
 @pytest.mark.parametrize("data", [samples.photo(), samples.signal()], ids=["photo", "signal"])
@@ -101,7 +101,7 @@ def test_the_stored_bases_are_the_published_ones_and_never_change():
 
 
 @pytest.mark.parametrize(
-    ("place", "byte", "error", "message"),
+    ("offset", "byte", "error", "message"),
     [
         (0, 9, UnsupportedFormatError, "entropy model"),
         (1, 9, UnsupportedFormatError, "table of bases"),
@@ -109,13 +109,13 @@ def test_the_stored_bases_are_the_published_ones_and_never_change():
         (4, 0xFF, DamagedInputError, "impossible unit"),
     ],
 )
-def test_a_bad_header_is_refused_by_name(method, place, byte, error, message):
-    grid = samples.photo(16, 16)
-    header, *tiles = round_trip(method, grid, "image", 8)[0]
-    header = header[:place] + bytes([byte]) + header[place + 1 :]
+def test_a_bad_header_is_refused_by_name(method, offset, byte, error, message):
+    array = samples.photo(16, 16)
+    header, *tiles = round_trip(method, array, "image", 8)[0]
+    header = header[:offset] + bytes([byte]) + header[offset + 1 :]
     with pytest.raises(error, match=message):
         method.decoder.decode(
-            [header, *tiles], Source.of(grid, "image").fmt, DecodeParams(), Runtime()
+            [header, *tiles], Source.of(array, "image").fmt, DecodeParams(), Runtime()
         )
 
 
@@ -125,10 +125,10 @@ def test_damaged_segments_give_samples_or_a_clear_error(method):
     fmt, decoded = SampleFormat("image", 20, 28, 3, np.dtype(np.uint8)), 0
     for _ in range(60):
         damaged = [bytearray(segment) for segment in segments]
-        victim = damaged[random.integers(2)]
-        victim[random.integers(len(victim))] = random.integers(256)
+        segment = damaged[random.integers(2)]
+        segment[random.integers(len(segment))] = random.integers(256)
         with contextlib.suppress(FracpressError):
-            grid = method.decoder.decode(list(map(bytes, damaged)), fmt, DecodeParams(), Runtime())
-            assert grid.shape == fmt.shape
+            array = method.decoder.decode(list(map(bytes, damaged)), fmt, DecodeParams(), Runtime())
+            assert array.shape == fmt.shape
             decoded += 1
     assert 0 < decoded < 60

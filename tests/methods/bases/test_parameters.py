@@ -14,7 +14,7 @@ def method(request):
     return request.param
 
 
-def spelled(data, method, **options):
+def parameters_of(data, method, **options):
     return fracpress.encode(data, method=method, output="parameters", **options)
 
 
@@ -22,7 +22,7 @@ def spelled(data, method, **options):
 @pytest.mark.parametrize("options", [{"quality": 60}, {"quantize": False, "keep": 40}])
 def test_parameters_decode_to_what_the_file_does(method, data, options):
     np.testing.assert_array_equal(
-        fracpress.decode(spelled(data, method, **options)),
+        fracpress.decode(parameters_of(data, method, **options)),
         fracpress.decode(fracpress.encode(data, method=method, **options)),
         strict=True,
     )
@@ -30,13 +30,13 @@ def test_parameters_decode_to_what_the_file_does(method, data, options):
 
 def test_the_codec_takes_the_nearest_stored_factor_and_textbook_mode_any(method):
     name = FACTORS[method]
-    assert spelled(PHOTO, method, **{name: 0.33})["parameters"][name] == 0.35
-    assert spelled(PHOTO, method, **{name: -0.999})["parameters"][name] == -0.95
-    assert spelled(PHOTO, method, quantize=False, **{name: 0.33})["parameters"][name] == 0.33
+    assert parameters_of(PHOTO, method, **{name: 0.33})["parameters"][name] == 0.35
+    assert parameters_of(PHOTO, method, **{name: -0.999})["parameters"][name] == -0.95
+    assert parameters_of(PHOTO, method, quantize=False, **{name: 0.33})["parameters"][name] == 0.33
 
 
 def test_textbook_mode_keeps_as_many_coefficients_as_asked(method):
-    layers = spelled(PHOTO, method, quantize=False, keep=50)["parameters"]["layers"]
+    layers = parameters_of(PHOTO, method, quantize=False, keep=50)["parameters"]["layers"]
     assert sum(len(layer["values"]) for layer in layers) == 50
 
 
@@ -48,7 +48,7 @@ def test_textbook_mode_is_exact_when_all_is_kept(method, shape):
 
 
 def test_an_edit_shows_in_the_samples(method):
-    document = spelled(samples.signal(256), method, quantize=False, keep=20)
+    document = parameters_of(samples.signal(256), method, quantize=False, keep=20)
     before = fracpress.decode(document)
     for layer in document["parameters"]["layers"]:
         layer["values"] = [-2 * value for value in layer["values"]]
@@ -71,14 +71,14 @@ def test_an_edit_shows_in_the_samples(method):
 )
 @pytest.mark.parametrize("quantize", [True, False])
 def test_a_bad_layer_is_refused_by_name(method, quantize, edit, message):
-    document = spelled(PHOTO, method, quantize=quantize, **{FACTORS[method]: 0.25})
+    document = parameters_of(PHOTO, method, quantize=quantize, **{FACTORS[method]: 0.25})
     document["parameters"]["layers"][1].update(edit)
     with pytest.raises(InvalidDataError, match=message):
         fracpress.decode(document)
 
 
 def test_other_bad_parameters_are_refused_by_name(method):
-    document, name = spelled(PHOTO, method), FACTORS[method]
+    document, name = parameters_of(PHOTO, method), FACTORS[method]
     for edit, message in [
         ({name: 1}, f"parameters.{name} is invalid"),
         ({name: 0.33}, f"{name} must be a multiple of 0.05"),

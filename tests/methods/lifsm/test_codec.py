@@ -18,14 +18,14 @@ PHOTO = samples.photo(70, 90)
 ON_CPU = Runtime()
 
 
-def round_trip(grid, kind, step, runtime=ON_CPU, **options):
-    """Return the segments and the RMS error in levels."""
-    source = Source.of(grid, kind)
+def round_trip(array, kind, step, runtime=ON_CPU, **options):
+    """Return the segments and the RMS error in 8-bit units."""
+    source = Source.of(array, kind)
     trial = LIFSM.encoder.prepare(source, EncodeOptions(**options), runtime).at(step)
     decoded = LIFSM.decoder.decode(trial.segments, source.fmt, DecodeParams(), ON_CPU)
     np.testing.assert_array_equal(decoded, trial.reconstruction, strict=True)
-    assert (decoded.shape, decoded.dtype) == (grid.shape, grid.dtype)
-    errors = (decoded.astype(float) - grid) / source.unit_sizes
+    assert (decoded.shape, decoded.dtype) == (array.shape, array.dtype)
+    errors = (decoded.astype(float) - array) / source.unit_sizes
     return trial.segments, np.sqrt(np.mean(errors**2))
 
 
@@ -35,16 +35,16 @@ def rmse(decoded, original):
 
 def test_every_small_length_and_side_comes_back():
     for side in range(1, 41):
-        for grid, kind in (PHOTO[:side, side:41, :2], "image"), (PHOTO[:1, :side, :1], "signal"):
-            assert round_trip(grid.copy(), kind, 0.1)[1] == 0
-            assert round_trip(grid.copy(), kind, 16)[1] < 8
+        for array, kind in (PHOTO[:side, side:41, :2], "image"), (PHOTO[:1, :side, :1], "signal"):
+            assert round_trip(array.copy(), kind, 0.1)[1] == 0
+            assert round_trip(array.copy(), kind, 16)[1] < 8
 
 
 @pytest.mark.parametrize("dtype", DTYPE_NAMES)
 def test_the_error_follows_the_step_for_every_dtype(dtype):
     photo = PHOTO[:24, :40, :2]
-    grid = photo > 120 if dtype == "bool" else (photo // 2).astype(dtype)
-    assert round_trip(grid, "image", 4)[1] < 2
+    array = photo > 120 if dtype == "bool" else (photo // 2).astype(dtype)
+    assert round_trip(array, "image", 4)[1] < 2
 
 
 def test_the_finest_step_is_reached():
@@ -53,11 +53,11 @@ def test_the_finest_step_is_reached():
 
 @pytest.mark.parametrize("shape", [(1045, 21, 1), (19, 2049, 2), (1, 2**20 + 300, 1)])
 def test_tiles_join_up_and_threads_change_nothing(shape):
-    grid = np.abs(np.sin(np.indices(shape).sum(axis=0) / 23))
-    segments, error = round_trip(grid, "image", 16, effort="fast")
+    array = np.abs(np.sin(np.indices(shape).sum(axis=0) / 23))
+    segments, error = round_trip(array, "image", 16, effort="fast")
     assert len(segments) > 2
     assert error < 3
-    assert round_trip(grid, "image", 16, Runtime(threads=2), effort="fast")[0] == segments
+    assert round_trip(array, "image", 16, Runtime(threads=2), effort="fast")[0] == segments
 
 
 @pytest.mark.parametrize("psnr", [30, 38, 50])
@@ -134,16 +134,16 @@ def test_a_bad_header_is_refused_by_its_cause():
             LIFSM.decoder.decode(segments, fmt, DecodeParams(), ON_CPU)
 
 
-@pytest.mark.parametrize("grid", [PHOTO[:37, :50].copy(), PHOTO[:1].copy()], ids=np.shape)
-def test_damaged_segments_decode_to_something_or_are_refused(grid):
+@pytest.mark.parametrize("array", [PHOTO[:37, :50].copy(), PHOTO[:1].copy()], ids=np.shape)
+def test_damaged_segments_decode_to_something_or_are_refused(array):
     random = np.random.default_rng(0)
-    segments, fmt = round_trip(grid, "image", 10)[0], Source.of(grid, "image").fmt
+    segments, fmt = round_trip(array, "image", 10)[0], Source.of(array, "image").fmt
     for _ in range(100):
         damaged = [bytearray(segment) for segment in segments]
-        victim = damaged[random.integers(len(damaged))]
-        victim[random.integers(len(victim))] = random.integers(256)
+        segment = damaged[random.integers(len(damaged))]
+        segment[random.integers(len(segment))] = random.integers(256)
         with contextlib.suppress(FracpressError):
             assert (
                 LIFSM.decoder.decode(list(map(bytes, damaged)), fmt, DecodeParams(), ON_CPU).shape
-                == grid.shape
+                == array.shape
             )

@@ -20,14 +20,14 @@ def textbook(data, **options):
     return parameters_of(data, quantize=False, **options)
 
 
-@pytest.mark.parametrize("view", [{}, {"scale": 2}, {"iterations": 2}], ids=str)
+@pytest.mark.parametrize("params", [{}, {"scale": 2}, {"iterations": 2}], ids=str)
 @pytest.mark.parametrize("data", [PHOTO, SIGNAL], ids=["photo", "signal"])
-def test_parameters_decode_exactly_as_the_file_does(data, view):
+def test_parameters_decode_exactly_as_the_file_does(data, params):
     document = json.loads(json.dumps(parameters_of(data)))
     file = fracpress.encode(data, method="lifsm")
     assert any(block["domain"] for block in document["parameters"]["maps"])
     np.testing.assert_array_equal(
-        fracpress.decode(document, **view), fracpress.decode(file, **view)
+        fracpress.decode(document, **params), fracpress.decode(file, **params)
     )
 
 

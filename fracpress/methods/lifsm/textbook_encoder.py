@@ -10,12 +10,18 @@ import numpy as np
 
 from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidDataError, InvalidOptionError, TooLargeError
-from fracpress.methods.lifsm.block_matching import Domains, Fit, best_matches, plane_basis
-from fracpress.methods.lifsm.collage import ISOMETRIES, MAP, Maps, Plane, collage, sample_orders
-from fracpress.methods.lifsm.parameters import MAX_MAPS, LifsmParameters
-from fracpress.methods.lifsm.pools import Integers
-from fracpress.methods.lifsm.spelling import spell
-from fracpress.methods.lifsm.theorem import collage_figures
+from fracpress.methods.lifsm.block_matching import DomainSet, MatchRules, best_matches, plane_basis
+from fracpress.methods.lifsm.collage import (
+    ISOMETRIES,
+    MAP,
+    Maps,
+    Plane,
+    collage,
+    collage_figures,
+    isometry_permutations,
+)
+from fracpress.methods.lifsm.parameters import MAX_MAPS, LifsmParameters, to_block_maps
+from fracpress.methods.lifsm.quadtree import Integers
 from fracpress.options import EncodeOptions
 from fracpress.samples import SampleFormat, Source
 
@@ -29,13 +35,13 @@ _MAX_ALPHA = 0.95
 # Iterations go on until at most this share of the first error can be left. They allow for
 # this alpha at least, so that edited maps converge too.
 _TOLERANCE = 1e-10
-_LEAST_ALPHA = 0.7
-# A domain is flat if its energy, in levels, is below this.
-_FLAT = 1e-18
+_MIN_ASSUMED_ALPHA = 0.7
+# A domain is flat if its energy, in 8-bit units, is below this.
+_FLAT_ENERGY = 1e-18
 
 
-class _Blocks(NamedTuple):
-    """The sides of a range, those of the boxes that shrink a domain, and the grids of both."""
+class _Partition(NamedTuple):
+    """The sides of a range, those of the boxes that shrink a domain, and the counts of both."""
 
     sides: tuple[int, int]
     box: tuple[int, int]
@@ -62,14 +68,14 @@ def fit(source: Source, options: EncodeOptions, runtime: Runtime) -> LifsmParame
         (plane - collage(maps, False, plane, runtime.backend)) / unit
         for plane, maps in zip(planes, channels, strict=True)
     )
-    steepest = max(_LEAST_ALPHA, *(np.abs(maps["alpha"]).max() for maps in channels))
+    max_alpha = max(_MIN_ASSUMED_ALPHA, *(np.abs(maps["alpha"]).max() for maps in channels))
     return LifsmParameters(
-        iterations=math.ceil(math.log(_TOLERANCE, steepest)),
-        maps=spell([maps] for maps in channels),
+        iterations=math.ceil(math.log(_TOLERANCE, max_alpha)),
+        maps=to_block_maps([maps] for maps in channels),
     ).model_copy(update=collage_figures(channels, errors, unit, fmt, centred=False))
 
 
-def _choose_blocks(options: EncodeOptions, fmt: SampleFormat) -> _Blocks:
+def _choose_blocks(options: EncodeOptions, fmt: SampleFormat) -> _Partition:
     usual = options.domain_size // 2 if options.domain_size else _DEFAULT_RANGE_SIZE
     size = options.range_size or usual
     domain_size = options.domain_size or 2 * size
@@ -84,10 +90,10 @@ def _choose_blocks(options: EncodeOptions, fmt: SampleFormat) -> _Blocks:
         box = min(domain_size, length) // side
         return side, box, -(-length // side), length // (side * box)
 
-    return _Blocks(*zip(along(fmt.height), along(fmt.width), strict=True))
+    return _Partition(*zip(along(fmt.height), along(fmt.width), strict=True))
 
 
-def _check_cost(blocks: _Blocks, fmt: SampleFormat) -> None:
+def _check_cost(blocks: _Partition, fmt: SampleFormat) -> None:
     if fmt.size > _MAX_SAMPLES:
         raise TooLargeError(
             f"Textbook lifsm takes {_MAX_SAMPLES:,} samples at most. Crop the input."
@@ -104,7 +110,7 @@ def _check_cost(blocks: _Blocks, fmt: SampleFormat) -> None:
 
 
 def _fit_channel(
-    plane: Plane, unit: float, blocks: _Blocks, place_dependent: bool, runtime: Runtime
+    plane: Plane, unit: float, blocks: _Partition, place_dependent: bool, runtime: Runtime
 ) -> Maps:
     (height, width), (tall, wide) = blocks.sides, blocks.box
     overhang = (0, -plane.shape[0] % height), (0, -plane.shape[1] % width)
@@ -112,46 +118,43 @@ def _fit_channel(
     maps = np.zeros(len(ranges), MAP)
     maps["top"], maps["left"] = _corners(np.arange(len(maps)), blocks.ranges, blocks.sides)
     maps["height"], maps["width"] = blocks.sides
-    free = plane_basis(height, width)[: 3 if place_dependent else 1]
+    offsets = plane_basis(height, width)[: 3 if place_dependent else 1]
 
-    if (
-        tall * wide > 1
-    ):  # Otherwise the input is too small for a domain that is larger than a range.
+    if tall * wide > 1:  # Otherwise the input has no room for a domain larger than a range.
         rows, columns = blocks.domains[0] * height, blocks.domains[1] * width
         shrunk = _cut(plane[: rows * tall, : columns * wide], blocks.box).mean(axis=1)
         pool = _cut(shrunk.reshape(rows, columns), blocks.sides)
-        fit = Fit(sample_orders(height, width, blocks.isometries), free, _MAX_ALPHA)
-        maps["isometry"], best, maps["alpha"] = _match(ranges / unit, pool / unit, fit, runtime)
+        rules = MatchRules(
+            isometry_permutations(height, width, blocks.isometries), offsets, _MAX_ALPHA
+        )
+        maps["isometry"], best, maps["alpha"] = _match(ranges / unit, pool / unit, rules, runtime)
         corners = _corners(best, blocks.domains, (height * tall, width * wide))
         maps["domain_top"], maps["domain_left"] = corners
         maps["box_height"], maps["box_width"] = blocks.box
-        ranges = (
-            ranges - maps["alpha"][:, None] * pool[best[:, None], fit.isometries[maps["isometry"]]]
-        )
+        domains = pool[best[:, None], rules.isometries[maps["isometry"]]]
+        ranges = ranges - maps["alpha"][:, None] * domains
 
     maps["beta"] = ranges.mean(axis=1)
-    for name, ramp, side in zip(
-        ("gamma_down", "gamma_across"), free[1:], blocks.sides, strict=False
-    ):
+    for name, ramp, side in zip(("gamma_y", "gamma_x"), offsets[1:], blocks.sides, strict=False):
         maps[name] = ranges @ ramp * np.ptp(ramp) * side / max(side - 1, 1)
         maps["beta"] -= maps[name] / 2
     return maps
 
 
 def _match(
-    ranges: Plane, pool: Plane, fit: Fit, runtime: Runtime
+    ranges: Plane, pool: Plane, rules: MatchRules, runtime: Runtime
 ) -> tuple[Integers, Integers, Plane]:
     """Return each range's isometry, domain and alpha."""
     count, area = pool.shape
-    domains = Domains(pool.ravel(), area * np.arange(count)[None], np.arange(area))
-    isometries, best = np.divmod(best_matches(ranges[None], domains, fit, runtime)[0], count)
-    turned, ranges = (
-        part - part @ fit.free.T @ fit.free
-        for part in (pool[best[:, None], fit.isometries[isometries]], ranges)
+    domains = DomainSet(pool.ravel(), area * np.arange(count)[None], np.arange(area))
+    isometries, best = np.divmod(best_matches(ranges[None], domains, rules, runtime)[0], count)
+    chosen, ranges = (
+        part - part @ rules.offsets.T @ rules.offsets
+        for part in (pool[best[:, None], rules.isometries[isometries]], ranges)
     )
-    energies = (turned * turned).sum(axis=1)
-    alphas = (turned * ranges).sum(axis=1) / np.where(energies > _FLAT, energies, np.inf)
-    return isometries, best, np.clip(alphas, -fit.max_alpha, fit.max_alpha)
+    energies = (chosen * chosen).sum(axis=1)
+    alphas = (chosen * ranges).sum(axis=1) / np.where(energies > _FLAT_ENERGY, energies, np.inf)
+    return isometries, best, np.clip(alphas, -rules.max_alpha, rules.max_alpha)
 
 
 def _cut(plane: Plane, sides: tuple[int, int]) -> Plane:
@@ -161,6 +164,6 @@ def _cut(plane: Plane, sides: tuple[int, int]) -> Plane:
 
 
 def _corners(
-    numbers: Integers, grid: tuple[int, int], sides: tuple[int, int]
+    numbers: Integers, counts: tuple[int, int], sides: tuple[int, int]
 ) -> tuple[Integers, Integers]:
-    return numbers // grid[1] * sides[0], numbers % grid[1] * sides[1]
+    return numbers // counts[1] * sides[0], numbers % counts[1] * sides[1]

@@ -1,4 +1,7 @@
-"""A cascade for a frame, and how its layers are dealt into the coefficient coder's bands."""
+"""How the layers of a cascade are regrouped into the subbands of the coefficient coder.
+
+All of it is part of the format: docs/format/bases.md.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -20,45 +23,47 @@ from fracpress.samples import SampleFormat
 from fracpress.transforms.cascade import Axes, Layers, Stage, fold, layer_shapes, unfold
 
 # Numbers of functions within a layer, set out in rows and columns.
-Chart = NDArray[np.intp]
+FunctionMap = NDArray[np.intp]
 
 # A thinner picture is transformed along its length only, or padding would be most of it.
-_THINNEST = 4
+_MIN_2D_SIDE = 4
 # A tile holds a whole number of any cascade's largest blocks.
 _TILE_SIZES = {
     (True, True): (1024, 1024),
-    (False, True): (_THINNEST, 2**18),
-    (True, False): (2**18, _THINNEST),
+    (False, True): (_MIN_2D_SIDE, 2**18),
+    (True, False): (2**18, _MIN_2D_SIDE),
 }
 
 
-class Band(NamedTuple):
+class BandSource(NamedTuple):
     """Each block adds a patch to the band: its coefficients of `functions`."""
 
-    functions: Chart
+    functions: FunctionMap
     orientation: Orientation
 
 
-class Level(NamedTuple):
+class LevelSource(NamedTuple):
     """Bands from one layer, all with patches of one shape."""
 
     layer: int
-    bands: Sequence[Band]
+    bands: Sequence[BandSource]
+
+
+LOWPASS = LevelSource(0, [BandSource(np.zeros((1, 1), np.intp), Orientation.VERTICAL)])
 
 
 @dataclass(frozen=True)
-class Plan:
+class BandedCascade:
     """`levels` go from coarse to fine, and between them hold each function of each layer once."""
 
+    factor_index: int
     fmt: SampleFormat
     stages: Sequence[Stage]
-    levels: Sequence[Level]
+    levels: Sequence[LevelSource]
 
     @property
     def layout(self) -> Layout:
-        sizes, tile_sizes = (
-            self._band_sizes(size) for size in (self.fmt.shape[:2], self._tile_size)
-        )
+        sizes, tile_sizes = map(self._band_sizes, (self.fmt.shape[:2], self._tile_size))
         levels = [
             LevelShape([BandShape(size, band.orientation) for band in level.bands], tile_size)
             for level, size, tile_size in zip(self.levels, sizes, tile_sizes, strict=True)
@@ -71,7 +76,7 @@ class Plan:
 
     def to_pyramid(self, layers: Layers) -> Pyramid:
         return [
-            [unfold(layers[layer][chart.ravel()], chart.shape)[0] for chart, _ in bands]
+            [unfold(layers[layer][functions.ravel()], functions.shape)[0] for functions, _ in bands]
             for layer, bands in self.levels
         ]
 
@@ -80,8 +85,8 @@ class Plan:
         shapes = layer_shapes((self.fmt.channels, *size), self.stages)
         layers = [np.empty(shape, dtype) for shape in shapes]
         for (layer, bands), level in zip(self.levels, pyramid, strict=True):
-            for (chart, _), values in zip(bands, level, strict=True):
-                layers[layer][chart.ravel()] = fold(values[None], chart.shape)
+            for (functions, _), values in zip(bands, level, strict=True):
+                layers[layer][functions.ravel()] = fold(values[None], functions.shape)
         return layers
 
     @property
@@ -91,49 +96,43 @@ class Plan:
     def _band_sizes(self, size: Size) -> list[Size]:
         blocks = [shape[2:] for shape in layer_shapes((1, *size), self.stages)]
         return [
-            (blocks[layer][0] * chart.shape[0], blocks[layer][1] * chart.shape[1])
-            for layer, ((chart, _), *_) in self.levels
+            (blocks[layer][0] * functions.shape[0], blocks[layer][1] * functions.shape[1])
+            for layer, ((functions, _), *_) in self.levels
         ]
 
 
-MEANS = Level(0, [Band(np.zeros((1, 1), np.intp), Orientation.VERTICAL)])
-
-
 def axes_of(fmt: SampleFormat) -> Axes:
-    if min(fmt.height, fmt.width) >= _THINNEST:
+    if min(fmt.height, fmt.width) >= _MIN_2D_SIDE:
         return True, True
     return fmt.height > fmt.width, fmt.height <= fmt.width
 
 
 def doublings(fmt: SampleFormat, side: int) -> int:
-    """How often `side` must be doubled to span the frame."""
+    """How often `side` must be doubled to span the input."""
     return ((max(fmt.height, fmt.width) - 1) // side).bit_length()
 
 
-def ring(layer: int, chart: Chart, low: int, high: int) -> Level:
-    """The level of the functions whose larger frequency is from `low` up to, not with, `high`.
+def ring(layer: int, functions: FunctionMap, low: int, high: int) -> LevelSource:
+    """The level of the functions whose larger frequency is in [`low`, `high`).
 
-    `chart` has the layer's functions by frequency, down and across. A whole octave makes three
-    bands like a wavelet's, in which neighbours predict each other best.
+    `functions` is indexed by the vertical and the horizontal frequency, u and v. A whole octave
+    makes three bands like a wavelet's, in which neighbours predict each other best.
     """
-    if min(chart.shape) > 1 and high == 2 * low:
+    if min(functions.shape) > 1 and high == 2 * low:
         lower, upper = slice(low), slice(low, high)
-        patches = chart[lower, upper], chart[upper, lower], chart[upper, upper]
-        return Level(layer, list(map(Band, patches, Orientation)))
-    places = [place for place in np.ndindex(chart[:high, :high].shape) if max(place) >= low]
-    return Level(
-        layer,
-        [
-            Band(chart[down, across, None, None], _orientation(down, across, chart))
-            for down, across in sorted(places, key=lambda place: place[0] - place[1])
-        ],
-    )
+        patches = functions[lower, upper], functions[upper, lower], functions[upper, upper]
+        return LevelSource(layer, list(map(BandSource, patches, Orientation)))
+    pairs = [pair for pair in np.ndindex(functions[:high, :high].shape) if max(pair) >= low]
+    one_row = len(functions) == 1
+    pairs.sort(key=lambda pair: pair[0] - pair[1])
+    bands = [BandSource(functions[u, v, None, None], _orientation(u, v, one_row)) for u, v in pairs]
+    return LevelSource(layer, bands)
 
 
-def _orientation(down: int, across: int, chart: Chart) -> Orientation:
-    """The way in which edges run that excite a function of these frequencies."""
-    if len(chart) == 1:
+def _orientation(u: int, v: int, one_row: bool) -> Orientation:
+    """The direction of the edges that excite a function of these frequencies."""
+    if one_row:
         return Orientation.LINE
-    if across > 2 * down:
+    if v > 2 * u:
         return Orientation.VERTICAL
-    return Orientation.HORIZONTAL if down > 2 * across else Orientation.DIAGONAL
+    return Orientation.HORIZONTAL if u > 2 * v else Orientation.DIAGONAL

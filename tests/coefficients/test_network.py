@@ -21,7 +21,7 @@ def random_layer(random, outputs, inputs):
     return weights, random.integers(-(2**17), 2**17, outputs)
 
 
-def plainly(inputs, weights, biases, bounds):
+def reference(inputs, weights, biases, bounds):
     sums = inputs.astype(np.int64) @ weights.T + biases
     return np.clip(sums >> FRACTION_BITS, *bounds)
 
@@ -32,17 +32,19 @@ def test_dense_layers_are_plain_integer_arithmetic(count):
     inputs = random.integers(-MAX_ACTIVATION, MAX_ACTIVATION, (count, 10), np.int16)
     layer = random_layer(random, 48, 10)
     outputs = convolve(NetworkLayer.of(*layer, LINEAR), inputs, count, CPU)
-    np.testing.assert_array_equal(outputs, plainly(inputs, *layer, LINEAR))
+    np.testing.assert_array_equal(outputs, reference(inputs, *layer, LINEAR))
 
 
 def test_a_layer_with_nine_times_the_inputs_is_a_convolution():
     random = np.random.default_rng(0)
-    grid = random.integers(-200, 200, (6, 9, 2), np.int16)
+    image = random.integers(-200, 200, (6, 9, 2), np.int16)
     layer = random_layer(random, 16, 9 * 2)
-    outputs = convolve(NetworkLayer.of(*layer, RECTIFIED), grid.reshape(54, 2), 9, CPU)
+    outputs = convolve(NetworkLayer.of(*layer, RECTIFIED), image.reshape(54, 2), 9, CPU)
     for row, column in np.ndindex(4, 7):
-        window = grid[row : row + 3, column : column + 3].ravel()
-        np.testing.assert_array_equal(outputs[9 * row + column], plainly(window, *layer, RECTIFIED))
+        window = image[row : row + 3, column : column + 3].ravel()
+        np.testing.assert_array_equal(
+            outputs[9 * row + column], reference(window, *layer, RECTIFIED)
+        )
 
 
 def test_a_processor_without_pair_instructions_gives_the_same(tmp_path, pytestconfig):
