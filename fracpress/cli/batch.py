@@ -6,7 +6,7 @@ A journal beside the results records what each was made from, so that a stopped 
 import json
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
@@ -38,10 +38,6 @@ _SPARE_CLUSTER_JOBS = 8
 class BatchSpec(NamedTuple):
     decode: bool
     query: Query
-
-    @property
-    def job(self) -> Job:
-        return decode_upload if self.decode else encode_upload
 
     def check(self) -> None:
         """Refuse a bad option once, and not for every file."""
@@ -151,31 +147,23 @@ class BatchSummary:
     failed: dict[str, str] = field(default_factory=dict)
 
 
-class _Executor(NamedTuple):
-    job: Job
-    runtime: Runtime
-    jobs_at_once: int
-
-
 def run_batch(folders: Folders, spec: BatchSpec, scheduler: str | None) -> BatchSummary:
     stamps = {name: _stamp(folders, spec, name) for name in folders.names()}
-    stale = {
-        name: stamp for name, stamp in stamps.items() if not folders.journal.is_done(name, stamp)
-    }
+    stale = [name for name, stamp in stamps.items() if not folders.journal.is_done(name, stamp)]
     summary = BatchSummary(up_to_date=len(stamps) - len(stale))
     with ExitStack() as stack:
-        executor = _executor(spec.job, scheduler, len(stale), stack)
+        convert, at_once = _executor(spec, scheduler, len(stale), stack)
         bar = stack.enter_context(_progress_bar())
         task = bar.add_task("", total=len(stamps), completed=summary.up_to_date)
-        pool = ThreadPoolExecutor(executor.jobs_at_once)
+        pool = ThreadPoolExecutor(at_once)
         stack.callback(pool.shutdown, wait=False, cancel_futures=True)
-        pending = {pool.submit(_convert, folders, spec, executor, name): name for name in stale}
+        pending = {pool.submit(convert, folders.source / name): name for name in stale}
         for finished in as_completed(pending):
             name = pending.pop(finished)
             try:
                 reply = finished.result()
                 result = spec.result_name(name, reply.extension)
-                folders.store(JournalEntry(name, stale[name], result, len(reply.body)), reply.body)
+                folders.store(JournalEntry(name, stamps[name], result, len(reply.body)), reply.body)
                 summary.converted += 1
             except SchedulerError:
                 raise
@@ -194,33 +182,35 @@ def _stamp(folders: Folders, spec: BatchSpec, name: str) -> str:
     return " ".join([verb, *options, f"size={status.st_size}", f"time={status.st_mtime_ns}"])
 
 
-def _executor(job: Job, scheduler: str | None, count: int, stack: ExitStack) -> _Executor:
-    """Its jobs stop at their next checkpoint once `stack` is closed."""
-    cancelled = threading.Event()
+def _executor(
+    spec: BatchSpec, scheduler: str | None, count: int, stack: ExitStack
+) -> tuple[Callable[[Path], Reply], int]:
+    """Return what converts a file, and how many may run at once. Closing `stack` cancels them."""
+    job: Job = decode_upload if spec.decode else encode_upload
     if scheduler:
         from fracpress.cluster.client import Cluster
 
         cluster = stack.enter_context(closing(Cluster(scheduler)))
         if not (capacity := cluster.capacity()):
             print_stderr("The cluster has no worker yet. Waiting for one.")
-        executor = _Executor(
-            partial(cluster.run, job), Runtime(), 2 * capacity + _SPARE_CLUSTER_JOBS
-        )
+        job, runtime = partial(cluster.run, job), Runtime()
+        at_once = 2 * capacity + _SPARE_CLUSTER_JOBS
     else:
         stack.enter_context(compile_notice())
         runtime = make_runtime()
         at_once = max(1, min(count, runtime.threads))
-        executor = _Executor(job, replace(runtime, threads=runtime.threads // at_once), at_once)
+        runtime = replace(runtime, threads=runtime.threads // at_once)
+    cancelled = threading.Event()
     stack.callback(cancelled.set)
-    return executor._replace(runtime=replace(executor.runtime, checkpoint=checkpoint_on(cancelled)))
+    runtime = replace(runtime, checkpoint=checkpoint_on(cancelled))
 
+    def convert(path: Path) -> Reply:
+        return job(Upload(path.read_bytes(), FILE_MEDIA_TYPE, spec.query), local_limits(), runtime)
 
-def _convert(folders: Folders, spec: BatchSpec, executor: _Executor, name: str) -> Reply:
-    upload = Upload((folders.source / name).read_bytes(), FILE_MEDIA_TYPE, spec.query)
-    return executor.job(upload, local_limits(), executor.runtime)
+    return convert, at_once
 
 
 def _progress_bar() -> progress.Progress:
-    console = Console(stderr=True)
+    stderr = Console(stderr=True)
     columns = progress.BarColumn(), progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
-    return progress.Progress(*columns, console=console, disable=not console.is_terminal)
+    return progress.Progress(*columns, console=stderr, disable=not stderr.is_terminal)

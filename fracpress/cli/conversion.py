@@ -31,7 +31,6 @@ class Conversion(NamedTuple):
     as_json: bool
 
     def run(self, job: Job, query: Query) -> None:
-
         if self.destination and not self.force:
             console.check_absent(self.destination)  # Before the work, where that is possible.
         reply = run_job(job, Upload(console.read_source(self.source), FILE_MEDIA_TYPE, query))

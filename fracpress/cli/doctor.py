@@ -27,6 +27,7 @@ SIDE = 768
 _WARM_UP_SIDE = 256
 # The backends' searches may decide near ties differently, which moves a size by less than this.
 _SIZE_TOLERANCE = 0.02
+
 # Whether something holds, and what.
 Check = tuple[bool, str]
 
@@ -46,12 +47,12 @@ def decode(file: bytes, runtime: Runtime) -> NDArray[Any]:
 def round_trips(side: int) -> list[RoundTrip]:
     """One for each method, on `side` x `side` pixels or half as many samples."""
     random = np.random.default_rng(0)
-    clouds = random.normal(size=(side, side, 3)).cumsum(axis=0).cumsum(axis=1)
-    picture = 128 + 80 * np.sin(clouds / 200) + random.normal(0, 3, clouds.shape)
+    random_field = random.normal(size=(side, side, 3)).cumsum(axis=0).cumsum(axis=1)
+    picture = 128 + 80 * np.sin(random_field / 200) + random.normal(0, 3, random_field.shape)
     photo = Media(picture.clip(0, 255).astype(np.uint8), "image")
     length = side * side // 2
-    beats = np.resize(random.normal(0, 100, 211), length) + random.normal(0, 2, length)
-    recording = Media(beats.astype(np.int16), "signal")
+    periodic = np.resize(random.normal(0, 100, 211), length) + random.normal(0, 2, length)
+    recording = Media(periodic.astype(np.int16), "signal")
     return [
         RoundTrip(photo, EncodeOptions(method="lifsw", quality=75, effort="max")),
         RoundTrip(photo, EncodeOptions(method="lifsm", quality=75)),

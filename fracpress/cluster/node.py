@@ -22,6 +22,7 @@ from fracpress.jobs.worker import WarmUp, WorkerSettings, usable_memory
 
 # Errors that are the input's fault come back as values, or Dask would log each as a failure.
 Outcome = Reply | FracpressError | Cancelled
+
 _settings = functools.cache(WorkerSettings.load)
 
 

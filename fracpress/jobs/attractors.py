@@ -68,8 +68,7 @@ def render_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
     submission = unpack(upload, limits, runtime)
     if isinstance(request := submission.content, bytes):
         raise UnsupportedFormatError("The system to render must be a JSON object.")
-    json_options = {name: request[name] for name in RenderOptions.model_fields if name in request}
-    options = submission.options(RenderOptions, json_options)
+    options = submission.options(RenderOptions, submission.pop_fields(RenderOptions.model_fields))
     limits = limits.with_extra(_RENDER_BYTES_PER_VALUE)
     file = render_within(request | dict(options), limits, runtime)
     return Reply(file.content, file.media_type, file.extension, submission.file_name or "attractor")
@@ -83,15 +82,12 @@ def fit_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
         media = read_file(submission.content, EncodeOptions(kind=options.kind), limits)
         return Reply.of(_fit_media(media, options))
 
-    json_options = dict(submission.content)
-    targets = {
-        name: value for name in _FIT_TARGETS if (value := json_options.pop(name, None)) is not None
-    }
+    given = submission.pop_fields(_FIT_TARGETS)
+    targets = [(name, target) for name, target in given.items() if target is not None]
     if len(targets) != 1:
         raise InvalidDataError(f"The JSON needs exactly one of {', '.join(_FIT_TARGETS)}.")
-    return Reply.of(
-        _fit_json(*targets.popitem(), submission.options(FitOptions, json_options), limits)
-    )
+    options = submission.options(FitOptions, submission.content)
+    return Reply.of(_fit_json(*targets[0], options, limits))
 
 
 def _fit_json(name: str, target: Any, options: FitOptions, limits: JobLimits) -> MeasureFit:
@@ -126,15 +122,8 @@ def compare_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply
     limits.reserve(
         _COMPARE_BYTES_PER_SAMPLE * fmt.size + _COMPARE_BYTES_PER_PIXEL * fmt.height * fmt.width
     )
-    return Reply.of(
-        compare(
-            original.samples,
-            other.samples,
-            kind=original.kind,
-            pixel=options.pixel,
-            runtime=runtime,
-        )
-    )
+    pair = original.samples, other.samples
+    return Reply.of(compare(*pair, kind=original.kind, pixel=options.pixel, runtime=runtime))
 
 
 def _inputs_and_options(

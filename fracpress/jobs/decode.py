@@ -19,15 +19,10 @@ _TEXT_BYTES_PER_SAMPLE = 100
 @reporting_fallback
 def decode_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
     submission = unpack(upload, limits, runtime)
-    encoded, json_options = submission.content, {}
-    if isinstance(encoded, dict):
-        json_options = {
-            name: encoded.pop(name) for name in DecodeOptions.model_fields if name in encoded
-        }
-    options = submission.options(DecodeOptions, json_options)
+    options = submission.options(DecodeOptions, submission.pop_fields(DecodeOptions.model_fields))
     file_format = options.format or ("json" if upload.is_json else None)
 
-    parsed = parse_encoded(encoded, limits)
+    parsed = parse_encoded(submission.content, limits)
     limits.reserve_for_json(parsed.container.sections.get(Section.TEXTBOOK, b""))
     if file_format in ("json", "csv") or parsed.container.header.origin_id == Origin.TABLE:
         limits = limits.with_extra(_TEXT_BYTES_PER_SAMPLE)

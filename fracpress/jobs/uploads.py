@@ -46,6 +46,11 @@ class Submission:
     file_name: str
     given: list[tuple[str, str]]
 
+    def pop_fields(self, names: Iterable[str]) -> dict[str, Any]:
+        """Take those of `names` that it has out of a JSON object."""
+        fields = self.content if isinstance(self.content, dict) else {}
+        return {name: fields.pop(name) for name in names if name in fields}
+
     def options(self, model: type[Parsed], json_options: Mapping[str, Any] | None = None) -> Parsed:
         """Parse the options of the query string and the form, and those of a JSON body."""
         return model.parse(_merged([*self.given, *(json_options or {}).items()], model))

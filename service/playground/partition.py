@@ -102,6 +102,5 @@ def partition_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Rep
         exact, _ = unpack_lossless_channels(file.sections[Section.EXACT_CHANNELS], fmt)
         fmt = fmt.with_channels(fmt.channels - len(exact))
     segments = ByteReader(file.sections[Section.SEGMENTS], "the list of segments").all_sized()
-    return Reply.of(
-        Partition(maps=list(outliner(method.decoder.to_parameters(segments, fmt, runtime), fmt)))
-    )
+    parameters = method.decoder.to_parameters(segments, fmt, runtime)
+    return Reply.of(Partition(maps=list(outliner(parameters, fmt))))

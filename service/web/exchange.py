@@ -25,10 +25,11 @@ from fracpress.json_format import EncodeStats
 from service.settings import Settings
 from service.web.state import Service, service_of
 
-_WARM_UP_POLL_SECONDS = 0.25
 FIGURE_HEADERS = {
     name: f"Fracpress-{name.replace('_', '-').title()}" for name in EncodeStats.model_fields
 }
+
+_WARM_UP_POLL_SECONDS = 0.25
 _MAX_STEM_LENGTH = 120
 
 
@@ -43,7 +44,7 @@ async def answer(request: Request, job: Job) -> Response:
 
 async def _receive_and_run(request: Request, job: Job, service: Service) -> Reply:
     with service.budget.reservation() as reservation:
-        upload = await receive_upload(request, service.settings, reservation)
+        upload = await _receive_upload(request, service.settings, reservation)
         return await _unless(_client_disconnects(request), service.run(job, upload))
 
 
@@ -79,7 +80,7 @@ async def _client_disconnects(request: Request) -> NoReturn:
     raise ClientDisconnect
 
 
-async def receive_upload(request: Request, settings: Settings, reservation: Reservation) -> Upload:
+async def _receive_upload(request: Request, settings: Settings, reservation: Reservation) -> Upload:
     """`reservation` grows with what has arrived, so bytes that are only declared hold none."""
     content_type = request.headers.get("Content-Type", "")
     declared = request.headers.get("Content-Length", "")
@@ -109,7 +110,7 @@ class BudgetedResponse(Response):
     """Goes out as fast as the client reads, and counts against the budget until it has."""
 
     def __init__(self, reply: Reply, service: Service) -> None:
-        super().__init__(reply.body, headers=headers_of(reply), media_type=reply.media_type)
+        super().__init__(reply.body, headers=_headers_of(reply), media_type=reply.media_type)
         self._service = service
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
@@ -128,7 +129,7 @@ class BudgetedResponse(Response):
         await send({"type": "http.response.body"})
 
 
-def headers_of(reply: Reply) -> dict[str, str]:
+def _headers_of(reply: Reply) -> dict[str, str]:
     """JSON holds its own figures, and Swagger UI would not show it as a download.
 
     Only a fallback is told of there, since decoded samples have no field for it.

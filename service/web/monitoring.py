@@ -15,14 +15,13 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from fracpress.jobs.logs import log
 from service.web.problems import problem
 
-_LATENCY_BUCKETS = (0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 100, 300)
 REQUEST_ID_HEADER = "X-Request-ID"
+
+_LATENCY_BUCKETS = (0.005, 0.025, 0.1, 0.25, 0.5, 1, 2.5, 5, 10, 30, 100, 300)
 _PLAIN_ID = re.compile(r"[A-Za-z0-9._:-]{1,128}")
 # Polled by machines, and so logged at debug level.
 _PROBES = ("/health", "/ready", "/metrics")
-_INTERNAL_ERROR = (
-    "The service failed, through no fault of the request. Its log has the request's id."
-)
+_DETAIL_500 = "The service failed, through no fault of the request. Its log has the request's id."
 
 
 class Metrics:
@@ -98,7 +97,7 @@ class MonitoringMiddleware:
         except Exception:
             log("Request failed", logging.ERROR, trace=True, request_id=traffic.request_id)
             if not traffic.status:
-                await problem(request, 500, _INTERNAL_ERROR)(scope, traffic.receive, traffic.send)
+                await problem(request, 500, _DETAIL_500)(scope, traffic.receive, traffic.send)
         self._record(request, traffic, time.perf_counter() - start)
 
     def _record(self, request: Request, traffic: _Traffic, seconds: float) -> None:

@@ -120,9 +120,8 @@ class Service:
         return cls(settings, runtime, budget, workers, warm_up, metrics, _cluster(settings))
 
     async def run(self, job: Job, upload: Upload) -> Reply:
-        return await self.workers.run(
-            partial(self.cluster.run, job) if self.cluster else job, upload
-        )
+        job = partial(self.cluster.run, job) if self.cluster else job
+        return await self.workers.run(job, upload)
 
 
 def _cluster(settings: Settings) -> "Cluster | None":

@@ -70,7 +70,7 @@ def test_a_dropped_picture_is_compared_zoomed_and_downloaded(page, tmp_path):
     page.get_by_label("Zoom in").click()
     enlarged = PHOTO[16:48, 24:72].repeat(2, axis=0).repeat(2, axis=1)
     assert np.array_equal(picture_shown(page, PHOTO)[:, :95], enlarged[:, :95])
-    page.locator("#rivals").get_by_text("JPEG").click()
+    page.locator("#references").get_by_text("JPEG").click()
     assert 1 < np.abs(picture_shown(page, PHOTO) - enlarged.astype(int)).mean() < 15
 
     decoded = fracpress.decode(file, format="png")

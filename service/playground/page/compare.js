@@ -7,7 +7,7 @@ import { redraw } from "./stage.js";
 
 const ORIGINAL = "Original";
 
-const rivals = new Map();
+const references = new Map();
 // It outlasts a result, so that a chosen format comes back once it is encoded again.
 let wanted = ORIGINAL;
 let result = null;
@@ -17,10 +17,10 @@ export const compare = {
     const { original, figures } = newResult;
     if (original.isSignal && original !== result?.original) listChannels(original);
     result = newResult;
-    rivals.clear();
-    byId("rivals").replaceChildren();
-    addRival(ORIGINAL, original);
-    byId("rivals").hidden = original.isSignal;
+    references.clear();
+    byId("references").replaceChildren();
+    addReference(ORIGINAL, original);
+    byId("references").hidden = original.isSignal;
     byId("channel-choice").hidden = !original.isSignal || original.channels === 1;
     const isCut = original.isSignal && original.width < figures.shape[0];
     byId("compare-caption").textContent = (isCut ? `The first ${whole(original.width)} samples. ` : "")
@@ -39,7 +39,7 @@ export const compare = {
     context.rect(0, 0, split, viewport.height);
     context.clip();
     context.clearRect(0, 0, split, viewport.height);
-    drawPicture(context, viewport, rivals.get(byId("before").textContent));
+    drawPicture(context, viewport, references.get(byId("before").textContent));
     context.restore();
     context.fillStyle = "#0005";
     context.fillRect(split - 2, 0, 4, viewport.height);
@@ -48,11 +48,11 @@ export const compare = {
   },
 };
 
-export function addRival(name, view) {
-  const isListed = rivals.has(name);
-  rivals.set(name, view);
+export function addReference(name, view) {
+  const isListed = references.has(name);
+  references.set(name, view);
   if (isListed) return;
-  const radio = element("input", { type: "radio", name: "rival", className: "unseen" });
+  const radio = element("input", { type: "radio", name: "reference", className: "unseen" });
   const select = () => {
     radio.checked = true;
     byId("before").textContent = name;
@@ -62,7 +62,7 @@ export function addRival(name, view) {
     wanted = name;
     select();
   };
-  byId("rivals").append(element("label", {}, radio, name));
+  byId("references").append(element("label", {}, radio, name));
   if (name === ORIGINAL || name === wanted) select();
 }
 

@@ -12,7 +12,7 @@ const KEYS = {
   ArrowDown: (to) => to.pan(0, -KEY_STEP),
 };
 
-/** Calls `to.zoom(factor, anchor)`, `to.pan(right, down)` and `to.point(place)`. */
+/** Calls `to.zoom(factor, anchor)`, `to.pan(right, down)` and `to.point(position)`. */
 export function watchGestures(canvas, to) {
   const pressed = new Map();
   const placeOf = ({ offsetX, offsetY }) => ({ x: offsetX, y: offsetY });
@@ -26,7 +26,7 @@ export function watchGestures(canvas, to) {
   canvas.onpointerup = canvas.onpointercancel = (event) => pressed.delete(event.pointerId);
   canvas.onpointermove = (event) => {
     const [now, last] = [placeOf(event), pressed.get(event.pointerId)];
-    const other = [...pressed.values()].find((place) => place !== last);
+    const other = [...pressed.values()].find((position) => position !== last);
     if (last) pressed.set(event.pointerId, now);
     if (last && other) return to.zoom(distance(now, other) / (distance(last, other) || 1), other);
     if (last) to.pan(now.x - last.x, now.y - last.y);

@@ -43,29 +43,29 @@ export const partition = {
   point({ x, y }) {
     const holds = ({ range: { left, top, width, height } }) =>
       x >= left && x < left + width && y >= top && y < top + height;
-    const place = maps?.findIndex(holds) ?? -1;
-    if (place >= 0) select(place);
+    const index = maps?.findIndex(holds) ?? -1;
+    if (index >= 0) select(index);
   },
 };
 
 /** A large range with a strong copy is the one to show first. */
 function mostStriking() {
   const scores = maps.map(({ range, alpha }) => range.width * Math.abs(alpha));
-  return scores.reduce((best, score, place) => (score > scores[best] ? place : best), 0);
+  return scores.reduce((best, score, index) => (score > scores[best] ? index : best), 0);
 }
 
-function select(place) {
-  slider.value = place;
-  if (maps[place]) byId("map-caption").replaceChildren(...describe(maps[place], place));
+function select(index) {
+  slider.value = index;
+  if (maps[index]) byId("map-caption").replaceChildren(...describe(maps[index], index));
   redraw();
 }
 
-function describe({ range, domain, alpha, isometry }, place) {
+function describe({ range, domain, alpha, isometry }, index) {
   const named = (className, { left, top, width, height }) => element("b", { className },
     result.original.isSignal
       ? `${className} of ${width} samples at ${whole(left)}`
       : `${width}×${height} ${className} at (${left}, ${top})`);
-  const start = [`Map ${whole(place + 1)} of ${whole(maps.length)}: the `, named("range", range)];
+  const start = [`Map ${whole(index + 1)} of ${whole(maps.length)}: the `, named("range", range)];
   if (!domain) return [...start, " is flat. The tinted ones have a domain."];
   if (domain.width === range.width) return [...start, " is predicted from the ", named("domain", domain), "."];
   const changes = ["shrunk", TURNS[isometry]].filter(Boolean).join(", ");

@@ -1,7 +1,7 @@
 // The table of JPEG, WebP and AVIF at the size of the result.
 
 import { postForJson } from "./api.js";
-import { addRival } from "./compare.js";
+import { addReference } from "./compare.js";
 import { byId, element } from "./dom.js";
 import { decibels, signed, whole } from "./format.js";
 import { Lane } from "./tasks.js";
@@ -36,7 +36,7 @@ async function compare({ file, figures }, signal, say) {
       say(`Encoding as ${name}`);
       const query = { codec, size: figures.bytes, exact: figures.psnr === null };
       const peer = await postForJson("playground/peer", query, file, signal);
-      addRival(name, await openView(peer.view, signal));
+      addReference(name, await openView(peer.view, signal));
       rows.append(row(name, peer, figures));
     }
     byId("peers-note").textContent = NOTE;

@@ -12,7 +12,7 @@ export function drawSignals(context, viewport, original, decoded) {
   const first = Math.max(0, Math.floor(viewport.toContent({ x: 0, y: 0 }).x) - 1);
   const end = Math.ceil(viewport.toContent({ x: viewport.width, y: 0 }).x) + 1;
   const [seen, seenDecoded] = [original, decoded].map((series) => series.subarray(first, end));
-  const errors = seenDecoded.map((value, place) => value - seen[place]);
+  const errors = seenDecoded.map((value, index) => value - seen[index]);
   const [low, high] = extent(seen);
   const largest = extent(errors.map(Math.abs))[1];
 
@@ -38,10 +38,10 @@ function drawLine({ context, viewport, first }, values, { low, high, top, bottom
   const heightOf = (value) => bottom - (bottom - top) * (high > low ? (value - low) / (high - low) : 0.5);
   let path = "moveTo";
   context.beginPath();
-  for (let place = 0; place < values.length; place += stride) {
-    const column = values.subarray(place, place + stride);
+  for (let index = 0; index < values.length; index += stride) {
+    const column = values.subarray(index, index + stride);
     const drawn = column.some(Number.isFinite);
-    const x = across(viewport, first + place);
+    const x = across(viewport, first + index);
     if (drawn) for (const value of extent(column)) context[path](x, heightOf(value));
     path = drawn ? "lineTo" : "moveTo";
   }

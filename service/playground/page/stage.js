@@ -12,7 +12,7 @@ let viewport = null;
 let scene = null;
 let frame = 0;
 
-/** A scene has `draw(context, viewport)`, and may have `point(place)`. */
+/** A scene has `draw(context, viewport)`, and may have `point(position)`. */
 export function stage(newScene, original) {
   scene = newScene;
   if (viewport?.content !== original) viewport = new Viewport(original);
@@ -53,7 +53,7 @@ function pan(right, down) {
   redraw();
 }
 
-watchGestures(canvas, { zoom, pan, point: (place) => scene.point?.(viewport.toContent(place)) });
+watchGestures(canvas, { zoom, pan, point: (position) => scene.point?.(viewport.toContent(position)) });
 byId("zoom-in").onclick = () => zoom(2);
 byId("zoom-out").onclick = () => zoom(1 / 2);
 byId("zoom-fit").onclick = () => zoom(0);

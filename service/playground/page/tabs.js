@@ -41,18 +41,18 @@ function open(chosen) {
   const view = VIEWS[current.value];
   stage(view, result.original);
   lane.run(async (signal, say) => {
-    const excuse = await view.open(signal, say);
+    const reason = await view.open(signal, say);
     signal.throwIfAborted();
-    byId("offer").hidden = !excuse;
-    byId("offer-text").textContent = `${excuse} Classical fractal coding builds everything from maps.`;
+    byId("offer").hidden = !reason;
+    byId("offer-text").textContent = `${reason} Classical fractal coding builds everything from maps.`;
   });
 }
 
-tabs.forEach((tab, place) => {
+tabs.forEach((tab, index) => {
   tab.onclick = () => open(tab);
   tab.onkeydown = ({ key }) => {
     if (!MOVES[key]) return;
-    open(tabs.at((place + MOVES[key]) % tabs.length));
+    open(tabs.at((index + MOVES[key]) % tabs.length));
     current.focus();
   };
 });
