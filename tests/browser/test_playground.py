@@ -138,7 +138,7 @@ def test_a_phone_fits_it_and_pinches_to_zoom(visit):
     settle(page)
     file = {"name": "a.json", "mimeType": "", "buffer": json.dumps([0.5, None, 2] * 30).encode()}
     with page.expect_file_chooser() as chooser:
-        page.get_by_text("Choose, drop").traffic()
+        page.get_by_text("Choose, drop").tap()
     chooser.value.set_files(file)
     expect(page.locator("#curl")).to_contain_text("@a.json")
     assert page.evaluate("document.documentElement.scrollWidth") == 360
