@@ -18,8 +18,8 @@ expect.set_options(timeout=1000 * TIMEOUT_SECONDS)
 def browser():
     path = next(filter(None, map(shutil.which, NAMES)), None)
     if path is None:
-        deadline = pytest.fail if os.environ.get("FRACPRESS_NEED_BROWSER") else pytest.skip
-        deadline("the playground and Swagger UI were not tried: there is no chromium on PATH")
+        give_up = pytest.fail if os.environ.get("FRACPRESS_NEED_BROWSER") else pytest.skip
+        give_up("the playground and Swagger UI were not tried: there is no chromium on PATH")
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=path)
 
