@@ -80,10 +80,10 @@ def _decode_layers(
     samples = _decode_body(parsed, method, lossy_fmt, params, runtime)
     # The residual corrects the method's own reconstruction, not a zoomed or unconverged one.
     if Section.RESIDUAL in sections and params == DecodeParams():
-        from fracpress.methods.causal.residual import decode_residual
+        from fracpress.methods.causal.decoder import decode_samples
 
         residual = ByteReader(sections[Section.RESIDUAL], "the residual layer").all_sized()
-        samples = decode_residual(residual, samples, lossy_fmt, runtime)
+        samples = decode_samples(residual, samples, lossy_fmt, runtime)
     if channels:
         exact_fmt = fmt.with_channels(len(channels))
         exact = CAUSAL.decoder.decode(segments, exact_fmt, DecodeParams(), runtime)

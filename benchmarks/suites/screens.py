@@ -8,8 +8,8 @@ import numpy as np
 from benchmarks.codecs import LOSSLESS_PEERS, ours_bounded, size_change, time_ratios
 from benchmarks.corpus import Pixels, pictures
 from benchmarks.report import Table
-from fracpress.methods.causal.pictures import planning
-from fracpress.methods.causal.pictures.survey import graphic_blocks
+from fracpress.methods.causal.pictures import encoder
+from fracpress.methods.causal.pictures.classifier import screen_blocks
 
 _EFFORTS = ("fast", "default")
 
@@ -53,7 +53,7 @@ def run(corpus: Path) -> list[Table]:
 
 def _unmatched_size(pixels: Pixels) -> int:
     with (
-        patch.object(planning, "graphic_blocks", lambda levels: 0 * graphic_blocks(levels)),
-        patch.object(planning, "has_palette", lambda _: False),
+        patch.object(encoder, "screen_blocks", lambda levels: 0 * screen_blocks(levels)),
+        patch.object(encoder, "has_palette", lambda _: False),
     ):
         return ours_bounded().run(pixels).size

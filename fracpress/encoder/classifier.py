@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.media.model import Media
-from fracpress.methods.causal.pictures.survey import has_palette
+from fracpress.methods.causal.pictures.classifier import has_palette
 from fracpress.samples import Samples, Source
 
 _PIXELS_PER_SIDE = 48

@@ -149,6 +149,7 @@ def _with_parameters(
         parameters = method.decoder.parameters_type.model_validate_json(text)
     else:
         segments = ByteReader(sections.pop(Section.SEGMENTS), "the segments").all_sized()
+        segments = method.encoder.make_explicit(segments, source.fmt, runtime)
         parameters = method.decoder.to_parameters(segments, source.fmt, runtime)
         parameters = method.encoder.assess(parameters, source, runtime)
     entries = side + container.pack(sections, {})

@@ -15,7 +15,6 @@ from fracpress.encoder.distortion import EXACT, Distortion, DistortionMeter
 from fracpress.encoder.rate_control import Constraint, search_step
 from fracpress.media.model import Media, Origin
 from fracpress.methods.causal.encoder import encode_bounded
-from fracpress.methods.causal.residual import encode_residual
 from fracpress.methods.protocol import DecodeParams
 from fracpress.methods.registry import AUTO, CAUSAL, Method
 from fracpress.methods.trial import MAX_STEP, MIN_STEP, StepEncoder, Trial
@@ -110,7 +109,7 @@ class MethodEncoder:
         bound = max_error / source.max_unit_size
         step = _BASE_STEP_PER_BOUND * bound if bound >= TIGHT_BOUND else _COARSE_BASE_STEP
         base = self._prepare().at(min(step, MAX_STEP))
-        residual = encode_residual(source, base.reconstruction, max_error, effort, runtime)
+        residual = encode_bounded(source, max_error, effort, runtime, base.reconstruction)
         return CodedBody(
             {Section.SEGMENTS: sized(base.segments), Section.RESIDUAL: sized(residual.segments)},
             self.meter.measure(residual.reconstruction),

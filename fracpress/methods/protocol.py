@@ -49,6 +49,12 @@ class Encoder(Protocol[Parameters]):
     def prepare(self, source: Source, options: EncodeOptions, runtime: Runtime) -> StepEncoder:
         """Do the work that does not depend on the step."""
 
+    def make_explicit(
+        self, segments: list[bytes], fmt: SampleFormat, runtime: Runtime
+    ) -> list[bytes]:
+        """Segments that decode to the same samples, in a form that `to_parameters` can show."""
+        return segments
+
     def assess(self, parameters: Parameters, source: Source, runtime: Runtime) -> Parameters:
         """Add to what `to_parameters` gave the figures that only the original can tell."""
         return parameters

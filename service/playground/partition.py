@@ -12,8 +12,7 @@ from fracpress.jobs.job import Reply, Upload
 from fracpress.jobs.limits import JobLimits
 from fracpress.jobs.uploads import unpack
 from fracpress.json_format import parse_encoded
-from fracpress.methods.causal.columns import segment_spans
-from fracpress.methods.causal.grids import CausalParameters
+from fracpress.methods.causal.decoder import CausalParameters, segment_spans
 from fracpress.methods.causal.signals.domains import Map
 from fracpress.methods.lifsm.parameters import LifsmParameters, Rectangle
 from fracpress.methods.lifsw.bitstream import layout_of

@@ -1,1 +1,1 @@
-"""Exact and error-bounded coding, with domains of a range's own size in the decoded past."""
+"""Lossless and near-lossless predictive coding, with same-size domains in the decoded past."""

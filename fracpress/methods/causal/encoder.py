@@ -1,22 +1,60 @@
-"""The `causal` encoder."""
+"""Encodes `causal` and the residual layer, in tiles or in columns."""
 
+import contextlib
 import sys
+from collections import deque
 from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from fracpress.backend.runtime import Runtime
-from fracpress.methods.causal import grids
-from fracpress.methods.causal.grids import CausalParameters
-from fracpress.methods.causal.values.choice import Goal
+from fracpress.methods.causal.decoder import (
+    IN_COLUMNS,
+    CausalParameters,
+    SegmentBuffers,
+    as_columns,
+    decode_samples,
+    is_mostly_channels,
+    is_tiled,
+    segment_buffers,
+    segment_spans,
+)
+from fracpress.methods.causal.integers import Integers
+from fracpress.methods.causal.pictures.encoder import TooManyLevelsError, encode_picture
+from fracpress.methods.causal.signals.channels import FARTHEST_GUIDE
+from fracpress.methods.causal.signals.encoder import encode_channel
+from fracpress.methods.causal.signals.tools import TOOLS, Tools
+from fracpress.methods.causal.values.corrections import reconstruct
+from fracpress.methods.causal.values.encoder import (
+    ErrorTarget,
+    choose_quantiser,
+    pack_mapping,
+    pack_patches,
+)
 from fracpress.methods.protocol import Encoder
 from fracpress.methods.trial import Coded, StepEncoder, Trial
 from fracpress.options import Effort, EncodeOptions
-from fracpress.samples import Source
+from fracpress.samples import SampleFormat, Samples, Source
 
 
-def encode_bounded(source: Source, max_error: float, effort: Effort, runtime: Runtime) -> Coded:
-    """No sample is off by more than `max_error`; 0 keeps every bit."""
-    goals = [Goal(max_error)] * source.fmt.channels
-    return grids.encode_grid(source, None, goals, effort, runtime)
+class CausalEncoder(Encoder[CausalParameters]):
+    def prepare(self, source: Source, options: EncodeOptions, runtime: Runtime) -> StepEncoder:
+        return _CausalStepEncoder(source, options.effort, runtime)
+
+    def make_explicit(
+        self, segments: list[bytes], fmt: SampleFormat, runtime: Runtime
+    ) -> list[bytes]:
+        """Tiles hold no maps, as their decoder finds the domains, so recode them in columns."""
+        if not is_tiled(segments, fmt):
+            return segments
+        source = Source.of(decode_samples(segments, None, fmt, runtime), fmt.kind)
+        targets = [ErrorTarget(0)] * fmt.channels
+        return _encode_columns(source, None, targets, "default", runtime).segments
+
+
+CAUSAL = CausalEncoder()
 
 
 @dataclass(frozen=True)
@@ -27,13 +65,78 @@ class _CausalStepEncoder(StepEncoder):
 
     def at(self, step: float) -> Trial:
         errors = (step / 2 * size for size in self.source.unit_sizes.tolist())
-        goals = [Goal(min(error, sys.float_info.max), strict=False) for error in errors]
-        return grids.encode_grid(self.source, None, goals, self.effort, self.runtime)
+        targets = [ErrorTarget(min(error, sys.float_info.max), strict=False) for error in errors]
+        return _encode(self.source, None, targets, self.effort, self.runtime)
 
 
-class CausalEncoder(Encoder[CausalParameters]):
-    def prepare(self, source: Source, options: EncodeOptions, runtime: Runtime) -> StepEncoder:
-        return _CausalStepEncoder(source, options.effort, runtime)
+def encode_bounded(
+    source: Source, max_error: float, effort: Effort, runtime: Runtime, base: Samples | None = None
+) -> Coded:
+    """No sample is off by more than `max_error`; 0 keeps every bit.
+
+    Given another method's reconstruction as `base`, this writes the residual layer over it.
+    """
+    return _encode(source, base, [ErrorTarget(max_error)] * source.fmt.channels, effort, runtime)
 
 
-CAUSAL = CausalEncoder()
+def _encode(
+    source: Source,
+    base: Samples | None,
+    targets: list[ErrorTarget],
+    effort: Effort,
+    runtime: Runtime,
+) -> Coded:
+    """There is a target for each channel."""
+    fmt = source.fmt
+    if min(fmt.height, fmt.width) > 1 and not is_mostly_channels(fmt.shape):
+        with contextlib.suppress(TooManyLevelsError):
+            return encode_picture(source, base, min(targets), effort, runtime)
+    return _encode_columns(source, base, targets, effort, runtime)
+
+
+def _encode_columns(
+    source: Source,
+    base: Samples | None,
+    targets: list[ErrorTarget],
+    effort: Effort,
+    runtime: Runtime,
+) -> Coded:
+    fmt, preset = source.fmt, TOOLS[effort]
+    if not fmt.is_signal:
+        preset = preset._replace(row=fmt.width)
+    values, decoded = as_columns(source.samples), np.empty_like(source.samples)
+    if values.shape[1] < fmt.channels:
+        targets, preset = [min(targets)], preset._replace(row=fmt.channels)
+
+    def encode(job: tuple[slice, SegmentBuffers]) -> bytes:
+        return _encode_segment(values[job[0]], job[1], targets, preset, runtime)
+
+    jobs = zip(segment_spans(len(values)), segment_buffers(decoded, base), strict=True)
+    segments = runtime.map(encode, jobs)
+    return Coded(segments if fmt.is_signal else [IN_COLUMNS, *segments], decoded)
+
+
+def _encode_segment(
+    values: NDArray[Any],
+    buffers: SegmentBuffers,
+    targets: list[ErrorTarget],
+    preset: Tools,
+    runtime: Runtime,
+) -> bytes:
+    earlier: deque[Integers] = deque(maxlen=FARTHEST_GUIDE)
+    parts = []
+    for number, target in enumerate(targets):
+        column = np.ascontiguousarray(values[:, number])
+        quantiser = choose_quantiser(column, target)
+        levels = quantiser.levels(column).astype(np.int64, copy=False)
+        mapping = quantiser.mapping(levels)
+        if (base := buffers.base_levels(number, mapping)) is not None:
+            levels -= base
+        data, coded = encode_channel(levels, quantiser.tolerance, earlier, preset, runtime)
+        earlier.append(coded)
+        levels = mapping.clip(coded, base)
+        patches = quantiser.patches(column, levels)
+        buffers.decoded[:, number] = reconstruct(levels, mapping, patches, column.dtype)
+        parts += [pack_mapping(mapping, runtime), data]
+        parts.append(pack_patches(patches, levels, mapping, column.dtype, runtime))
+    return b"".join(parts)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import fracpress
-from fracpress.methods.causal.values.fits import exceeds
+from fracpress.methods.causal.values.encoder import exceeds
 from fracpress.methods.registry import METHODS
 from fracpress.samples import DTYPE_NAMES
 

@@ -12,8 +12,8 @@ from fracpress.backend.runtime import Runtime
 from fracpress.bitstream import container
 from fracpress.errors import DamagedInputError, FracpressError, UnsupportedFormatError
 from fracpress.limits import Limits
+from fracpress.methods.causal.decoder import decode_samples
 from fracpress.methods.causal.encoder import encode_bounded
-from fracpress.methods.causal.grids import decode_grid
 from fracpress.samples import SampleFormat, Source
 from tests.samples import photo, screenshot
 
@@ -27,7 +27,7 @@ def encode(pixels, bound=0, effort="default", runtime=None):
 
 def decode(segments, shape, dtype=np.uint8, runtime=None):
     fmt = SampleFormat.of(shape, np.dtype(dtype), "image")
-    return decode_grid(segments, None, fmt, runtime or Runtime())
+    return decode_samples(segments, None, fmt, runtime or Runtime())
 
 
 def coded_size(pixels, bound=0, effort="default"):
@@ -123,7 +123,7 @@ def test_smooth_deep_levels_take_few_bits():
     assert 8 * coded_size(surface, 1e-3) < surface.size
 
 
-def test_what_is_too_deep_for_tiles_is_kept_in_columns():
+def test_too_many_levels_for_tiles_are_coded_in_columns():
     noise = np.random.default_rng(4).normal(size=(9, 9, 1))
     segments = encode(noise).segments
     assert segments[0] == b""
@@ -132,7 +132,7 @@ def test_what_is_too_deep_for_tiles_is_kept_in_columns():
 
 @pytest.mark.parametrize("bound", [0, 2, 12])
 @pytest.mark.parametrize("pixels", [photo(), screenshot(), photo().astype(np.float32) + 0.25])
-def test_a_residual_layer_keeps_the_bound_at_a_fair_price(pixels, bound):
+def test_a_residual_layer_keeps_the_bound_at_a_fair_rate(pixels, bound):
     file = fracpress.encode(pixels, method="lifsw", max_error=bound, effort="fast")
     assert np.abs(fracpress.decode(file) - pixels.astype(float)).max() <= bound
     residual = container.read(file, Limits()).sections[container.Section.RESIDUAL]
@@ -141,9 +141,9 @@ def test_a_residual_layer_keeps_the_bound_at_a_fair_price(pixels, bound):
 
 def test_parameters_give_what_the_file_does():
     options = {"method": "causal", "max_error": 2}
-    spelled = fracpress.encode(photo(20, 24), output="parameters", **options)
+    parameters = fracpress.encode(photo(20, 24), output="parameters", **options)
     file = fracpress.encode(photo(20, 24), **options)
-    assert np.array_equal(fracpress.decode(spelled), fracpress.decode(file))
+    assert np.array_equal(fracpress.decode(parameters), fracpress.decode(file))
 
 
 def test_tiles_give_the_same_bytes_on_any_number_of_threads():
@@ -154,7 +154,7 @@ def test_tiles_give_the_same_bytes_on_any_number_of_threads():
     assert np.array_equal(decode(segments, pixels.shape, runtime=Runtime(threads=3)), pixels)
 
 
-def test_work_can_be_called_off_inside_a_tile():
+def test_work_can_be_cancelled_inside_a_tile():
     allowed = [None] * 2
     with pytest.raises(IndexError, match="pop"):
         encode(photo(300, 300), 0, "fast", Runtime(checkpoint=allowed.pop))

@@ -8,7 +8,7 @@ from scipy.signal import lfilter
 
 import fracpress
 from fracpress.errors import InvalidDataError
-from fracpress.methods.causal import columns
+from fracpress.methods.causal import decoder
 from fracpress.methods.causal.signals.tools import ECHOES, TOOLS
 
 
@@ -130,7 +130,7 @@ def test_more_effort_makes_smaller_files():
 
 
 def test_segments_come_out_the_same_on_any_number_of_threads(monkeypatch):
-    monkeypatch.setattr(columns, "SEGMENT_LENGTH", 1500)
+    monkeypatch.setattr(decoder, "SEGMENT_LENGTH", 1500)
     samples = np.stack([walk(4000), walk(4000, 1)], 1)
     one, three = (fracpress.encode(samples, kind="signal", threads=count) for count in (1, 3))
     assert one == three

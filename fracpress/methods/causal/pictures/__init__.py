@@ -1,5 +1,4 @@
-"""Exact and error-bounded coding of pictures: graphics by matching, photos by regression.
+"""Lossless and near-lossless coding of pictures, specified in docs/format/causal-pictures.md.
 
-`codec` cuts a picture into tiles, `leveling` turns a tile's values into integer levels,
-`planning` chooses how to code those, and `scan` walks over them in either direction.
+`scan` walks a tile in either direction, and gives each block to `photo_model` or `screen_model`.
 """

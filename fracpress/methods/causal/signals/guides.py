@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fracpress.methods.causal.estimates import excerpt
 from fracpress.methods.causal.integers import Integers
+from fracpress.methods.causal.rd_model import excerpt
 from fracpress.methods.causal.signals.channels import MAX_GUIDE_CHANNELS
 
 _FEWEST_GUIDED = 128

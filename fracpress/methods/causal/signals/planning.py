@@ -4,8 +4,8 @@ from fractions import Fraction
 
 import numpy as np
 
-from fracpress.methods.causal.estimates import differences_by_order, excerpt, median
 from fracpress.methods.causal.integers import HIGHEST, Integers, distinct, wrapped
+from fracpress.methods.causal.rd_model import differences_by_order, excerpt, median
 from fracpress.methods.causal.signals.fitting import best_filter
 from fracpress.methods.causal.signals.models import FILTERS, ModelName
 from fracpress.methods.causal.signals.quick import TAP_SCALE, TAPS

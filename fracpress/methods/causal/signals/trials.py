@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from fracpress.methods.causal.estimates import excerpt
 from fracpress.methods.causal.integers import Integers
+from fracpress.methods.causal.rd_model import excerpt
 from fracpress.methods.causal.signals.knots import promising_halvings
 from fracpress.methods.causal.signals.recipes import Recipe, Task
 

@@ -1,4 +1,4 @@
-"""Rough costs of runs of integers, for an encoder to choose by without coding them."""
+"""Rough rates of runs of integers, for an encoder to choose by without coding them."""
 
 from typing import Any, NamedTuple
 

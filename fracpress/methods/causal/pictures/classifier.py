@@ -1,61 +1,61 @@
-"""Tells graphics from photos, by their colours and by how often small patches repeat exactly."""
+"""Tells screen content from photos, by its colours and by how often small patches repeat."""
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.jit import kernel
 from fracpress.entropy.mixer import hashed
-from fracpress.methods.causal.pictures.canvas import BLOCK, Blocks, Levels
+from fracpress.methods.causal.pictures.padded_tile import BLOCK, BlockModes, Pixels
 from fracpress.samples import Samples
 
 # The share of a block's 3x3 patches that must have been seen before.
-_REPEATS = 0.25
+_MIN_REPEATS = 0.25
 # With this share of such blocks one repeat will do, as the rest is mostly text, yet to recur.
-_SCREENSHOT = 0.75
+_SCREENSHOT_SHARE = 0.75
 _MAX_TABLE_BITS = 18
 _SAMPLED_SIDE = 48
 _PALETTE_SIDE = 96
-# So few colours are a palette, however busy the picture.
+# So few colours are a palette, however textured the picture.
 _FEW_GREYS, _FEW_COLOURS = 32, 256
 # Weights that give different colours different sums.
-_NAMING = np.sqrt([2.0, 3.0, 5.0])
+_CHANNEL_WEIGHTS = np.sqrt([2.0, 3.0, 5.0])
 
 
-def busy_share(grid: Samples) -> float:
+def textured_share(samples: Samples) -> float:
     """Of a few thousand pixels, the share that differ from the next one both across and down."""
-    height, width, _ = grid.shape
+    height, width, _ = samples.shape
     if min(height, width) < 2:
         return 0.0
     down, across = (side // _SAMPLED_SIDE | 1 for side in (height, width))
-    pixels = grid[:-1:down, :-1:across]
-    unlike_below = (pixels != grid[1::down, :-1:across]).any(axis=2)
-    unlike_next = (pixels != grid[:-1:down, 1::across]).any(axis=2)
+    pixels = samples[:-1:down, :-1:across]
+    unlike_below = (pixels != samples[1::down, :-1:across]).any(axis=2)
+    unlike_next = (pixels != samples[:-1:down, 1::across]).any(axis=2)
     return float((unlike_below & unlike_next).mean())
 
 
 @np.errstate(all="ignore")
-def has_palette(grid: Samples) -> bool:
+def has_palette(samples: Samples) -> bool:
     """Judged by the first three channels of some thousands of pixels."""
-    down, across = (side // _PALETTE_SIDE | 1 for side in grid.shape[:2])
-    pixels = grid[::down, ::across, :3]
-    names = np.unique((pixels * _NAMING[: pixels.shape[2]]).sum(axis=2))
+    down, across = (side // _PALETTE_SIDE | 1 for side in samples.shape[:2])
+    pixels = samples[::down, ::across, :3]
+    colours = np.unique((pixels * _CHANNEL_WEIGHTS[: pixels.shape[2]]).sum(axis=2))
     is_grey = np.array_equal(pixels, np.broadcast_to(pixels[..., :1], pixels.shape), equal_nan=True)
-    return len(names) <= (_FEW_GREYS if is_grey else _FEW_COLOURS)
+    return len(colours) <= (_FEW_GREYS if is_grey else _FEW_COLOURS)
 
 
-def graphic_blocks(levels: Levels) -> Blocks:
+def screen_blocks(levels: Pixels) -> BlockModes:
     height, width, _ = levels.shape
     heights, widths = (np.diff([*range(0, side, BLOCK), side]) for side in (height, width))
     repeats = np.zeros((len(heights), len(widths)), np.int32)
     seen = np.zeros(1 << min((height * width).bit_length(), _MAX_TABLE_BITS), np.int32)
     _count_repeats(np.ascontiguousarray(levels), np.zeros((width, 2), np.int64), seen, repeats)
-    graphic = repeats > _REPEATS * np.outer(heights, widths)
-    return np.asarray(repeats > 0 if graphic.mean() >= _SCREENSHOT else graphic, np.uint8)
+    screen = repeats > _MIN_REPEATS * np.outer(heights, widths)
+    return np.asarray(repeats > 0 if screen.mean() >= _SCREENSHOT_SHARE else screen, np.uint8)
 
 
 @kernel
 def _count_repeats(
-    levels: Levels, above: NDArray[np.int64], seen: NDArray[np.int32], repeats: NDArray[np.int32]
+    levels: Pixels, above: NDArray[np.int64], seen: NDArray[np.int32], repeats: NDArray[np.int32]
 ) -> None:
     """`above` holds, for each column, hashes of the last one and the last two rows of its patch."""
     for row in range(levels.shape[0]):
