@@ -14,8 +14,8 @@ from benchmarks.codecs import Codec, ours, side_by_side
 from benchmarks.corpus import Pixels, kodak_sample, pictures
 from benchmarks.measure import DECODING, ENCODING, bd_rate, mean_bd_rate, time_ratio
 from benchmarks.report import Table
-from fracpress.coefficients.neural_model import coder
-from fracpress.methods.lifsw.encoder import TOOLS
+from fracpress.coefficients import neural_model
+from fracpress.methods.lifsw.encoder import PRESETS
 from fracpress.transforms import colour_search
 
 Change = Callable[[], AbstractContextManager[Any]]
@@ -25,17 +25,17 @@ _LUMA_AND_CHROMA = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]], np.float64).T
 _SCREEN_SIDE = 768
 
 
-def _tools(**changes: Any) -> Change:
-    return lambda: patch.dict(TOOLS, default=replace(TOOLS["default"], **changes))
+def _preset(**changes: Any) -> Change:
+    return lambda: patch.dict(PRESETS, default=replace(PRESETS["default"], **changes))
 
 
 _CHANGES: dict[str, Change] = {
-    "Without maps": _tools(pool=0),
-    "With the wider map search of `max`": _tools(pool=TOOLS["max"].pool),
-    "With the restoration of `max`": _tools(restoration=True),
-    "Without the learned model": _tools(learned_contexts=False, learned_prices=False),
-    "Without its prices in the trellis": _tools(learned_prices=False),
-    "Without its learning from the picture": lambda: patch.object(coder, "LEARNING_SHIFT", 31),
+    "Without maps": _preset(pool=0),
+    "With the wider map search of `max`": _preset(pool=PRESETS["max"].pool),
+    "With the restoration of `max`": _preset(restoration=True),
+    "Without the neural model": _preset(neural_model=False, neural_rdoq=False),
+    "Without its rates in the trellis": _preset(neural_rdoq=False),
+    "Without its online adaptation": lambda: patch.object(neural_model, "LEARNING_SHIFT", 31),
     "With one colour transform for all pictures": lambda: patch.object(
         colour_search, "klt_tangents", lambda _: colour_search.givens_tangents(_LUMA_AND_CHROMA)
     ),
@@ -96,7 +96,7 @@ def _kinds_table(
         "Float, linear light": {name: np.float32(part / 255) ** 2.2 for name, part in deep.items()},
         "Screenshots": screens,
     }
-    codecs = [ours(effort, _QUALITIES, method="lifsw", effort=effort) for effort in TOOLS]
+    codecs = [ours(effort, _QUALITIES, method="lifsw", effort=effort) for effort in PRESETS]
     rows = []
     for kind, samples in kinds.items():
         curves = side_by_side(codecs, samples)

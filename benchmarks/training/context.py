@@ -1,4 +1,4 @@
-"""Trains the context networks: first to choose their taps, then on what their own prices give."""
+"""Trains the context networks: first to choose their taps, then on their own encodings."""
 
 import functools
 import itertools
@@ -12,8 +12,8 @@ from torch.nn import functional
 from benchmarks.corpus import Pixels
 from benchmarks.training.context_examples import (
     TRAINED_CLASSES,
-    Samples,
     Taps,
+    TrainingSet,
     candidate_taps,
     draw,
 )
@@ -28,8 +28,15 @@ from benchmarks.training.optimiser import (
 )
 from fracpress.backend.runtime import spans
 from fracpress.backend.simd import LANES
-from fracpress.coefficients.neural_model.foresight import LOGIT_BITS, LOGIT_LIMIT
-from fracpress.coefficients.neural_model.model import BANDS, NONZERO, SETTINGS, SIGN, context_model
+from fracpress.coefficients.neural_model import (
+    BANDS,
+    BIAS_SETS,
+    LOGIT_BITS,
+    LOGIT_LIMIT,
+    NONZERO,
+    SIGN,
+    context_model,
+)
 from fracpress.entropy.range_coder import PROB_ONE
 from fracpress.methods.lifsw.bitstream import CONTEXT_MODEL
 
@@ -46,21 +53,21 @@ _DECISIONS = 2 * TRAINED_CLASSES
 
 class _Batch(NamedTuple):
     inputs: Tensor
-    settings: Tensor
-    # Only a few of the head's decisions come up in spelling an index: which, and their answers.
-    consulted: Tensor
+    bias_sets: Tensor
+    # Only a few of the head's decisions come up in binarising an index: which, and their outcomes.
+    used: Tensor
     bits: Tensor
 
     @classmethod
-    def drawn(cls, samples: Samples, size: int, random: np.random.Generator) -> Self:
+    def drawn(cls, samples: TrainingSet, size: int, random: np.random.Generator) -> Self:
         chosen = random.integers(len(samples.symbols), size=size)
-        answers = _spellings()[samples.symbols[chosen]].ravel()
-        consulted = np.flatnonzero(answers >= 0)
+        outcomes = _binarisations()[samples.symbols[chosen]].ravel()
+        used = np.flatnonzero(outcomes >= 0)
         return cls(
             activations(samples.pairs.take(chosen, axis=0)),
-            torch.eye(SETTINGS)[samples.settings[chosen]],
-            torch.from_numpy(consulted),
-            torch.from_numpy(answers[consulted]).float(),
+            torch.eye(BIAS_SETS)[samples.bias_sets[chosen]],
+            torch.from_numpy(used),
+            torch.from_numpy(outcomes[used]).float(),
         )
 
     def precision(self) -> Tensor:
@@ -71,21 +78,21 @@ class _Network:
     def __init__(self, taps: Taps, width: int) -> None:
         self.taps = taps
         self._first = new_matrix(width, 2 * len(taps), gain=0.5)
-        self._biases = torch.zeros(SETTINGS, width, requires_grad=True)
+        self._biases = torch.zeros(BIAS_SETS, width, requires_grad=True)
         # One lane is left for a constant, which gives the head its biases.
         self._hidden = new_matrix(LANES - 1, width)
         self._hidden_biases = torch.full([LANES - 1], 0.2, requires_grad=True)
         self._head = torch.zeros(2 * _DECISIONS, LANES, requires_grad=True)
 
-    def fit(self, samples: Samples, steps: int, random: np.random.Generator) -> None:
+    def fit(self, samples: TrainingSet, steps: int, random: np.random.Generator) -> None:
         others = [self._biases, self._hidden_biases, self._head]
         optimiser = Optimiser([self._first, self._hidden], others, 0.7 / steps**0.5, steps)
         for _ in range(steps):
             batch = _Batch.drawn(samples, _BATCH, random)
             optimiser.step(self._loss(self._sums(batch), batch))
 
-    def prune(self, samples: Samples, count: int, random: np.random.Generator) -> Samples:
-        """Keep the `count` taps that are missed most when the others stand in for them."""
+    def prune(self, samples: TrainingSet, count: int, random: np.random.Generator) -> TrainingSet:
+        """Keep the `count` taps whose removal costs most when the others stand in for them."""
         kept = np.arange(len(self.taps))
         batch = _Batch.drawn(samples, _PRUNING_BATCH, random)
         with torch.no_grad():
@@ -97,13 +104,13 @@ class _Network:
         return samples._replace(pairs=samples.pairs.take(kept, axis=1))
 
     def _sums(self, batch: _Batch) -> Tensor:
-        return batch.inputs @ self._first.T + batch.settings @ self._biases
+        return batch.inputs @ self._first.T + batch.bias_sets @ self._biases
 
     def _loss(self, sums: Tensor, batch: _Batch) -> Tensor:
         hidden = torch.relu(functional.linear(sums.relu(), self._hidden, self._hidden_biases))
         logits = functional.linear(hidden, self._head[:, :-1], self._head[:, -1])
-        consulted = logits.ravel().index_select(0, batch.consulted)
-        loss = functional.binary_cross_entropy_with_logits(consulted, batch.bits, reduction="sum")
+        used = logits.ravel().index_select(0, batch.used)
+        loss = functional.binary_cross_entropy_with_logits(used, batch.bits, reduction="sum")
         return loss / len(sums)
 
     def _losses_without_each_tap(self, batch: _Batch) -> list[float]:
@@ -111,8 +118,8 @@ class _Network:
         whitened = (batch.inputs - batch.inputs.mean(0)) @ precision
         losses = []
         for pair in spans(len(precision), 2):
-            unforeseen = whitened[:, pair] @ torch.linalg.inv(precision[pair, pair])
-            losses.append(float(self._loss(sums - unforeseen @ self._first[:, pair].T, batch)))
+            innovation = whitened[:, pair] @ torch.linalg.inv(precision[pair, pair])
+            losses.append(float(self._loss(sums - innovation @ self._first[:, pair].T, batch)))
         return losses
 
     def _drop(self, taps: NDArray[np.int64], batch: _Batch) -> _Batch:
@@ -167,19 +174,19 @@ def _install(networks: list[_Network]) -> None:
         for number, network in enumerate(networks)
         for part, array in network.arrays().items()
     }
-    chances = np.rint(PROB_ONE / (1 + np.exp(-logits))).astype(np.uint16)
-    save_model(CONTEXT_MODEL, chances=chances, **arrays)
+    probs = np.rint(PROB_ONE / (1 + np.exp(-logits))).astype(np.uint16)
+    save_model(CONTEXT_MODEL, chances=probs, **arrays)
     context_model.cache_clear()
 
 
 @functools.cache
-def _spellings() -> NDArray[np.int8]:
-    """For each symbol, the answer at each row of the head; -1 where that is not consulted."""
-    answers = np.full((TRAINED_CLASSES + 1, 2, 2, 2, _DECISIONS), -1, np.int8)
-    for index_class, negative, quantiser in itertools.product(*map(range, answers.shape[:3])):
-        spelling = answers[index_class, negative, quantiser, quantiser]
-        spelling[NONZERO] = index_class > 0
-        spelling[SIGN] = negative if index_class else -1
+def _binarisations() -> NDArray[np.int8]:
+    """For each symbol, the outcome at each row of the head; -1 where that row is not used."""
+    outcomes = np.full((TRAINED_CLASSES + 1, 2, 2, 2, _DECISIONS), -1, np.int8)
+    for index_class, negative, quantiser in itertools.product(*map(range, outcomes.shape[:3])):
+        binarisation = outcomes[index_class, negative, quantiser, quantiser]
+        binarisation[NONZERO] = index_class > 0
+        binarisation[SIGN] = negative if index_class else -1
         for passed in range(1, min(index_class + 1, TRAINED_CLASSES)):
-            spelling[2 * passed + negative] = index_class > passed
-    return answers.reshape(-1, 2 * _DECISIONS)
+            binarisation[2 * passed + negative] = index_class > passed
+    return outcomes.reshape(-1, 2 * _DECISIONS)

@@ -1,4 +1,4 @@
-"""What the context networks see and must foresee, drawn from real encodings."""
+"""The context networks' inputs and targets, drawn from real encodings."""
 
 import itertools
 from collections.abc import Iterable, Iterator
@@ -9,10 +9,9 @@ from numpy.typing import NDArray
 
 from benchmarks.training.examples import Example
 from fracpress.backend.jit import kernel
-from fracpress.coefficients.blocks import occupied
-from fracpress.coefficients.neural_model.clues import Channel
-from fracpress.coefficients.neural_model.model import BANDS, MARGIN
-from fracpress.coefficients.neural_model.walk import Stop, Walk
+from fracpress.coefficients.features import Channel
+from fracpress.coefficients.layout import coded_block_flags
+from fracpress.coefficients.neural_model import BANDS, TAP_RADIUS, Subband, SubbandScan
 from fracpress.coefficients.tcq import CLASS_STARTS, NEXT_STATE, index_of
 
 Taps = NDArray[np.int8]
@@ -22,9 +21,9 @@ TRAINED_CLASSES = 14
 _DRAWN = 16_000
 
 
-class Samples(NamedTuple):
+class TrainingSet(NamedTuple):
     pairs: NDArray[np.int32]
-    settings: NDArray[np.int64]
+    bias_sets: NDArray[np.int64]
     # 4 * (the index's class) + 2 * (whether it is negative) + the quantiser.
     symbols: NDArray[np.int64]
 
@@ -39,45 +38,53 @@ def candidate_taps(network: int) -> Taps:
         return list(itertools.product([role], channels, span, span))
 
     taps = [
-        tap for tap in square(0, [own], MARGIN) if tap[2:] < (0, 0) and sum(map(abs, tap[2:])) <= 4
+        tap
+        for tap in square(0, [own], TAP_RADIUS)
+        if tap[2:] < (0, 0) and sum(map(abs, tap[2:])) <= 4
     ]
     taps += square(0, range(own), 1 if later_plane else 2)
     if later_plane:
-        taps += square(2, range(Channel.LIKE_FIRST), 1) + square(1, [own], 1)
-        taps += square(0, [Channel.LIKE_FIRST, Channel.LIKE_PREVIOUS], 1)
+        taps += square(2, range(Channel.FROM_FIRST), 1) + square(1, [own], 1)
+        taps += square(0, [Channel.FROM_FIRST, Channel.FROM_PREVIOUS], 1)
     return np.array(taps, np.int8)
 
 
-def draw(examples: list[Example], taps: list[Taps], random: np.random.Generator) -> list[Samples]:
-    """Samples for each network."""
-    drawn: list[list[Samples]] = [[] for _ in taps]
+def draw(
+    examples: list[Example], taps: list[Taps], random: np.random.Generator
+) -> list[TrainingSet]:
+    """A training set for each network."""
+    drawn: list[list[TrainingSet]] = [[] for _ in taps]
     for example in examples:
-        count = sum(np.count_nonzero(band) for level in example.multiples for band in level)
-        for stop in _stops(example):
-            kept = random.random(len(stop.places)) < _DRAWN / count
-            drawn[stop.network].append(_samples(stop, stop.places[kept], taps[stop.network]))
-    return [Samples(*map(np.concatenate, zip(*parts, strict=True))) for parts in drawn]
+        count = sum(np.count_nonzero(band) for level in example.quantised for band in level)
+        for subband in _subbands(example):
+            kept = random.random(len(subband.positions)) < _DRAWN / count
+            drawn[subband.network].append(
+                _training_set(subband, subband.positions[kept], taps[subband.network])
+            )
+    return [TrainingSet(*map(np.concatenate, zip(*parts, strict=True))) for parts in drawn]
 
 
-def _stops(example: Example) -> Iterator[Stop]:
-    walk = Walk(example.layout, example.multiples[0][0])
-    for level, bands in zip(example.layout.levels[1:], example.multiples[1:], strict=True):
-        for stop in walk.stops(level, [occupied(band) for band in bands]):
-            stop.values[:] = bands[stop.band][stop.plane]
-            channel = Channel.FIRST_BAND + stop.band
-            stop.clues.show(stop.plane, channel, stop.values.astype(np.float32))
-            yield stop
+def _subbands(example: Example) -> Iterator[Subband]:
+    scan = SubbandScan(example.layout, example.quantised[0][0])
+    for level, bands in zip(example.layout.levels[1:], example.quantised[1:], strict=True):
+        for subband in scan.subbands(level, [coded_block_flags(band) for band in bands]):
+            subband.values[:] = bands[subband.band][subband.plane]
+            channel = Channel.FIRST_BAND + subband.band
+            subband.features.fill(subband.plane, channel, subband.values.astype(np.float32))
+            yield subband
 
 
-def _samples(stop: Stop, places: NDArray[np.int64], taps: Taps) -> Samples:
-    rows, columns = (index - MARGIN for index in np.divmod(places, stop.clues.pitch))
-    quantisers = np.empty_like(stop.values)
-    _follow_states(stop.values, quantisers)
-    values = stop.values[rows, columns]
+def _training_set(subband: Subband, positions: NDArray[np.int64], taps: Taps) -> TrainingSet:
+    rows, columns = (index - TAP_RADIUS for index in np.divmod(positions, subband.features.pitch))
+    quantisers = np.empty_like(subband.values)
+    _follow_states(subband.values, quantisers)
+    values = subband.values[rows, columns]
     classes = np.searchsorted(CLASS_STARTS, np.abs(values) + 1 >> 1, "right") - 1
-    return Samples(
-        stop.clues.pairs.ravel()[places[:, None] + stop.clues.offsets(taps, stop.plane)],
-        np.full(len(places), stop.setting),
+    return TrainingSet(
+        subband.features.pairs.ravel()[
+            positions[:, None] + subband.features.offsets(taps, subband.plane)
+        ],
+        np.full(len(positions), subband.bias_set),
         4 * np.minimum(classes, TRAINED_CLASSES) + 2 * (values < 0) + quantisers[rows, columns],
     )
 

@@ -13,7 +13,7 @@ from benchmarks.corpus import Pixels, pictures
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients.layout import Layout, Pyramid
 from fracpress.methods.lifsw.bitstream import layout_of
-from fracpress.methods.lifsw.encoder import TOOLS, LifswStepEncoder
+from fracpress.methods.lifsw.encoder import PRESETS, LifswStepEncoder
 from fracpress.models.store import FOLDER, load_model
 from fracpress.options import Effort
 from fracpress.samples import Source
@@ -26,8 +26,8 @@ _NOISY_SHARE = 0.35
 class Example(NamedTuple):
     layout: Layout
     coefficients: Pyramid
-    multiples: Pyramid
-    unit: float
+    quantised: Pyramid
+    tcq_step: float
 
 
 def training_photos(corpus: Path) -> list[Pixels]:
@@ -46,10 +46,10 @@ def encodings(
     """Each photo once a round, without maps."""
     examples = []
     for source in variations(photos, rounds, random):
-        encoder = LifswStepEncoder(source, replace(TOOLS[effort], pool=0), Runtime())
-        described = encoder.at(random_step(random)).description
+        encoder = LifswStepEncoder(source, replace(PRESETS[effort], pool=0), Runtime())
+        coded = encoder.at(random_step(random)).coded
         examples.append(
-            Example(layout_of(source.fmt), encoder.pyramid(), described.multiples, described.unit)
+            Example(layout_of(source.fmt), encoder.pyramid(), coded.quantised, coded.tcq_step)
         )
     return examples
 

@@ -25,7 +25,7 @@ from benchmarks.training.optimiser import (
 )
 from fracpress.backend.protocol import CPU
 from fracpress.backend.simd import LANES
-from fracpress.coefficients.rdoq import dequantise
+from fracpress.coefficients.tcq import dequantise
 from fracpress.methods.lifsw import restoration
 from fracpress.methods.lifsw.restoration import GATE_CONVOLUTIONS, LEVELS, PLANES
 from fracpress.transforms.wavelet import Band, idwt
@@ -37,13 +37,13 @@ _STEPS_A_ROUND = 700
 _RATE = 0.016
 _BATCH = 8
 _PATCH = 26
-# Clues are small, and filters start best near the size at which they saturate.
+# Features are small, and filters start best near the size at which they saturate.
 _INPUT_GAIN = 3
 
 
 class _Patch(NamedTuple):
     inputs: NDArray[np.int16]
-    # Rows x columns x LANES, in units.
+    # Rows x columns x LANES, in TCQ steps.
     errors: NDArray[np.float16]
     levels_below: int
     weight: float
@@ -72,8 +72,8 @@ class _Network:
             gates = gates.clamp(-0.5, 0.5) if biases is self.biases[-1] else gates.relu_()
         outputs = _convolved(responses * gates, 2 * self._synthesis) * restoration.OUTPUT_SCALE
         # The rim of a patch sees padding where the picture would go on.
-        misses = (outputs - torch.from_numpy(errors))[:, 1:-1, 1:-1]
-        return misses.square().mean((1, 2, 3)) @ torch.from_numpy(weights).float()
+        residuals = (outputs - torch.from_numpy(errors))[:, 1:-1, 1:-1]
+        return residuals.square().mean((1, 2, 3)) @ torch.from_numpy(weights).float()
 
     def install(self) -> None:
         arrays: dict[str, NDArray[np.integer]] = {
@@ -124,32 +124,35 @@ def _patches(example: Example, random: np.random.Generator) -> Iterator[_Patch]:
             area = slice(top, top + _PATCH), slice(left, left + _PATCH)
             error = np.square(level.errors[area], dtype=np.float32).mean()
             # Where little was lost there is little to learn.
-            chance = float(np.clip(0.4 * error / mean_error, 0.2, 1))
-            if random.random() < chance:
+            prob = float(np.clip(0.4 * error / mean_error, 0.2, 1))
+            if random.random() < prob:
                 inputs, errors = level.inputs[area].copy(), level.errors[area].copy()
-                yield _Patch(inputs, errors, level.levels_below, 0.1 / (mean_error * chance))
+                yield _Patch(inputs, errors, level.levels_below, 0.1 / (mean_error * prob))
 
 
 def _levels(example: Example) -> Iterator[_Patch]:
     """Each level that is restored, whole."""
-    true_low, low = example.coefficients[0][0], dequantise(example.multiples[0][0], example.unit)
-    for depth in range(1, len(example.multiples)):
-        below = len(example.multiples) - 1 - depth
+    true_low, low = (
+        example.coefficients[0][0],
+        dequantise(example.quantised[0][0], example.tcq_step),
+    )
+    for depth in range(1, len(example.quantised)):
+        below = len(example.quantised) - 1 - depth
         truth = [true_low, *example.coefficients[depth]]
-        bands = [low, *(dequantise(band, example.unit) for band in example.multiples[depth])]
+        bands = [low, *(dequantise(band, example.tcq_step) for band in example.quantised[depth])]
         if below < LEVELS:
-            inputs = restoration.inputs_of(bands, example.unit, 0)
-            yield _Patch(inputs, _errors(truth, bands, example.unit), below, 1)
+            inputs = restoration.inputs_of(bands, example.tcq_step, 0)
+            yield _Patch(inputs, _errors(truth, bands, example.tcq_step), below, 1)
         if 0 < below < LEVELS:
-            bands = restoration.restore(bands, example.unit, below, CPU)
+            bands = restoration.restore(bands, example.tcq_step, below, CPU)
         if below:
             true_low, low = idwt(truth, CPU), idwt(bands, CPU)
 
 
-def _errors(truth: list[Band], bands: list[Band], unit: float) -> NDArray[np.float16]:
+def _errors(truth: list[Band], bands: list[Band], tcq_step: float) -> NDArray[np.float16]:
     planes, rows, columns = bands[-1].shape
     errors = np.zeros((rows, columns, LANES), np.float16)
     for number, (true, decoded) in enumerate(zip(truth, bands, strict=True)):
-        error = (true - decoded)[:, :rows, :columns].transpose(1, 2, 0) / unit
+        error = (true - decoded)[:, :rows, :columns].transpose(1, 2, 0) / tcq_step
         errors[..., PLANES * number : PLANES * number + planes] = error
     return errors

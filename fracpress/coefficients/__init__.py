@@ -1,5 +1,5 @@
 """The coefficient coder that the transform methods share.
 
-A `Pyramid` of float coefficients goes through `quantiser.quantise` to integer multiples of a
-unit, and through `tiles.encode` to one independent segment for each tile.
+`rdoq.quantise` takes a `Pyramid` of float coefficients to integer counts of the TCQ step, and
+`tiles.encode` takes those to one independent segment for each tile.
 """

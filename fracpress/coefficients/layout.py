@@ -1,4 +1,4 @@
-"""How a transform's coefficients are arranged in levels, bands and tiles."""
+"""How a transform's coefficients are arranged in levels, bands, tiles and blocks."""
 
 from collections.abc import Sequence
 from enum import IntEnum
@@ -7,12 +7,19 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.jit import kernel
+
+# Blocks of this side are skipped if they hold only zeros, as most of a photo's do.
+BLOCK = 8
+
 # Levels from coarse to fine, each a list of bands of planes x rows x columns. Bands may be empty.
-# The first level holds what is left of the samples' means; the others hold details.
+# The first level is the lowpass; the others hold details.
 Pyramid: TypeAlias = list[list[NDArray[Any]]]
 
 Size = tuple[int, int]
 Tile = tuple[int, int]
+# Coded block flags: planes x block rows x block columns.
+Flags = NDArray[np.uint8]
 
 
 class Orientation(IntEnum):
@@ -31,7 +38,7 @@ class BandShape(NamedTuple):
 
 
 class LevelShape(NamedTuple):
-    """A band's parent is the band at its own place in the level before, or else the last there."""
+    """A band's parent is the band of the same number one level coarser, or else the last there."""
 
     bands: Sequence[BandShape]
     # How many coefficients of each band a tile holds. It also gives the scale between levels.
@@ -39,8 +46,8 @@ class LevelShape(NamedTuple):
 
     def area(self, tile: Tile) -> tuple[slice, slice]:
         rows, columns = (
-            slice(place * side, (place + 1) * side)
-            for place, side in zip(tile, self.tile_size, strict=True)
+            slice(index * side, (index + 1) * side)
+            for index, side in zip(tile, self.tile_size, strict=True)
         )
         return rows, columns
 
@@ -96,3 +103,22 @@ def narrowed(values: NDArray[np.int32]) -> NDArray[Any]:
     """The same integers in the smallest dtype, since a large picture has 10^8 of them."""
     largest = max(values.max(initial=0), -values.min(initial=0))
     return values.astype(np.min_scalar_type(-int(largest) - 1))
+
+
+def blank_flags(planes: int, size: Size) -> Flags:
+    return np.zeros((planes, -(-size[0] // BLOCK), -(-size[1] // BLOCK)), np.uint8)
+
+
+def coded_block_flags(band: NDArray[Any]) -> Flags:
+    flags = blank_flags(len(band), (band.shape[1], band.shape[2]))
+    _mark(np.not_equal(band, 0, order="C"), flags)
+    return flags
+
+
+@kernel
+def _mark(nonzero: NDArray[np.bool_], flags: Flags) -> None:
+    for plane in range(len(nonzero)):
+        for row in range(nonzero.shape[1]):
+            line, marks = nonzero[plane, row], flags[plane, row // BLOCK]
+            for column in range(len(line)):
+                marks[column // BLOCK] |= line[column]

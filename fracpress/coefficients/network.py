@@ -1,7 +1,7 @@
 """Small neural networks in exact integer arithmetic, so that every backend gives the same bits.
 
 Activations are int16, packed in pairs into int32. A layer reads the pairs at fixed offsets from
-a starting place, which makes it dense or convolutional as the offsets please.
+a starting position, so the offsets make it dense or convolutional. See docs/format/networks.md.
 """
 
 from typing import NamedTuple, Self
@@ -16,6 +16,7 @@ from fracpress.backend.simd import LANES, Vector, clip, load, pair_products, sto
 # Activations and weights both have this many bits after the point.
 FRACTION_BITS = 8
 MAX_ACTIVATION = 2**13 - 1
+_UNROLL = 4
 
 Bounds = tuple[int, int]
 RECTIFIED: Bounds = (0, MAX_ACTIVATION)
@@ -23,8 +24,6 @@ LINEAR: Bounds = (-MAX_ACTIVATION, MAX_ACTIVATION)
 
 Pairs = NDArray[np.int32]
 Offsets = NDArray[np.int64]
-
-_AT_A_TIME = 4
 
 
 class NetworkLayer(NamedTuple):
@@ -64,9 +63,9 @@ def apply_layer(
 
 
 def convolve(layer: NetworkLayer, inputs: DeviceArray, pitch: int, backend: Backend) -> DeviceArray:
-    """Run a layer over a grid that has a row of `inputs` for each place, and `pitch` places a line.
+    """Run a layer over an image that has a row of `inputs` for each pixel, `pitch` to a line.
 
-    Its weights tell whether it is 1x1 or 3x3. A 3x3 layer drops `pitch + 1` places at either end.
+    Its weights tell whether it is 1x1 or 3x3. A 3x3 layer drops `pitch + 1` pixels at either end.
     """
     width = inputs.shape[1] // 2
     side = 1 if len(layer.weights) == width * len(layer.biases) else 3
@@ -80,7 +79,7 @@ def convolve(layer: NetworkLayer, inputs: DeviceArray, pitch: int, backend: Back
 def weighted_sums(
     layer: NetworkLayer, group: int, pairs: Pairs, start: int, offsets: Offsets
 ) -> Vector:
-    """One group of outputs at one place, before activation."""
+    """One group of outputs at one position, before activation."""
     sums = load(layer.biases, group * LANES)
     for tap in range(len(offsets)):
         sums = sums + _products(layer, group * len(offsets) + tap, pairs, start + offsets[tap])
@@ -93,27 +92,27 @@ def activate(layer: NetworkLayer, sums: Vector) -> Vector:
 
 
 @inline
-def _products(layer: NetworkLayer, row: int, pairs: Pairs, place: int) -> Vector:
-    return pair_products(load(layer.weights, row * LANES), pairs[np.uintp(place)])
+def _products(layer: NetworkLayer, row: int, pairs: Pairs, position: int) -> Vector:
+    return pair_products(load(layer.weights, row * LANES), pairs[np.uintp(position)])
 
 
 @kernel
 def _apply(
     layer: NetworkLayer, pairs: Pairs, starts: Offsets, offsets: Offsets, outputs: NDArray[np.int16]
 ) -> None:
-    """Take four places at a time, so that each weight is loaded once for all of them."""
+    """Take four positions at a time, so that each weight is loaded once for all of them."""
     width, last = len(layer.biases), len(starts) - 1
-    for first in range(0, len(starts), _AT_A_TIME):
+    for first in range(0, len(starts), _UNROLL):
         rows = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
-        places = starts[rows[0]], starts[rows[1]], starts[rows[2]], starts[rows[3]]
+        positions = starts[rows[0]], starts[rows[1]], starts[rows[2]], starts[rows[3]]
         for group in range(width // LANES):
             a = b = c = d = load(layer.biases, group * LANES)
             for tap in range(len(offsets)):
                 row, offset = group * len(offsets) + tap, offsets[tap]
-                a = a + _products(layer, row, pairs, places[0] + offset)
-                b = b + _products(layer, row, pairs, places[1] + offset)
-                c = c + _products(layer, row, pairs, places[2] + offset)
-                d = d + _products(layer, row, pairs, places[3] + offset)
+                a = a + _products(layer, row, pairs, positions[0] + offset)
+                b = b + _products(layer, row, pairs, positions[1] + offset)
+                c = c + _products(layer, row, pairs, positions[2] + offset)
+                d = d + _products(layer, row, pairs, positions[3] + offset)
             store(outputs, rows[0] * width + group * LANES, activate(layer, a))
             store(outputs, rows[1] * width + group * LANES, activate(layer, b))
             store(outputs, rows[2] * width + group * LANES, activate(layer, c))

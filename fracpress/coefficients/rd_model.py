@@ -1,4 +1,4 @@
-"""Predicts size and error at any step from a histogram of the coefficients' magnitudes."""
+"""A rate-distortion model: size and error at any step, from a histogram of the magnitudes."""
 
 import numpy as np
 
@@ -10,8 +10,8 @@ _SAMPLED = 2**17
 # Dropping this many bits of a float32 leaves sixteen bins to the octave.
 _BIN_SHIFT = 19
 
-# What a coefficient of so many units costs and loses on average, fitted on the training photos.
-_UNITS = (0, 0.25, 0.5, 0.75, 1, 1.25, 2, 3, 8)
+# What a coefficient of so many TCQ steps costs and loses on average, fitted on the training photos.
+_MAGNITUDES = (0, 0.25, 0.5, 0.75, 1, 1.25, 2, 3, 8)
 _BITS = (0, 0, 0, 0, 0, 4.5, 4.5, 4.5, 4.5)
 _SQUARED_ERRORS = (0, 0.06, 0.25, 0.43, 0.46, 0.4, 0.19, 0.27, 0.25)
 
@@ -29,11 +29,15 @@ class HistogramModel:
         self._shares = counts[bins] / len(sample)
 
     def at(self, step: float) -> Estimate:
-        unit = tcq_step_for(step)
-        units = self._magnitudes / unit
-        bits = np.interp(units, _UNITS, _BITS) + np.log2(np.maximum(units / _UNITS[-1], 1))
-        squares = np.where(units < _UNITS[1], units**2, np.interp(units, _UNITS, _SQUARED_ERRORS))
+        tcq_step = tcq_step_for(step)
+        scaled = self._magnitudes / tcq_step
+        bits = np.interp(scaled, _MAGNITUDES, _BITS) + np.log2(
+            np.maximum(scaled / _MAGNITUDES[-1], 1)
+        )
+        squares = np.where(
+            scaled < _MAGNITUDES[1], scaled**2, np.interp(scaled, _MAGNITUDES, _SQUARED_ERRORS)
+        )
         return Estimate(
             size=float(self._count * (self._shares @ bits) / 8),
-            rmse=float(unit * np.sqrt(self._shares @ squares)),
+            rmse=float(tcq_step * np.sqrt(self._shares @ squares)),
         )

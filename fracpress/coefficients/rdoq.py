@@ -1,65 +1,120 @@
-"""From float coefficients to multiples of a unit."""
+"""Rate-distortion optimised quantisation: a Viterbi search of the TCQ trellis along each row.
 
+An entropy model drives the search. At each coefficient it calls `extend_path` for every branch,
+then `select_survivors`, and at the end of the row `trace_back`. A state's two branches are the
+indices either side of the coefficient.
+"""
+
+import functools
 from collections.abc import Callable
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.jit import inline, kernel
 from fracpress.backend.protocol import Backend
 from fracpress.backend.runtime import Runtime
-from fracpress.coefficients.counting_search import CountingSearch
+from fracpress.coefficients.adaptive_model import (
+    PADDING,
+    ContextBuffers,
+    PaddedBand,
+    activity_bin,
+    interior,
+    left_activity,
+    outer_activity,
+    prior_probs,
+    smooth_row,
+)
 from fracpress.coefficients.layout import (
+    BLOCK,
+    Flags,
     Layout,
     LevelShape,
     Pyramid,
     Tile,
+    blank_flags,
     join_level,
     narrowed,
 )
+from fracpress.coefficients.tcq import (
+    CLASS_BITS,
+    CLASS_STARTS,
+    CLASSES,
+    MAX_INDEX,
+    NEXT_STATE,
+    STATES,
+    magnitude_of,
+)
+from fracpress.entropy.range_coder import PROB_ONE
 from fracpress.methods.trial import MAX_STEP, MIN_STEP
 
-# The unit at which the trellis is about as faithful as a uniform quantiser of spacing 1.
-_UNIT_PER_STEP = 0.62
+# The Lagrange multiplier, in squared TCQ steps a bit. More gives back what TCQ gains.
+_RD_LAMBDA = 0.27
+# The TCQ step at which the trellis is about as faithful as a uniform quantiser of spacing 1.
+_TCQ_STEP_RATIO = 0.62
+# A block is searched only if its squared coefficients exceed _ENERGY_FLOOR by this in all.
+_MIN_BLOCK_ENERGY = 1.0
+_ENERGY_FLOOR = 1.7
+# Beyond this index, neighbouring indices cost too nearly the same to matter.
+_COSTED_INDICES = 16
+
+# The two branches into each state, each as 2 * (the state it comes from) + (the index's parity).
+_BRANCHES_IN = np.argsort(NEXT_STATE.ravel(), kind="stable").reshape(STATES, 2)
+_UNREACHED = 1e30
 
 
 class TileSearch(Protocol):
-    """Runs the trellis over one tile's detail levels, at the prices of some entropy model."""
+    """Runs the trellis over one tile's detail levels, at the rates of some entropy model."""
 
     def next_level(
-        self, level: LevelShape, units: list[NDArray[np.float32]]
+        self, level: LevelShape, scaled: list[NDArray[np.float32]]
     ) -> list[NDArray[np.int32]]: ...
 
 
-# Starts on a tile, given its layout and its first level's multiples.
+# Starts on a tile, given its layout and its quantised lowpass.
 Search = Callable[[Layout, list[NDArray[np.int32]], Backend], TileSearch]
 
 
-def tcq_step_for(step: float) -> float:
-    """The unit for a step, as a float16: that is how a header holds it."""
-    return float(np.float16(min(max(step, MIN_STEP), MAX_STEP) * _UNIT_PER_STEP))
+class Trellis(NamedTuple):
+    """The survivor into each state, and room to extend each by an index of either parity."""
+
+    cost: NDArray[np.float64]
+    # Whatever the model remembers along a path.
+    context: NDArray[np.int64]
+    extended_cost: NDArray[np.float64]
+    extended_context: NDArray[np.int64]
+    # For each column, one bit a state: which of its two branches in survived.
+    decisions: NDArray[np.uint8]
 
 
-def quantise(pyramid: Pyramid, layout: Layout, unit: float, runtime: Runtime) -> Pyramid:
-    quantiser = LevelQuantiser(layout, unit, runtime)
-    return [quantiser.next_level(bands) for bands in pyramid]
+class AdaptiveSearch:
+    """The `TileSearch` of the adaptive model, whose rates are those of its priors."""
 
+    def __init__(self, layout: Layout, lowpass: list[NDArray[np.int32]], backend: Backend) -> None:
+        self._buffers = ContextBuffers(layout.planes)
 
-def dequantise(multiples: NDArray[Any], unit: float) -> NDArray[np.float32]:
-    values = multiples.astype(np.float32)
-    values *= np.float32(unit)
-    return values
+    def next_level(
+        self, level: LevelShape, scaled: list[NDArray[np.float32]]
+    ) -> list[NDArray[np.int32]]:
+        bands = self._buffers.bands(level)
+        quantised = []
+        for values, shape, band in zip(scaled, level.bands, bands, strict=True):
+            flags, costs = significant_blocks(values), rate_costs()[shape.orientation]
+            _search_band(values, flags, band, costs, new_trellis(band.columns))
+            quantised.append(interior(band))
+        return quantised
 
 
 class LevelQuantiser:
     """Takes a pyramid's levels in turn, so that a caller can predict each from the last."""
 
     def __init__(
-        self, layout: Layout, unit: float, runtime: Runtime, search: Search = CountingSearch
+        self, layout: Layout, tcq_step: float, runtime: Runtime, search: Search = AdaptiveSearch
     ) -> None:
         self._layout = layout
         self._depths = iter(range(len(layout.levels)))
-        self._scale = np.float32(1 / unit)
+        self._scale = np.float32(1 / tcq_step)
         self._runtime = runtime
         self._search = search
         self._searches: dict[Tile, TileSearch] = {}
@@ -68,19 +123,168 @@ class LevelQuantiser:
         depth = next(self._depths)
         level, tiles = self._layout.levels[depth], self._layout.tiles
         if depth == 0:
-            means = [np.rint(band * self._scale).astype(np.int32) for band in bands]
+            lowpass = [np.rint(band * self._scale).astype(np.int32) for band in bands]
             for tile in tiles:
-                part = [band[:, *level.area(tile)] for band in means]
-                self._searches[tile] = self._search(
-                    self._layout.within(tile), part, self._runtime.backend
-                )
-            return means
+                part = [band[:, *level.area(tile)] for band in lowpass]
+                shapes = self._layout.within(tile)
+                self._searches[tile] = self._search(shapes, part, self._runtime.backend)
+            return lowpass
 
         def search(tile: Tile) -> list[NDArray[Any]]:
-            units = [np.multiply(b[:, *level.area(tile)], self._scale, order="C") for b in bands]
-            multiples = self._searches[tile].next_level(level.within(tile), units)
+            scaled = [np.multiply(b[:, *level.area(tile)], self._scale, order="C") for b in bands]
+            quantised = self._searches[tile].next_level(level.within(tile), scaled)
             if depth == len(self._layout.levels) - 1:
                 del self._searches[tile]  # Together they are as large as the level.
-            return [narrowed(band) for band in multiples]
+            return [narrowed(band) for band in quantised]
 
         return join_level(tiles, self._runtime.map(search, tiles))
+
+
+def tcq_step_for(step: float) -> float:
+    """The TCQ step for a uniform quantiser's step, as a float16: that is how a header holds it."""
+    return float(np.float16(min(max(step, MIN_STEP), MAX_STEP) * _TCQ_STEP_RATIO))
+
+
+def quantise(pyramid: Pyramid, layout: Layout, tcq_step: float, runtime: Runtime) -> Pyramid:
+    quantiser = LevelQuantiser(layout, tcq_step, runtime)
+    return [quantiser.next_level(bands) for bands in pyramid]
+
+
+@functools.cache
+def rate_costs() -> NDArray[np.float64]:
+    """Each small index's rate, with its sign, times lambda. Indices replace the priors' classes."""
+    beyond = prior_probs() / PROB_ONE
+    prefix_bits = np.cumsum(-np.log2(beyond), axis=-1) + np.log2(beyond)
+    bits = prefix_bits - np.log2(1 - beyond) + CLASS_BITS + (np.arange(CLASSES) > 0)
+    classes = np.searchsorted(CLASS_STARTS, np.arange(_COSTED_INDICES), "right") - 1
+    return _RD_LAMBDA * np.ascontiguousarray(bits[..., classes])
+
+
+@kernel
+def _search_band(
+    scaled: NDArray[np.float32],
+    flags: Flags,
+    band: PaddedBand,
+    costs: NDArray[np.float64],
+    trellis: Trellis,
+) -> None:
+    for plane in range(len(scaled)):
+        plane_costs = costs[min(plane, 1)]
+        for row in range(band.rows):
+            line, searched = scaled[plane, row], flags[plane, row // BLOCK]
+            start_row(trellis)
+            for block in range(len(searched)):
+                if not searched[block]:
+                    for state in range(STATES):
+                        trellis.context[state] = 0
+                    continue
+                for column in range(block * BLOCK, min((block + 1) * BLOCK, len(line))):
+                    outer = outer_activity(band, plane, row, column)
+                    _extend_paths(trellis, band, plane_costs, abs(line[column]), outer)
+                    select_survivors(trellis, column)
+            trace_back(trellis, line, searched, band.values[plane, row + PADDING, PADDING:])
+            smooth_row(band, plane, row)
+
+
+@inline
+def _extend_paths(
+    trellis: Trellis,
+    band: PaddedBand,
+    costs: NDArray[np.float64],
+    magnitude: float,
+    outer: int,
+) -> None:
+    for state in range(STATES):
+        quantiser = state & 1
+        activity = np.uintp(activity_bin(outer + trellis.context[state]))
+        for parity in range(2):
+            index = candidate(magnitude, quantiser, parity)
+            rounded = magnitude_of(index, quantiser)
+            rate_cost = costs[quantiser, activity, np.uintp(min(index, _COSTED_INDICES - 1))]
+            left = left_activity(band.weights, trellis.context[state], rounded)
+            extend_path(trellis, state, parity, rate_cost + (magnitude - rounded) ** 2, left)
+
+
+def significant_blocks(scaled: NDArray[np.float32]) -> Flags:
+    planes, rows, columns = scaled.shape
+    energy = blank_flags(planes, (rows, columns)).astype(np.float32)
+    _add_energy(scaled, energy, _ENERGY_FLOOR)
+    return (energy > _MIN_BLOCK_ENERGY).view(np.uint8)
+
+
+@kernel
+def _add_energy(scaled: NDArray[np.float32], energy: NDArray[np.float32], floor: float) -> None:
+    for plane in range(len(scaled)):
+        for row in range(scaled.shape[1]):
+            line, totals = scaled[plane, row], energy[plane, row // BLOCK]
+            for column in range(len(line)):
+                excess = line[column] * line[column] - floor
+                if excess > 0:
+                    totals[column // BLOCK] += excess
+
+
+def new_trellis(columns: int) -> Trellis:
+    return Trellis(
+        np.empty(STATES),
+        np.empty(STATES, np.int64),
+        np.empty(2 * STATES),
+        np.empty(2 * STATES, np.int64),
+        np.empty(columns, np.uint8),
+    )
+
+
+@inline
+def start_row(trellis: Trellis) -> None:
+    for state in range(STATES):
+        trellis.cost[state] = _UNREACHED if state else 0
+        trellis.context[state] = 0
+
+
+@inline
+def candidate(magnitude: float, quantiser: int, parity: int) -> int:
+    """Of the two indices either side of `magnitude`, the one with this parity."""
+    below = min(int((magnitude + quantiser) * 0.5), MAX_INDEX - 1)
+    return below + ((below ^ parity) & 1)
+
+
+@inline
+def extend_path(trellis: Trellis, state: int, parity: int, cost: float, context: int) -> None:
+    trellis.extended_cost[2 * state + parity] = trellis.cost[state] + cost
+    trellis.extended_context[2 * state + parity] = context
+
+
+@inline
+def select_survivors(trellis: Trellis, column: int) -> None:
+    decisions = 0
+    for state in range(STATES):
+        first, second = _BRANCHES_IN[state, 0], _BRANCHES_IN[state, 1]
+        decision = int(trellis.extended_cost[second] < trellis.extended_cost[first])
+        branch = np.uintp(first + decision * (second - first))
+        trellis.cost[state] = trellis.extended_cost[branch]
+        trellis.context[state] = trellis.extended_context[branch]
+        decisions |= decision << state
+    trellis.decisions[column] = decisions
+
+
+@inline
+def best_state(trellis: Trellis) -> int:
+    best = 0
+    for state in range(1, STATES):
+        if trellis.cost[state] < trellis.cost[np.uintp(best)]:
+            best = state
+    return best
+
+
+@kernel
+def trace_back(
+    trellis: Trellis, line: NDArray[np.float32], searched: Flags, quantised: NDArray[np.int32]
+) -> None:
+    state = best_state(trellis)
+    for block in range(len(searched) - 1, -1, -1):
+        if not searched[block]:
+            continue
+        for column in range(min((block + 1) * BLOCK, len(line)) - 1, block * BLOCK - 1, -1):
+            branch = _BRANCHES_IN[state, trellis.decisions[column] >> state & 1]
+            state = branch >> 1
+            rounded = magnitude_of(candidate(abs(line[column]), state & 1, branch & 1), state)
+            quantised[column] = -rounded if line[column] < 0 else rounded

@@ -1,4 +1,4 @@
-"""Binary probabilities that learn from what they code, and integers spelled in them."""
+"""Adaptive binary probabilities, and Exp-Golomb integers coded with them. See docs/format.md."""
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -6,14 +6,14 @@ from numpy.typing import ArrayLike, NDArray
 from fracpress.backend.jit import inline, kernel
 from fracpress.entropy.range_coder import PROB_BITS, PROB_ONE, Coder, code_bit, code_uniform
 
-# A counter is one int32: the chance of a 1 in 22 bits, above 8 bits that count what it has seen.
+# A counter is one int32: the probability of a 1 in 22 bits, above 8 bits that count its updates.
 Counters = NDArray[np.int32]
 
 _COUNT_BITS = 8
 _MAX_COUNT = (1 << _COUNT_BITS) - 1
-_CHANCE_BITS = 22
+_COUNTER_PROB_BITS = 22
 _RATES = (PROB_ONE // (np.arange(_MAX_COUNT + 1) + 2)).astype(np.int32)
-_MIN_CHANCE = 8
+_MIN_PROB = 8
 
 # How many counters `code_unsigned` and `code_signed` work in.
 _MAX_EXPONENT = 31
@@ -21,25 +21,25 @@ INTEGER_COUNTERS = 2 * _MAX_EXPONENT + 2
 
 
 def new_counters(*shape: int) -> Counters:
-    """Counters at even odds that have seen nothing."""
+    """Counters at probability 1/2 that have seen nothing."""
     return primed_counters(np.full(shape, PROB_ONE // 2), 0)
 
 
-def primed_counters(chances_of_one: ArrayLike, confidence: int) -> Counters:
-    """Counters that start at `chances_of_one / CERTAIN`, as if from `confidence` bits."""
-    chances = np.asarray(chances_of_one, np.int32) << _CHANCE_BITS - PROB_BITS
-    return (chances << _COUNT_BITS | confidence).astype(np.int32)
+def primed_counters(probs_of_one: ArrayLike, count: int) -> Counters:
+    """Counters that start at `probs_of_one / PROB_ONE`, as if they had seen `count` bits."""
+    probs = np.asarray(probs_of_one, np.int32) << _COUNTER_PROB_BITS - PROB_BITS
+    return (probs << _COUNT_BITS | count).astype(np.int32)
 
 
 @inline
 def code_adaptive(coder: Coder, counters: Counters, index: int, bit: int) -> int:
     """Code a bit with `counters[index]`, which moves towards it: fast at first, then slowly."""
-    chance, count = counters[index] >> _COUNT_BITS, counters[index] & _MAX_COUNT
-    coarse = chance >> _CHANCE_BITS - PROB_BITS
-    bit = code_bit(coder, min(max(coarse, _MIN_CHANCE), PROB_ONE - _MIN_CHANCE), bit)
-    goal = (1 << _CHANCE_BITS) - 1 if bit else 0
-    chance += (goal - chance) * _RATES[count] >> PROB_BITS
-    counters[index] = chance << _COUNT_BITS | min(count + 1, _MAX_COUNT)
+    prob, count = counters[index] >> _COUNT_BITS, counters[index] & _MAX_COUNT
+    coarse = prob >> _COUNTER_PROB_BITS - PROB_BITS
+    bit = code_bit(coder, min(max(coarse, _MIN_PROB), PROB_ONE - _MIN_PROB), bit)
+    target = (1 << _COUNTER_PROB_BITS) - 1 if bit else 0
+    prob += (target - prob) * _RATES[count] >> PROB_BITS
+    counters[index] = prob << _COUNT_BITS | min(count + 1, _MAX_COUNT)
     return bit
 
 

@@ -1,9 +1,9 @@
-"""A range coder whose every call both encodes and decodes.
+"""A range coder with carry propagation, whose every call both encodes and decodes.
 
 Each `code_*` function takes the value to write and returns the value that was coded. A decoder
 ignores the argument and returns what it read, so one model serves both directions and the two
 cannot drift apart. A decoder reads zeros past the end of its stream and never fails: whatever
-it returns must be safe to use.
+it returns must be safe to use. See docs/format.md.
 """
 
 from typing import NamedTuple
@@ -59,10 +59,10 @@ def start_decoder(data: bytes) -> Coder:
 
 
 @inline
-def code_bit(coder: Coder, chance_of_one: int, bit: int) -> int:
-    """Code a bit that is 1 with probability `chance_of_one / CERTAIN`, strictly inside (0, 1)."""
+def code_bit(coder: Coder, prob_of_one: int, bit: int) -> int:
+    """Code a bit that is 1 with probability `prob_of_one / PROB_ONE`, strictly inside (0, 1)."""
     width = coder.registers[_RANGE]
-    split = (width >> PROB_BITS) * chance_of_one
+    split = (width >> PROB_BITS) * prob_of_one
     if coder.decoding:
         bit = int(coder.registers[_LOW] < split)
     _narrow(coder, 0 if bit else split, split if bit else width - split)
@@ -76,26 +76,26 @@ def code_uniform(coder: Coder, bits: int, value: int) -> int:
     while bits > 0:
         count = min(bits, PROB_BITS)
         bits -= count
-        unit = coder.registers[_RANGE] >> count
+        scale = coder.registers[_RANGE] >> count
         mask = (1 << count) - 1
-        part = min(coder.registers[_LOW] // unit, mask) if coder.decoding else value >> bits & mask
-        _narrow(coder, unit * part, unit)
+        part = min(coder.registers[_LOW] // scale, mask) if coder.decoding else value >> bits & mask
+        _narrow(coder, scale * part, scale)
         coded = coded << count | part
     return coded
 
 
 @inline
 def peek_cumulative(coder: Coder) -> int:
-    """Tell a decoder where in [0, CERTAIN) the next symbol lies, ahead of `code_interval`."""
-    unit = coder.registers[_RANGE] >> PROB_BITS
-    return int(min(coder.registers[_LOW] // unit, PROB_ONE - 1))
+    """Tell a decoder where in [0, PROB_ONE) the next symbol lies, ahead of `code_interval`."""
+    scale = coder.registers[_RANGE] >> PROB_BITS
+    return int(min(coder.registers[_LOW] // scale, PROB_ONE - 1))
 
 
 @inline
 def code_interval(coder: Coder, start: int, size: int) -> None:
-    """Code the symbol that owns [start, start + size) of [0, CERTAIN)."""
-    unit = coder.registers[_RANGE] >> PROB_BITS
-    _narrow(coder, unit * start, unit * size)
+    """Code the symbol that owns [start, start + size) of [0, PROB_ONE)."""
+    scale = coder.registers[_RANGE] >> PROB_BITS
+    _narrow(coder, scale * start, scale * size)
 
 
 @inline
@@ -103,22 +103,22 @@ def _narrow(coder: Coder, offset: int, width: int) -> None:
     coder.registers[_LOW] += -offset if coder.decoding else offset
     coder.registers[_RANGE] = width
     if width <= _MIN_RANGE:
-        _shift(coder.registers, coder.stream, coder.decoding)
+        _renormalise(coder.registers, coder.stream, coder.decoding)
 
 
 @kernel
-def _shift(registers: NDArray[np.int64], stream: NDArray[np.uint8], decoding: bool) -> None:
+def _renormalise(registers: NDArray[np.int64], stream: NDArray[np.uint8], decoding: bool) -> None:
     low, position = registers[_LOW], registers[_POSITION]
     if decoding:
         low = min(low, registers[_RANGE] - 1)  # Only a damaged stream lies outside the interval.
-        for place in range(position, position + _SHIFT_BYTES):
-            low = low << 8 | (stream[place] if place < len(stream) else 0)
+        for index in range(position, position + _SHIFT_BYTES):
+            low = low << 8 | (stream[index] if index < len(stream) else 0)
     else:
         if position + _SHIFT_BYTES <= len(stream):
             if low >= _WINDOW:
                 _carry(stream, position)
-            for place in range(_SHIFT_BYTES):
-                stream[position + place] = low >> 8 * (_WINDOW_BYTES - 1 - place) & 0xFF
+            for index in range(_SHIFT_BYTES):
+                stream[position + index] = low >> 8 * (_WINDOW_BYTES - 1 - index) & 0xFF
         low = (low & _MIN_RANGE - 1) << 8 * _SHIFT_BYTES
     registers[_LOW] = low
     registers[_RANGE] <<= 8 * _SHIFT_BYTES
@@ -127,8 +127,8 @@ def _shift(registers: NDArray[np.int64], stream: NDArray[np.uint8], decoding: bo
 
 @kernel
 def _carry(stream: NDArray[np.uint8], end: int) -> None:
-    """Add one to the big-endian number that the first `end` bytes spell."""
-    for place in range(end - 1, -1, -1):
-        stream[place] = stream[place] + 1 & 0xFF
-        if stream[place]:
+    """Add one to the big-endian number that the first `end` bytes hold."""
+    for index in range(end - 1, -1, -1):
+        stream[index] = stream[index] + 1 & 0xFF
+        if stream[index]:
             return

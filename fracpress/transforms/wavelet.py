@@ -1,6 +1,7 @@
-"""The CDF 9/7 pyramid, made window by window so that no input is ever held whole as floats.
+"""The CDF 9/7 wavelet transform by lifting, with whole-sample symmetric extension.
 
-Windows overlap by the filters' reach, so the result is that of one transform of the whole.
+A level is made window by window, so that no input is ever held whole as floats. Windows overlap
+by the filters' radius, so the result is that of one transform of the whole.
 """
 
 from collections.abc import Callable, Sequence
@@ -13,19 +14,26 @@ from fracpress.backend.jit import kernel
 from fracpress.backend.protocol import Backend, dispatched, stage
 from fracpress.backend.runtime import Runtime, spans
 
-# Planes x rows x columns.
-Band = NDArray[np.float32]
-Size = tuple[int, int]
-Area = tuple[slice, slice]
-
+# The steps change the odd and the even samples in turn.
+_LIFTING_WEIGHTS = np.array([-1.586134342, -0.05298011857, 0.8829110755, 0.4435068520], np.float32)
+# Scales the low band to a gain of sqrt 2, which leaves the transform nearly orthonormal.
+_GAIN = np.float32(1.149604399)
+_INVERSE_GAIN = np.float32(0.8698644516)
 # How far the filters reach, counted in coefficients.
-REACH = 2
+FILTER_RADIUS = 2
 
+# The size of the windows changes speed and memory, and never the result.
 # In smaller windows, threads spend much of their time handing over the interpreter's lock.
 _WINDOW_COEFFICIENTS = 2**18
 # What restoration takes on a device.
 _BYTES_PER_COEFFICIENT = 1024
 _MIN_WINDOW_ROWS = 32
+
+# Planes x rows x columns.
+Band = NDArray[np.float32]
+Size = tuple[int, int]
+Area = tuple[slice, slice]
+_ROWS, _COLUMNS = 1, 2
 
 
 class Window(NamedTuple):
@@ -59,7 +67,7 @@ def doubled(area: Area) -> Area:
 def windows(planes: int, size: Size, margin: int, runtime: Runtime) -> list[Window]:
     """Cover a low band. Wider margins get taller windows, so that their share stays small."""
     area = runtime.backend.tile(_WINDOW_COEFFICIENTS, _BYTES_PER_COEFFICIENT) // planes
-    height = min(size[0], max(_MIN_WINDOW_ROWS * margin // REACH, area // size[1]))
+    height = min(size[0], max(_MIN_WINDOW_ROWS * margin // FILTER_RADIUS, area // size[1]))
     width = max(_MIN_WINDOW_ROWS, 2 * area // height)
 
     def widened(span: slice) -> slice:
@@ -84,7 +92,7 @@ def analyse_level(
         for band, part in zip(bands, parts, strict=True):
             band[:, *window.inner] = part[:, *window.crop]
 
-    runtime.map(transform, windows(planes, sizes[0], REACH, runtime))
+    runtime.map(transform, windows(planes, sizes[0], FILTER_RADIUS, runtime))
     return bands
 
 
@@ -108,15 +116,6 @@ def synthesise_level(
     runtime.map(transform, cover)
 
 
-# The steps change the odd and the even samples in turn.
-_WEIGHTS = np.array([-1.586134342, -0.05298011857, 0.8829110755, 0.4435068520], np.float32)
-# Scales the low band to a gain of sqrt 2, which leaves the transform nearly orthonormal.
-_GAIN = np.float32(1.149604399)
-_INVERSE_GAIN = np.float32(0.8698644516)
-
-_ROWS, _COLUMNS = 1, 2
-
-
 @stage("wavelet")
 @dispatched
 def dwt(planes: Band, backend: Backend) -> list[Band]:
@@ -134,7 +133,7 @@ def idwt(bands: Sequence[Band], backend: Backend) -> Band:
 def _split(planes: Band, axis: int) -> tuple[Band, Band]:
     even, odd = planes[_every_other(0, axis)].copy(), planes[_every_other(1, axis)].copy()
     if odd.size:
-        for step, weight in enumerate(_WEIGHTS):
+        for step, weight in enumerate(_LIFTING_WEIGHTS):
             _lift(even, odd, axis, step, weight)
         even *= _GAIN
         odd *= _INVERSE_GAIN
@@ -148,7 +147,7 @@ def _merge(low: Band, high: Band, axis: int) -> Band:
     even, odd = low, high
     if high.size:
         even, odd = low * _INVERSE_GAIN, high * _GAIN
-        for step, weight in reversed(list(enumerate(_WEIGHTS))):
+        for step, weight in reversed(list(enumerate(_LIFTING_WEIGHTS))):
             _lift(even, odd, axis, step, -weight)
     planes[_every_other(0, axis)], planes[_every_other(1, axis)] = even, odd
     return planes

@@ -24,10 +24,10 @@ def round_trip(code, values):
 
 @given(st.lists(st.tuples(st.integers(1, rc.PROB_ONE - 1), st.integers(0, 1)), max_size=300))
 def test_bits_come_back_and_cost_their_information(events):
-    chances = [chance for chance, _ in events]
+    probs = [prob for prob, _ in events]
 
     def code(coder, bits):
-        return [rc.code_bit(coder, *event) for event in zip(chances, bits, strict=True)]
+        return [rc.code_bit(coder, *event) for event in zip(probs, bits, strict=True)]
 
     stream = round_trip(code, [bit for _, bit in events])
     ideal = sum(-math.log2((c if bit else rc.PROB_ONE - c) / rc.PROB_ONE) for c, bit in events)

@@ -112,7 +112,7 @@ def check_context_layer(device, random):
 
 def check_restoration(device, random):
     bands = list(random.normal(0, 2, (4, 3, 9, 11)).astype(numpy.float32))
-    inputs = restoration.inputs_of(bands, 1.0, restoration.REACH)
+    inputs = restoration.inputs_of(bands, 1.0, restoration.RADIUS)
     same_bits(on_backend(restoration.run_gated, restoration.network(0), inputs), device)
 
 

@@ -4,7 +4,14 @@ import pywt
 
 from fracpress.backend.protocol import CPU
 from fracpress.backend.runtime import Runtime
-from fracpress.transforms.wavelet import REACH, analyse_level, dwt, idwt, synthesise_level, windows
+from fracpress.transforms.wavelet import (
+    FILTER_RADIUS,
+    analyse_level,
+    dwt,
+    idwt,
+    synthesise_level,
+    windows,
+)
 
 
 def noise(*shape):
@@ -49,7 +56,7 @@ def test_windows_give_the_bits_of_one_whole_transform():
         np.testing.assert_array_equal(part, whole)
 
     merged = np.empty_like(planes)
-    cover = windows(3, bands[0].shape[1:], REACH, runtime)
+    cover = windows(3, bands[0].shape[1:], FILTER_RADIUS, runtime)
     assert len({window.inner[1].start for window in cover}) > 1
 
     def write(area, part):

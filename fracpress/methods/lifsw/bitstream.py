@@ -1,21 +1,40 @@
-"""What a `lifsw` file says, and its segments: a header with the maps, then the tiles."""
+"""The syntax of a `lifsw` file: a header with the maps, then the tiles of its pyramid.
+
+See docs/format/lifsw.md.
+"""
 
 import functools
 import struct
 from dataclasses import dataclass
 
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.backend.jit import kernel
 from fracpress.backend.runtime import Runtime
-from fracpress.bitstream.byte_io import ByteReader
+from fracpress.bitstream.byte_io import ByteReader, varint
 from fracpress.bitstream.container import unknown_id
-from fracpress.coefficients import counting, tiles
+from fracpress.coefficients import adaptive_model, neural_model, tiles
 from fracpress.coefficients.layout import BandShape, Layout, LevelShape, Orientation, Pyramid
-from fracpress.coefficients.neural_model import coder as learned
-from fracpress.methods.lifsw.maps import Maps, Subtrees, pack_maps, unpack_maps
+from fracpress.entropy.binary_model import (
+    INTEGER_COUNTERS,
+    code_signed,
+    code_unsigned,
+    new_counters,
+)
+from fracpress.entropy.range_coder import (
+    Coder,
+    code_uniform,
+    finish_encoder,
+    start_decoder,
+    start_encoder,
+)
+from fracpress.methods.lifsw.maps import ALPHA_ONE, MAX_ALPHA, NO_MAPS, SubtreeMaps, Subtrees
 from fracpress.methods.lifsw.restoration import (
     MAX_STRENGTH,
     NO_RESTORATION,
     RESTORATIONS,
-    STRENGTH_UNIT,
+    STRENGTH_STEP,
     UNRESTORED,
     Restoration,
 )
@@ -23,82 +42,13 @@ from fracpress.samples import SampleFormat
 from fracpress.transforms.planes import PlaneMap
 from fracpress.transforms.wavelet import Size, band_sizes
 
-COUNTING, LEARNED = 0, 1
+ADAPTIVE, NEURAL = 0, 1
 CONTEXT_MODEL = "context_1"
-_MAX_LEARNED_PLANES = 4
-
 ENTROPY_MODELS: dict[int, tiles.EntropyModel] = {
-    COUNTING: counting.code_details,
-    LEARNED: functools.partial(learned.code_details, CONTEXT_MODEL),
+    ADAPTIVE: adaptive_model.code_details,
+    NEURAL: functools.partial(neural_model.code_details, CONTEXT_MODEL),
 }
-
-
-@dataclass(frozen=True)
-class Description:
-    """All that decides the reconstruction."""
-
-    plane_map: PlaneMap
-    unit: float
-    restoration: Restoration
-    maps: Maps
-    multiples: Pyramid
-
-
-def takes_networks(fmt: SampleFormat) -> bool:
-    """Whether a frame is near enough to the pictures that the networks were trained on."""
-    return fmt.height > 1 and fmt.channels <= _MAX_LEARNED_PLANES
-
-
-def write(
-    description: Description, model_id: int, fmt: SampleFormat, runtime: Runtime
-) -> list[bytes]:
-    layout = layout_of(fmt)
-    header = (
-        struct.pack("<Be", model_id, description.unit)
-        + _pack_restoration(description.restoration)
-        + description.plane_map.pack(fmt)
-        + pack_maps(description.maps, Subtrees.of(layout))
-    )
-    return [
-        header,
-        *tiles.encode(description.multiples, layout, runtime, ENTROPY_MODELS[model_id]),
-    ]
-
-
-def read(segments: list[bytes], fmt: SampleFormat, runtime: Runtime) -> Description:
-    reader = ByteReader(segments[0] if segments else b"", "the lifsw header")
-    model_id, unit = reader.unpack("Be")
-    if model_id not in ENTROPY_MODELS:
-        raise unknown_id("entropy model", model_id)
-    if model_id == LEARNED and not takes_networks(fmt):
-        raise reader.damaged("names an entropy model that is not for this shape")
-    if not 0 < unit < float("inf"):
-        raise reader.damaged("holds an impossible unit")
-    restoration = _unpack_restoration(reader)
-    plane_map = PlaneMap.unpack(reader, fmt)
-    layout = layout_of(fmt)
-    maps = unpack_maps(reader, Subtrees.of(layout))
-    multiples = tiles.decode(segments[1:], layout, runtime, ENTROPY_MODELS[model_id])
-    return Description(plane_map, unit, restoration, maps, multiples)
-
-
-def _pack_restoration(restoration: Restoration) -> bytes:
-    if restoration.model_id == UNRESTORED:
-        return bytes([UNRESTORED])
-    return bytes([restoration.model_id, round(restoration.strength / STRENGTH_UNIT)])
-
-
-def _unpack_restoration(reader: ByteReader) -> Restoration:
-    model_id = reader.byte()
-    if model_id not in RESTORATIONS:
-        raise unknown_id("restoration model", model_id)
-    if model_id == UNRESTORED:
-        return NO_RESTORATION
-    strength = reader.byte() * STRENGTH_UNIT
-    if strength > MAX_STRENGTH:
-        raise reader.damaged("holds an impossible strength of restoration")
-    return Restoration(model_id, strength)
-
+_MAX_NEURAL_PLANES = 4
 
 _IMAGE_TILE = 1024
 _SIGNAL_TILE = 2**18
@@ -106,8 +56,20 @@ _MAX_IMAGE_LEVELS = 7
 _MAX_SIGNAL_LEVELS = 12
 # Splitting a low band shorter than this saves nothing.
 _SHORTEST_SPLIT = 17
-
 _ORIENTATIONS = (Orientation.VERTICAL, Orientation.HORIZONTAL, Orientation.DIAGONAL)
+
+_MAX_BYTES_PER_MAP = 160
+
+
+@dataclass(frozen=True)
+class QuantisedPyramid:
+    """All that decides the reconstruction."""
+
+    plane_map: PlaneMap
+    tcq_step: float
+    restoration: Restoration
+    maps: SubtreeMaps
+    quantised: Pyramid
 
 
 def layout_of(fmt: SampleFormat) -> Layout:
@@ -129,3 +91,93 @@ def merged_size(level: LevelShape) -> Size:
     """The size of the planes that a detail level and its low band were split from."""
     across, down, _ = level.bands
     return across.size[0] + down.size[0], down.size[1] + across.size[1]
+
+
+def allows_networks(fmt: SampleFormat) -> bool:
+    """Whether a format is near enough to the pictures that the networks were trained on."""
+    return fmt.height > 1 and fmt.channels <= _MAX_NEURAL_PLANES
+
+
+def write(
+    coded: QuantisedPyramid, model_id: int, fmt: SampleFormat, runtime: Runtime
+) -> list[bytes]:
+    layout = layout_of(fmt)
+    header = (
+        struct.pack("<Be", model_id, coded.tcq_step)
+        + _pack_restoration(coded.restoration)
+        + coded.plane_map.pack(fmt)
+        + _pack_maps(coded.maps, Subtrees.of(layout))
+    )
+    return [header, *tiles.encode(coded.quantised, layout, runtime, ENTROPY_MODELS[model_id])]
+
+
+def read(segments: list[bytes], fmt: SampleFormat, runtime: Runtime) -> QuantisedPyramid:
+    reader = ByteReader(segments[0] if segments else b"", "the lifsw header")
+    model_id, tcq_step = reader.unpack("Be")
+    if model_id not in ENTROPY_MODELS:
+        raise unknown_id("entropy model", model_id)
+    if model_id == NEURAL and not allows_networks(fmt):
+        raise reader.damaged("names an entropy model that is not for this shape")
+    if not 0 < tcq_step < float("inf"):
+        raise reader.damaged("holds an impossible TCQ step")
+    restoration = _unpack_restoration(reader)
+    plane_map = PlaneMap.unpack(reader, fmt)
+    layout = layout_of(fmt)
+    maps = _unpack_maps(reader, Subtrees.of(layout))
+    quantised = tiles.decode(segments[1:], layout, runtime, ENTROPY_MODELS[model_id])
+    return QuantisedPyramid(plane_map, tcq_step, restoration, maps, quantised)
+
+
+def _pack_restoration(restoration: Restoration) -> bytes:
+    if restoration.model_id == UNRESTORED:
+        return bytes([UNRESTORED])
+    return bytes([restoration.model_id, round(restoration.strength / STRENGTH_STEP)])
+
+
+def _unpack_restoration(reader: ByteReader) -> Restoration:
+    model_id = reader.byte()
+    if model_id not in RESTORATIONS:
+        raise unknown_id("restoration model", model_id)
+    if model_id == UNRESTORED:
+        return NO_RESTORATION
+    strength = reader.byte() * STRENGTH_STEP
+    if strength > MAX_STRENGTH:
+        raise reader.damaged("holds an impossible strength of restoration")
+    return Restoration(model_id, strength)
+
+
+def _pack_maps(maps: SubtreeMaps, subtrees: Subtrees) -> bytes:
+    if not len(maps.ranges):
+        return b""
+    coder = start_encoder(_MAX_BYTES_PER_MAP * len(maps.ranges))
+    _code_maps(coder, new_counters(2, INTEGER_COUNTERS), maps, subtrees.domain_bits)
+    return varint(len(maps.ranges)) + finish_encoder(coder)
+
+
+def _unpack_maps(reader: ByteReader, subtrees: Subtrees) -> SubtreeMaps:
+    if not reader.remaining:
+        return NO_MAPS
+    count, range_count = reader.varint(), int(np.prod(subtrees.range_grid))
+    if not 0 < count <= range_count:
+        raise reader.damaged("holds an impossible number of maps")
+    maps = SubtreeMaps(*np.zeros((3, count), np.int64))
+    coder = start_decoder(reader.rest())
+    _code_maps(coder, new_counters(2, INTEGER_COUNTERS), maps, subtrees.domain_bits)
+    if (
+        maps.ranges[-1] >= range_count
+        or maps.domains.max() >= np.prod(subtrees.domain_grid)
+        or np.abs(maps.alphas).max() > MAX_ALPHA * ALPHA_ONE
+    ):
+        raise reader.damaged("holds a map that is out of range")
+    return maps
+
+
+@kernel
+def _code_maps(coder: Coder, counters: NDArray[np.int32], maps: SubtreeMaps, bits: int) -> None:
+    first_free = 0
+    for number in range(len(maps.ranges)):
+        gap = code_unsigned(coder, counters[0], max(maps.ranges[number] - first_free, 0))
+        maps.ranges[number] = first_free + gap
+        maps.domains[number] = code_uniform(coder, bits, maps.domains[number])
+        maps.alphas[number] = code_signed(coder, counters[1], maps.alphas[number])
+        first_free += gap + 1

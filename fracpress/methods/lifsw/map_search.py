@@ -1,4 +1,7 @@
-"""Finds, for each range subtree, the domain subtree that a scale factor fits to it best."""
+"""The encoder's choice of maps: the best domain for each range, kept only where it saves bits.
+
+Matching is exhaustive within a region: the best domain has the largest normalised inner product.
+"""
 
 from typing import Any
 
@@ -9,57 +12,27 @@ from fracpress.backend.protocol import Backend, DeviceArray, dispatched, stage
 from fracpress.backend.runtime import Runtime, spans
 from fracpress.coefficients.layout import Pyramid
 from fracpress.methods.lifsw.maps import (
-    ALPHA_UNIT,
+    ALPHA_ONE,
     MAX_ALPHA,
     NO_MAPS,
     SUBTREE_LEVELS,
-    Maps,
+    SubtreeMaps,
     Subtrees,
-    domain_bits,
 )
 
-# The most inner products that are held at a time.
-_TILE = 2**18
-
-
-@stage("subtree matching")
-def best_domains(
-    ranges: NDArray[Any], domains: NDArray[Any], runtime: Runtime
-) -> tuple[NDArray[np.int64], NDArray[Any]]:
-    """Return each row's best row of `domains`, and the least-squares factor for it."""
-    backend, xp = runtime.backend, runtime.backend.xp
-    wanted, offered = backend.upload(ranges), backend.upload(domains)
-    norms = xp.sqrt((offered * offered).sum(axis=1))
-    scales = (norms > 0) / xp.maximum(norms, np.finfo(domains.dtype).tiny)
-    directions = (offered * scales[:, None]).T
-
-    best = xp.empty(len(ranges), np.int64)
-    tile = backend.tile(_TILE, 2 * ranges.itemsize)
-    for rows in spans(len(ranges), max(1, tile // len(domains))):
-        runtime.checkpoint()
-        products = xp.ascontiguousarray(wanted[rows] @ directions)
-        best[rows] = largest_magnitudes(products, backend)
-    alphas = (wanted * directions.T[best]).sum(axis=1) * scales[best]
-    return backend.download(best), backend.download(alphas)
-
-
-@dispatched
-def largest_magnitudes(products: DeviceArray, backend: Backend) -> DeviceArray:
-    """For each row, the column of its largest magnitude."""
-    return np.abs(products).argmax(axis=1)
-
-
 # A range is only a candidate if its best domain explains this share of its energy.
-_LEAST_FIT = 0.5
-# Beside its domain, a map spends about this many bits on its place and its alpha.
+_MIN_EXPLAINED = 0.5
+# Beside its domain, a map spends about this many bits on its position and its alpha.
 _MAP_BITS = 12
-# The entropy model would have foreseen much of what a map predicts, so a map must earn a multiple.
-_CAUTION = 2.5
-# A decoded domain has lost its coefficients below about this many units.
+# The entropy model predicts much of what a map does, so a map must save a multiple of its bits.
+_MIN_SAVING_RATIO = 2.5
+# A decoded domain has lost its coefficients below about this many TCQ steps.
 _DEAD_ZONE = 1.2
+# The most inner products that are held at a time.
+_MAX_PRODUCTS = 2**18
 
 
-class Candidates:
+class MapCandidates:
     """The ranges that have a good domain, which does not depend on the step."""
 
     def __init__(self, pyramid: Pyramid, subtrees: Subtrees, pool: int, runtime: Runtime) -> None:
@@ -75,20 +48,20 @@ class Candidates:
         found = runtime.map(lambda region: self._match(pyramid, region, runtime), regions)
         self._found = [part for part in found if len(part[0].ranges)]
 
-    def worthwhile(self, unit: float) -> Maps:
+    def select(self, tcq_step: float) -> SubtreeMaps:
         kept = [NO_MAPS]
         for maps, ranges, domains in self._found:
-            decoded = np.where(np.abs(domains) < _DEAD_ZONE * unit, 0, domains)
-            residuals = ranges - decoded * (maps.alphas[:, None] / ALPHA_UNIT).astype(np.float32)
-            saving = _bits(ranges / unit) - _bits(residuals / unit)
-            pays = saving > _CAUTION * (domain_bits(self._subtrees) + _MAP_BITS)
-            kept.append(Maps(*(field[pays] for field in maps)))
-        joined = Maps(*map(np.concatenate, zip(*kept, strict=True)))
-        return Maps(*(field[joined.ranges.argsort()] for field in joined))
+            decoded = np.where(np.abs(domains) < _DEAD_ZONE * tcq_step, 0, domains)
+            residuals = ranges - decoded * (maps.alphas[:, None] / ALPHA_ONE).astype(np.float32)
+            saving = _bits(ranges / tcq_step) - _bits(residuals / tcq_step)
+            gains = saving > _MIN_SAVING_RATIO * (self._subtrees.domain_bits + _MAP_BITS)
+            kept.append(SubtreeMaps(*(field[gains] for field in maps)))
+        joined = SubtreeMaps(*map(np.concatenate, zip(*kept, strict=True)))
+        return SubtreeMaps(*(field[joined.ranges.argsort()] for field in joined))
 
     def _match(
         self, pyramid: Pyramid, region: tuple[slice, slice], runtime: Runtime
-    ) -> tuple[Maps, NDArray[np.float32], NDArray[np.float32]]:
+    ) -> tuple[SubtreeMaps, NDArray[np.float32], NDArray[np.float32]]:
         """Return a region's candidates, with the coefficients of their ranges and domains."""
         subtrees = self._subtrees
         range_numbers = _numbers(region, subtrees.range_grid)
@@ -107,11 +80,40 @@ class Candidates:
             )
         )
         best, alphas = best_domains(ranges, domains, runtime)
-        steps = np.rint(np.clip(alphas, -MAX_ALPHA, MAX_ALPHA) * ALPHA_UNIT).astype(np.int64)
-        residuals = ranges - domains[best] * (steps[:, None] / ALPHA_UNIT).astype(np.float32)
-        fits = np.square(residuals).sum(axis=1) < (1 - _LEAST_FIT) * np.square(ranges).sum(axis=1)
-        maps = Maps(range_numbers[fits], domain_numbers[best[fits]], steps[fits])
+        steps = np.rint(np.clip(alphas, -MAX_ALPHA, MAX_ALPHA) * ALPHA_ONE).astype(np.int64)
+        residuals = ranges - domains[best] * (steps[:, None] / ALPHA_ONE).astype(np.float32)
+        fits = np.square(residuals).sum(axis=1) < (1 - _MIN_EXPLAINED) * np.square(ranges).sum(
+            axis=1
+        )
+        maps = SubtreeMaps(range_numbers[fits], domain_numbers[best[fits]], steps[fits])
         return maps, ranges[fits], domains[best[fits]]
+
+
+@stage("subtree matching")
+def best_domains(
+    ranges: NDArray[Any], domains: NDArray[Any], runtime: Runtime
+) -> tuple[NDArray[np.int64], NDArray[Any]]:
+    """Return each row's best row of `domains`, and the least-squares factor for it."""
+    backend, xp = runtime.backend, runtime.backend.xp
+    targets, pool = backend.upload(ranges), backend.upload(domains)
+    norms = xp.sqrt((pool * pool).sum(axis=1))
+    scales = (norms > 0) / xp.maximum(norms, np.finfo(domains.dtype).tiny)
+    directions = (pool * scales[:, None]).T
+
+    best = xp.empty(len(ranges), np.int64)
+    tile = backend.tile(_MAX_PRODUCTS, 2 * ranges.itemsize)
+    for rows in spans(len(ranges), max(1, tile // len(domains))):
+        runtime.checkpoint()
+        products = xp.ascontiguousarray(targets[rows] @ directions)
+        best[rows] = largest_magnitudes(products, backend)
+    alphas = (targets * directions.T[best]).sum(axis=1) * scales[best]
+    return backend.download(best), backend.download(alphas)
+
+
+@dispatched
+def largest_magnitudes(products: DeviceArray, backend: Backend) -> DeviceArray:
+    """For each row, the column of its largest magnitude."""
+    return np.abs(products).argmax(axis=1)
 
 
 def _pool_over(region: tuple[slice, slice], subtrees: Subtrees) -> tuple[slice, ...]:
@@ -127,7 +129,7 @@ def _numbers(area: tuple[slice, ...], grid: tuple[int, int]) -> NDArray[np.int64
     return np.ravel(rows[:, None] * grid[1] + columns)
 
 
-def _bits(units: NDArray[np.float32]) -> NDArray[np.float32]:
+def _bits(scaled: NDArray[np.float32]) -> NDArray[np.float32]:
     """Roughly what each row costs in rate and distortion together."""
-    bits: NDArray[np.float32] = 0.5 * np.log2(1 + 5 * np.square(units)).sum(axis=1)
+    bits: NDArray[np.float32] = 0.5 * np.log2(1 + 5 * np.square(scaled)).sum(axis=1)
     return bits

@@ -2,6 +2,7 @@
 
 A range subtree is a block of the first plane in the third finest level, with all that lies below
 it in every orientation. Domain subtrees have the same shape and start at any coefficient.
+See docs/format/lifsw.md.
 """
 
 from dataclasses import dataclass
@@ -10,46 +11,30 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.backend.jit import kernel
-from fracpress.bitstream.byte_io import ByteReader, varint
 from fracpress.coefficients.layout import Layout, Orientation, Size
-from fracpress.coefficients.rdoq import dequantise
-from fracpress.entropy.binary_model import (
-    INTEGER_COUNTERS,
-    code_signed,
-    code_unsigned,
-    new_counters,
-)
-from fracpress.entropy.range_coder import (
-    Coder,
-    code_uniform,
-    finish_encoder,
-    start_decoder,
-    start_encoder,
-)
+from fracpress.coefficients.tcq import dequantise
 
 SUBTREE_LEVELS = 3
-ALPHA_UNIT = 8
+ALPHA_ONE = 8
 MAX_ALPHA = 4
 
 _IMAGE_ROOT = (2, 2)
 _LINE_ROOT = (1, 8)
-_MAX_BYTES_PER_MAP = 160
 
 # For each band of a level, what the maps predict of its first plane.
 Prediction = list[NDArray[np.float32]]
 
 
-class Maps(NamedTuple):
+class SubtreeMaps(NamedTuple):
     """Ranges, in rising order, and domains are numbered in raster order on their own grids."""
 
     ranges: NDArray[np.int64]
     domains: NDArray[np.int64]
-    # In units of 1 / ALPHA_UNIT; whole numbers in a file.
+    # In units of 1 / ALPHA_ONE; whole numbers in a file.
     alphas: NDArray[Any]
 
 
-NO_MAPS = Maps(*np.zeros((3, 0), np.int64))
+NO_MAPS = SubtreeMaps(*np.zeros((3, 0), np.int64))
 
 
 @dataclass(frozen=True)
@@ -66,7 +51,7 @@ class Subtrees:
     def of(cls, layout: Layout) -> Self:
         line = layout.levels[0].bands[0].orientation is Orientation.LINE
         depth = len(layout.levels) - SUBTREE_LEVELS
-        if depth < 2:
+        if depth < 2:  # The domains would be rooted in the lowpass.
             return cls(line, depth, (0, 0), (0, 0))
         root = _LINE_ROOT if line else _IMAGE_ROOT
 
@@ -89,6 +74,10 @@ class Subtrees:
     def root(self) -> Size:
         return _LINE_ROOT if self.line else _IMAGE_ROOT
 
+    @property
+    def domain_bits(self) -> int:
+        return (self.domain_grid[0] * self.domain_grid[1] - 1).bit_length()
+
     def range_blocks(self, ranges: NDArray[np.int64], below: int) -> tuple[NDArray[Any], ...]:
         """The indices of these ranges' blocks, `below` levels under their roots."""
         rows, columns = np.divmod(ranges, self.range_grid[1])
@@ -107,71 +96,32 @@ class Subtrees:
         )
 
 
-class Collage:
+class MapPredictor:
     """Runs the maps down a pyramid, predicting each level from the decoded one before it."""
 
-    def __init__(self, maps: Maps, layout: Layout, subtrees: Subtrees, unit: float) -> None:
+    def __init__(
+        self, maps: SubtreeMaps, layout: Layout, subtrees: Subtrees, tcq_step: float
+    ) -> None:
         self._maps = maps
         self._layout = layout
         self._subtrees = subtrees
-        self._unit = unit
+        self._tcq_step = tcq_step
         self._previous: Prediction = []
 
     def predict(self, depth: int, coarser: list[NDArray[Any]]) -> Prediction:
-        """Predict level `depth` from the multiples of the one before. Call it level by level."""
+        """Predict level `depth` from the quantised one before it. Call it level by level."""
         maps, below = self._maps, depth - self._subtrees.depth
         if below < 0 or not len(maps.ranges):
             return []
         targets = self._subtrees.range_blocks(maps.ranges, below)
         sources = self._subtrees.domain_blocks(maps.domains, below)
-        alphas = (maps.alphas / ALPHA_UNIT).astype(np.float32)[:, None, None]
+        alphas = (maps.alphas / ALPHA_ONE).astype(np.float32)[:, None, None]
         prediction = []
         for band in range(self._subtrees.bands):
-            decoded = dequantise(coarser[band][0][sources], self._unit)
+            decoded = dequantise(coarser[band][0][sources], self._tcq_step)
             if self._previous:
                 decoded += self._previous[band][sources]
             prediction.append(np.zeros(self._layout.levels[depth].bands[band].size, np.float32))
             prediction[-1][targets] = alphas * decoded
         self._previous = prediction if depth < len(self._layout.levels) - 1 else []
         return prediction
-
-
-def pack_maps(maps: Maps, subtrees: Subtrees) -> bytes:
-    if not len(maps.ranges):
-        return b""
-    coder = start_encoder(_MAX_BYTES_PER_MAP * len(maps.ranges))
-    _code_maps(coder, new_counters(2, INTEGER_COUNTERS), maps, domain_bits(subtrees))
-    return varint(len(maps.ranges)) + finish_encoder(coder)
-
-
-def unpack_maps(reader: ByteReader, subtrees: Subtrees) -> Maps:
-    if not reader.remaining:
-        return NO_MAPS
-    count, range_count = reader.varint(), int(np.prod(subtrees.range_grid))
-    if not 0 < count <= range_count:
-        raise reader.damaged("holds an impossible number of maps")
-    maps = Maps(*np.zeros((3, count), np.int64))
-    coder = start_decoder(reader.rest())
-    _code_maps(coder, new_counters(2, INTEGER_COUNTERS), maps, domain_bits(subtrees))
-    if (
-        maps.ranges[-1] >= range_count
-        or maps.domains.max() >= np.prod(subtrees.domain_grid)
-        or np.abs(maps.alphas).max() > MAX_ALPHA * ALPHA_UNIT
-    ):
-        raise reader.damaged("holds a map that is out of range")
-    return maps
-
-
-def domain_bits(subtrees: Subtrees) -> int:
-    return (subtrees.domain_grid[0] * subtrees.domain_grid[1] - 1).bit_length()
-
-
-@kernel
-def _code_maps(coder: Coder, counters: NDArray[np.int32], maps: Maps, bits: int) -> None:
-    first_free = 0
-    for place in range(len(maps.ranges)):
-        gap = code_unsigned(coder, counters[0], max(maps.ranges[place] - first_free, 0))
-        maps.ranges[place] = first_free + gap
-        maps.domains[place] = code_uniform(coder, bits, maps.domains[place])
-        maps.alphas[place] = code_signed(coder, counters[1], maps.alphas[place])
-        first_free += gap + 1

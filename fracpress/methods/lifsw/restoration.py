@@ -1,40 +1,44 @@
-"""A convolutional network that gives back some of what quantising took from a level's bands.
+"""An in-loop restoration filter: a convolutional network that undoes some quantisation error.
 
 It runs before each of the finest levels is merged, and sees which coefficients were zeroed.
+See docs/format/networks.md.
 """
 
 import functools
-from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.protocol import Backend, stage
+from fracpress.coefficients.features import Channel, FeatureMaps
 from fracpress.coefficients.network import FRACTION_BITS, LINEAR, RECTIFIED, NetworkLayer, convolve
-from fracpress.coefficients.neural_model.clues import Channel, Clues
 from fracpress.models.store import load_model
 from fracpress.transforms.wavelet import Band
 
 UNRESTORED, RESTORED = RESTORATIONS = (0, 1)
 MODEL = "restoration_1"
 # A file holds its strength as a multiple of this.
-STRENGTH_UNIT = 1 / 16
+STRENGTH_STEP = 1 / 16
 MAX_STRENGTH = 2
 
 LEVELS = 3
 PLANES = 3
 # The 3x3 layers among the gates.
 GATE_CONVOLUTIONS = 2
-_NETWORK_REACH = GATE_CONVOLUTIONS + 2
-# A clue reaches two further, through the slopes.
-REACH = _NETWORK_REACH + 2
-# An output of 1 corrects a coefficient by this many units.
+_NETWORK_RADIUS = GATE_CONVOLUTIONS + 2
+# A feature reaches two further, through the slopes.
+RADIUS = _NETWORK_RADIUS + 2
+# An output of 1 corrects a coefficient by this many TCQ steps.
 OUTPUT_SCALE = 0.25
+# After a plane's three bands come their predictions from the first plane.
+_FIRST_PREDICTION = Channel.THIRD_BAND + 1
+CHANNELS = _FIRST_PREDICTION + 3
 
-# After a plane's three bands come what each would be if it followed the first plane.
-_FIRST_GUESS = Channel.THIRD_BAND + 1
-CHANNELS = _FIRST_GUESS + 3
+# A response times a gate just fits in an int16.
+_RESPONSE_BOUNDS = (-255, 255)
+_GATE_BITS = 7
+_GATE_BOUNDS = (-(2**_GATE_BITS), 2**_GATE_BITS)
 
 
 class Restoration(NamedTuple):
@@ -46,75 +50,57 @@ class Restoration(NamedTuple):
 NO_RESTORATION = Restoration(UNRESTORED, 1)
 
 
-def restore(
-    bands: list[Band], unit: float, levels_below: int, backend: Backend, strength: float = 1
-) -> list[Band]:
-    """Return a low band and its three detail bands, with their first PLANES planes corrected."""
-    outputs = run_gated(network(levels_below), inputs_of(bands, unit, _NETWORK_REACH), backend)
-    scale = np.float32(unit * strength * OUTPUT_SCALE / 2**FRACTION_BITS)
-    restored = [band.copy() for band in bands]
-    for place, band in enumerate(restored):
-        for plane, values in enumerate(band[:PLANES]):
-            values += outputs[: len(values), : values.shape[1], PLANES * place + plane] * scale
-    return restored
-
-
-def inputs_of(bands: list[Band], unit: float, margin: int) -> NDArray[np.int16]:
-    """Rows x columns x the clues' signed values. Planes that the picture lacks stay blank."""
-    low, *details = (band[:PLANES] * np.float32(1 / unit) for band in bands)
-    clues = Clues(low, margin, CHANNELS)
-    for plane in range(len(low)):
-        clues.show_low_band(plane)
-        slopes = clues.slopes(plane, 0) if plane else None
-        for place, band in enumerate(details):
-            clues.show(plane, Channel.FIRST_BAND + place, band[plane])
-            if slopes is not None:
-                guess = slopes[: band.shape[1], : band.shape[2]] * band[0]
-                clues.show(plane, _FIRST_GUESS + place, guess)
-    size = clues.pairs.shape[2:]
-    inputs = np.zeros((*size, PLANES * CHANNELS), np.int16)
-    inputs[..., : len(low) * CHANNELS] = clues.pairs.reshape(-1, *size).transpose(1, 2, 0)
-    return inputs
-
-
-# A response times a gate just fits in an int16.
-_RESPONSE_BOUNDS = (-255, 255)
-_GATE_BITS = 7
-_GATE_BOUNDS = (-(2**_GATE_BITS), 2**_GATE_BITS)
-
-Weights = NDArray[np.int16]
-
-
 class GatedFilter(NamedTuple):
-    """`analysis` and `synthesis` are 3x3; of the `gates`, all are but the first and the last."""
+    """A bank of filters, each response passed as far as a network's gate allows.
 
+    The gates see magnitudes only, so negating the input negates the output. A plain network has to
+    learn that, and gained half as much from the same training.
+    """
+
+    # All layers are 3x3 but the first and the last gate.
     analysis: NetworkLayer
     gates: list[NetworkLayer]
     synthesis: NetworkLayer
 
-    @classmethod
-    def of(
-        cls,
-        analysis: Weights,
-        gates: Sequence[tuple[Weights, NDArray[np.int32]]],
-        synthesis: Weights,
-    ) -> Self:
-        rounding = np.int32(2 ** (FRACTION_BITS - 1))
-        return cls(
-            NetworkLayer.of(analysis, np.full(len(analysis), rounding), _RESPONSE_BOUNDS),
-            [
-                *(NetworkLayer.of(*gate, RECTIFIED) for gate in gates[:-1]),
-                NetworkLayer.of(*gates[-1], _GATE_BOUNDS),
-            ],
-            NetworkLayer.of(synthesis, np.full(len(synthesis), rounding), LINEAR),
-        )
+
+def restore(
+    bands: list[Band], tcq_step: float, levels_below: int, backend: Backend, strength: float = 1
+) -> list[Band]:
+    """Return a low band and its three detail bands, with their first PLANES planes corrected."""
+    outputs = run_gated(network(levels_below), inputs_of(bands, tcq_step, _NETWORK_RADIUS), backend)
+    scale = np.float32(tcq_step * strength * OUTPUT_SCALE / 2**FRACTION_BITS)
+    restored = [band.copy() for band in bands]
+    for number, band in enumerate(restored):
+        for plane, values in enumerate(band[:PLANES]):
+            values += outputs[: len(values), : values.shape[1], PLANES * number + plane] * scale
+    return restored
+
+
+def inputs_of(bands: list[Band], tcq_step: float, margin: int) -> NDArray[np.int16]:
+    """Rows x columns x the features' signed values. Planes that the picture lacks stay blank."""
+    low, *details = (band[:PLANES] * np.float32(1 / tcq_step) for band in bands)
+    features = FeatureMaps(low, margin, CHANNELS)
+    for plane in range(len(low)):
+        features.fill_gradients(plane)
+        slopes = features.slopes(plane, 0) if plane else None
+        for number, band in enumerate(details):
+            features.fill(plane, Channel.FIRST_BAND + number, band[plane])
+            if slopes is not None:
+                prediction = slopes[: band.shape[1], : band.shape[2]] * band[0]
+                features.fill(plane, _FIRST_PREDICTION + number, prediction)
+    size = features.pairs.shape[2:]
+    inputs = np.zeros((*size, PLANES * CHANNELS), np.int16)
+    inputs[..., : len(low) * CHANNELS] = features.pairs.reshape(-1, *size).transpose(1, 2, 0)
+    return inputs
 
 
 @stage("restoration")
-def run_gated(network: GatedFilter, grid: NDArray[np.int16], backend: Backend) -> NDArray[np.int16]:
-    """Filter rows x columns x channels. Each 3x3 layer takes one place off every side."""
-    rows, pitch, _ = grid.shape
-    inputs = backend.upload(grid.reshape(rows * pitch, -1))
+def run_gated(
+    network: GatedFilter, features: NDArray[np.int16], backend: Backend
+) -> NDArray[np.int16]:
+    """Filter rows x columns x channels. Each 3x3 layer takes one pixel off every side."""
+    rows, pitch, _ = features.shape
+    inputs = backend.upload(features.reshape(rows * pitch, -1))
     responses = convolve(network.analysis, inputs, pitch, backend)
     gates = backend.xp.abs(responses)
     for layer in network.gates:
@@ -125,18 +111,23 @@ def run_gated(network: GatedFilter, grid: NDArray[np.int16], backend: Backend) -
     gates >>= _GATE_BITS
     outputs = backend.download(convolve(network.synthesis, gates, pitch, backend))
     lost = 2 * len(network.gates)
-    place, channel = outputs.strides
+    pixel, channel = outputs.strides
     return np.lib.stride_tricks.as_strided(
-        outputs, (rows - lost, pitch - lost, outputs.shape[1]), (pitch * place, place, channel)
+        outputs, (rows - lost, pitch - lost, outputs.shape[1]), (pitch * pixel, pixel, channel)
     )
 
 
 @functools.cache
 def network(levels_below: int) -> GatedFilter:
-    """Each level has its own biases."""
+    """Each level has its own biases in the gates. The other layers' biases only round."""
     arrays = load_model(MODEL)
     gates = [
-        (arrays[f"gate_{number}"], arrays[f"gate_biases_{number}"][levels_below])
-        for number in range(GATE_CONVOLUTIONS + 2)
+        NetworkLayer.of(arrays[f"gate_{n}"], arrays[f"gate_biases_{n}"][levels_below], bounds)
+        for n, bounds in enumerate([RECTIFIED] * (GATE_CONVOLUTIONS + 1) + [_GATE_BOUNDS])
     ]
-    return GatedFilter.of(arrays["analysis"], gates, arrays["synthesis"])
+    outer = (arrays["analysis"], _RESPONSE_BOUNDS), (arrays["synthesis"], LINEAR)
+    analysis, synthesis = (
+        NetworkLayer.of(weights, np.full(len(weights), 2 ** (FRACTION_BITS - 1)), bounds)
+        for weights, bounds in outer
+    )
+    return GatedFilter(analysis, gates, synthesis)

@@ -5,7 +5,7 @@ import fracpress
 from fracpress import errors
 from fracpress.backend.runtime import Runtime
 from fracpress.methods.lifsw import bitstream
-from fracpress.methods.lifsw.encoder import TOOLS, LifswStepEncoder
+from fracpress.methods.lifsw.encoder import PRESETS, LifswStepEncoder
 from fracpress.methods.protocol import DecodeParams
 from fracpress.methods.registry import LIFSW
 from fracpress.models.store import FOLDER
@@ -29,7 +29,7 @@ def decode(segments, fmt):
 @pytest.mark.parametrize("step", [0.01, 12, 300])
 def test_the_decoder_gives_the_bits_that_the_encoder_measured(effort, shape, step):
     source = Source.of(photo(*shape).reshape(shape).astype(np.float32), "image")
-    trial = LifswStepEncoder(source, TOOLS[effort], Runtime()).at(step)
+    trial = LifswStepEncoder(source, PRESETS[effort], Runtime()).at(step)
     np.testing.assert_array_equal(decode(trial.segments, source.fmt), trial.reconstruction)
     assert np.std(trial.reconstruction - source.samples) < step
 
@@ -40,7 +40,7 @@ def test_the_decoder_gives_the_bits_that_the_encoder_measured(effort, shape, ste
     ids=["colour", "grey", "16-bit", "float"],
 )
 def test_more_effort_gives_smaller_pictures(picture):
-    fast, default, most = (len(encode(picture, psnr=34, effort=effort)) for effort in TOOLS)
+    fast, default, most = (len(encode(picture, psnr=34, effort=effort)) for effort in PRESETS)
     assert fast > default > most
 
 
@@ -84,12 +84,12 @@ def test_the_weights_stay_under_300_kb():
     assert sum(path.stat().st_size for path in FOLDER.glob("*.npz")) < 300_000
 
 
-@pytest.mark.parametrize(("place", "named"), [(0, "entropy model 7"), (3, "restoration model 7")])
-def test_an_unknown_model_is_refused_by_name(place, named):
+@pytest.mark.parametrize(("offset", "named"), [(0, "entropy model 7"), (3, "restoration model 7")])
+def test_an_unknown_model_is_refused_by_name(offset, named):
     source = Source.of(photo(20, 20), "image")
-    header, *tiles = LifswStepEncoder(source, TOOLS["fast"], Runtime()).at(10).segments
+    header, *tiles = LifswStepEncoder(source, PRESETS["fast"], Runtime()).at(10).segments
     with pytest.raises(errors.UnsupportedFormatError, match=named):
-        decode([header[:place] + b"\7" + header[place + 1 :], *tiles], source.fmt)
+        decode([header[:offset] + b"\7" + header[offset + 1 :], *tiles], source.fmt)
 
 
 @pytest.mark.parametrize(("scale", "side"), [(0.25, 12), (2, 96), (8, 384)])

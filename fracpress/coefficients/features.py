@@ -1,6 +1,7 @@
-"""What the networks see of one level of a pyramid.
+"""The networks' input features for one level of a pyramid.
 
-A clue is a number in units, compressed to a pair of int16: its signed value and its magnitude.
+A feature is a number of TCQ steps, companded to a pair of int16: its signed value and its
+magnitude. See docs/format/networks.md.
 """
 
 from enum import IntEnum
@@ -14,7 +15,7 @@ from fracpress.transforms.wavelet import Band
 
 _ONE = np.float32(1)
 _ONE_BITS = int(_ONE.view(np.int32))
-# Signed values stay nearly linear up to this size, since signs are foreseen by linear filters.
+# Signed values stay nearly linear up to this size, since signs are predicted by linear filters.
 _KNEE = 4
 _LARGEST = np.float32(2**24)
 # Keeps the slope of one plane on another near 0 where both are flat.
@@ -30,12 +31,12 @@ class Channel(IntEnum):
     FIRST_BAND = 2
     SECOND_BAND = 3
     THIRD_BAND = 4
-    # The band being coded, if it followed the first plane or the one before as the low band does.
-    LIKE_FIRST = 5
-    LIKE_PREVIOUS = 6
+    # Cross-plane predictions of the band being coded, from the first plane and the one before.
+    FROM_FIRST = 5
+    FROM_PREVIOUS = 6
 
 
-class Clues:
+class FeatureMaps:
     """`pairs` is planes x channels x rows x columns, with `margin` zeros on every side."""
 
     def __init__(self, low: Band, margin: int, channels: int = len(Channel)) -> None:
@@ -45,15 +46,17 @@ class Clues:
         self.pairs = np.zeros((planes, channels, rows + 2 * margin, self.pitch), np.int32)
         self._low = low
 
-    def show_low_band(self, plane: int) -> None:
+    def fill_gradients(self, plane: int) -> None:
         for channel, axis in ((Channel.ACROSS, 1), (Channel.DOWN, 0)):
-            self.show(plane, channel, np.diff(self._low[plane], axis=axis))
+            self.fill(plane, channel, np.diff(self._low[plane], axis=axis))
 
-    def show(self, plane: int, channel: int, units: NDArray[np.float32]) -> None:
-        _fill(np.ascontiguousarray(units, np.float32), self.pairs[plane, channel], self.margin)
+    def fill(self, plane: int, channel: int, scaled: NDArray[np.float32]) -> None:
+        _compand_plane(
+            np.ascontiguousarray(scaled, np.float32), self.pairs[plane, channel], self.margin
+        )
 
     def slopes(self, plane: int, reference: int) -> NDArray[np.float32]:
-        """Around each place, the regression of one plane's low band on another's."""
+        """Around each position, the regression of one plane's low band on another's."""
         sums = np.zeros((2, *self._low.shape[1:]), np.float32)
         _add_products(self._low[plane], self._low[reference], sums)
         sums = np.pad(sums, ((0, 0), (1, 1), (1, 1)))
@@ -63,7 +66,7 @@ class Clues:
         return slopes
 
     def offsets(self, taps: NDArray[np.int8], plane: int) -> Offsets:
-        """Where in the flat `pairs` the taps of a place lie, counted from its index in a channel.
+        """Where a position's taps lie in the flat `pairs`, counted from its index in a channel.
 
         A tap is its plane (0 for this one, 1 for the one before, 2 for the first), its channel,
         and how far it is down and across.
@@ -76,20 +79,20 @@ class Clues:
 
 
 @inline
-def clue(units: np.float32) -> int:
+def compand(scaled: np.float32) -> int:
     """A float's bits are a piecewise linear logarithm, and the same on every machine."""
-    size = np.float32(abs(units)) if abs(units) < _LARGEST else _LARGEST
+    size = np.float32(abs(scaled)) if abs(scaled) < _LARGEST else _LARGEST
     magnitude = np.float32(_ONE + size).view(np.int32) - _ONE_BITS >> 16
     value = np.float32(_ONE + size * np.float32(1 / _KNEE)).view(np.int32) - _ONE_BITS >> 15
-    return int(magnitude << 16 | (-value if units < 0 else value) & 0xFFFF)
+    return int(magnitude << 16 | (-value if scaled < 0 else value) & 0xFFFF)
 
 
 @kernel
-def _fill(units: NDArray[np.float32], channel: Pairs, margin: int) -> None:
-    for row in range(len(units)):
-        line, pairs = units[row], channel[margin + row, margin:]
+def _compand_plane(scaled: NDArray[np.float32], channel: Pairs, margin: int) -> None:
+    for row in range(len(scaled)):
+        line, pairs = scaled[row], channel[margin + row, margin:]
         for column in range(len(line)):
-            pairs[column] = clue(line[column])
+            pairs[column] = compand(line[column])
 
 
 @kernel

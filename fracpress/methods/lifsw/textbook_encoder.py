@@ -1,4 +1,4 @@
-"""The encoder: subtree maps by least squares, or zero-tree pruning."""
+"""The textbook LIFSW encoder: subtree maps by least squares, or zerotree pruning."""
 
 import math
 
@@ -9,9 +9,8 @@ from fracpress.coefficients.layout import Pyramid
 from fracpress.errors import InvalidDataError, InvalidOptionError
 from fracpress.methods.lifsw.map_search import best_domains
 from fracpress.methods.lifsw.maps import MAX_ALPHA
-from fracpress.methods.lifsw.parameters import LifswParameters, SubtreeMap
-from fracpress.methods.lifsw.spelling import listed
-from fracpress.methods.lifsw.textbook.tree import Tree
+from fracpress.methods.lifsw.parameters import LifswParameters, SubtreeMap, flatten_pyramid
+from fracpress.methods.lifsw.textbook import CoefficientTree
 from fracpress.options import EncodeOptions, WaveletName
 from fracpress.samples import Source
 from fracpress.transforms import periodic
@@ -21,22 +20,22 @@ _MAX_MAPS = 2**18
 _DEFAULT_SUBTREE_LEVELS = 3
 
 
-def fit(source: Source, options: EncodeOptions, runtime: Runtime) -> LifswParameters:
-    tree, wavelet = Tree.of(source.fmt), options.wavelet or "coif6"
+def fit_textbook(source: Source, options: EncodeOptions, runtime: Runtime) -> LifswParameters:
+    tree, wavelet = CoefficientTree.of(source.fmt), options.wavelet or "coif6"
     pyramid = _analyse(source, tree, wavelet, runtime)
     if options.threshold is not None:
         if options.domain_level is not None or options.range_level is not None:
             raise InvalidOptionError("Give either threshold or the two levels, not both.")
         return LifswParameters(
-            wavelet=wavelet, maps=[], **listed(_pruned(pyramid, options.threshold))
+            wavelet=wavelet, maps=[], **flatten_pyramid(_pruned(pyramid, options.threshold))
         )
     levels = _choose_levels(options, tree, source.fmt.channels)
     if levels is None:
-        return LifswParameters(wavelet=wavelet, maps=[], **listed(pyramid))
+        return LifswParameters(wavelet=wavelet, maps=[], **flatten_pyramid(pyramid))
 
     domain_level, range_level = levels
-    maps, misfit, contraction = _fit_maps(pyramid, tree, domain_level, range_level, runtime)
-    distance = misfit / math.sqrt(source.fmt.size)
+    maps, error_norm, contraction = _fit_maps(pyramid, tree, domain_level, range_level, runtime)
+    distance = error_norm / math.sqrt(source.fmt.size)
     # The theorem needs a contraction and an orthogonal wavelet, which cdf97 is not quite.
     bound = distance / (1 - contraction) if contraction < 1 and wavelet != "cdf97" else math.inf
     return LifswParameters(
@@ -47,11 +46,13 @@ def fit(source: Source, options: EncodeOptions, runtime: Runtime) -> LifswParame
         collage_distance=distance,
         contraction=contraction,
         collage_bound=bound if math.isfinite(bound) else None,
-        **listed(pyramid[: 1 + range_level]),
+        **flatten_pyramid(pyramid[: 1 + range_level]),
     )
 
 
-def _analyse(source: Source, tree: Tree, wavelet: WaveletName, runtime: Runtime) -> Pyramid:
+def _analyse(
+    source: Source, tree: CoefficientTree, wavelet: WaveletName, runtime: Runtime
+) -> Pyramid:
     planes = source.samples.transpose(2, 0, 1).astype(np.float64)
     padding = [(0, 0), *((0, tree.size[axis] - planes.shape[1 + axis]) for axis in (0, 1))]
     with np.errstate(over="ignore", invalid="ignore"):
@@ -73,7 +74,9 @@ def _pruned(pyramid: Pyramid, threshold: float) -> Pyramid:
     return pruned
 
 
-def _choose_levels(options: EncodeOptions, tree: Tree, channels: int) -> tuple[int, int] | None:
+def _choose_levels(
+    options: EncodeOptions, tree: CoefficientTree, channels: int
+) -> tuple[int, int] | None:
     """The domain and range levels, or None for an input too short to have two levels."""
     domain_level, range_level = options.domain_level, options.range_level
     if range_level is None and domain_level is not None:
@@ -98,10 +101,10 @@ def _choose_levels(options: EncodeOptions, tree: Tree, channels: int) -> tuple[i
 
 
 def _fit_maps(
-    pyramid: Pyramid, tree: Tree, domain_level: int, range_level: int, runtime: Runtime
+    pyramid: Pyramid, tree: CoefficientTree, domain_level: int, range_level: int, runtime: Runtime
 ) -> tuple[list[SubtreeMap], float, float]:
-    """Return the maps, the norm of what they miss, and their contraction factor."""
-    maps, missed, contraction = [], 0.0, 0.0
+    """Return the maps, the norm of their collage error, and their contraction factor."""
+    maps, squared_error, contraction = [], 0.0, 0.0
     scale = max(float(np.abs(band).max()) for level in pyramid[1:] for band in level) or 1.0
     for channel, band in np.ndindex(len(pyramid[0][0]), tree.bands):
         ranges, domains = (
@@ -115,8 +118,9 @@ def _fit_maps(
         )
         best, alphas = best_domains(ranges, domains, runtime)
         alphas = np.clip(alphas, -MAX_ALPHA, MAX_ALPHA)
-        missed += float(np.square(ranges - alphas[:, None] * domains[best]).sum())
+        squared_error += float(np.square(ranges - alphas[:, None] * domains[best]).sum())
         contraction = max(contraction, math.sqrt(np.bincount(best, np.square(alphas)).max()))
+        matches = zip(best.tolist(), alphas.tolist(), strict=True)
         maps += [
             SubtreeMap(
                 range=list(divmod(number, tree.grid(range_level)[1])),
@@ -125,8 +129,6 @@ def _fit_maps(
                 channel=channel,
                 band=band,
             )
-            for number, (domain, alpha) in enumerate(
-                zip(best.tolist(), alphas.tolist(), strict=True)
-            )
+            for number, (domain, alpha) in enumerate(matches)
         ]
-    return maps, scale * math.sqrt(missed), contraction
+    return maps, scale * math.sqrt(squared_error), contraction
