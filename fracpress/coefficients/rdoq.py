@@ -157,7 +157,7 @@ def rate_costs() -> NDArray[np.float64]:
     prefix_bits = np.cumsum(-np.log2(beyond), axis=-1) + np.log2(beyond)
     bits = prefix_bits - np.log2(1 - beyond) + CLASS_BITS + (np.arange(CLASSES) > 0)
     classes = np.searchsorted(CLASS_STARTS, np.arange(_COSTED_INDICES), "right") - 1
-    return _RD_LAMBDA * np.ascontiguousarray(bits[..., classes])
+    return np.ascontiguousarray(_RD_LAMBDA * bits[..., classes], np.float64)
 
 
 @kernel
