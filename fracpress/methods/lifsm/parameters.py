@@ -41,7 +41,7 @@ class Rectangle(Schema):
 
 
 class BlockMap(Schema):
-    """The range becomes alpha * (the shrunk domain's isometry) + beta + gamma . position."""
+    """The range becomes alpha * (the domain, shrunk and turned) + beta + gamma . place."""
 
     range: Rectangle
     """It may overhang the right and the lower edge."""
@@ -60,10 +60,10 @@ class Quantisation(Schema):
     """The codec's maps work on `planes`, and are centred: beta is the mean of the range."""
 
     step: Annotated[float, Field(ge=2**-24, le=65504)]
-    """The quantiser's step, which also sets the strength of deblocking."""
+    """The quantiser's step, which also sets how large a jump still counts as a seam."""
     planes: PlaneMap
     smoothing: list[Annotated[list[_Weight], Field(min_length=WEIGHTS, max_length=WEIGHTS)]]
-    """For each plane, the weights of the deblocking filter, in 256ths. Zeros: none."""
+    """For each plane, the weights of the filter that smooths seams, in 256ths. Zeros: none."""
 
 
 class LifsmParameters(Schema):
