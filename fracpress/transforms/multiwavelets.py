@@ -25,7 +25,8 @@ _SHAPE_PARITIES = (1, -1, 1)
 
 
 def multiwavelet_stages(bases: Sequence[NDArray[np.float64]], axes: Axes) -> list[Stage]:
-    parities = tuple(itertools.product(*(_SHAPE_PARITIES if on else (1,) for on in axes)))
+    down, across = (_SHAPE_PARITIES if on else (1,) for on in axes)
+    parities = tuple(itertools.product(down, across))
     first, *later = map(DenseBasis, bases)
     return [
         Stage(block_of(FIRST_SIDE, axes), first, len(parities)),
