@@ -14,7 +14,7 @@ from benchmarks.measure import timed
 from benchmarks.report import Table
 from benchmarks.signal_codecs import BOUNDED_PEERS, ours
 from benchmarks.synthetic import Signal, other_kinds
-from fracpress.methods.causal.signals.tools import TOOLS
+from fracpress.methods.causal.signals.presets import PRESETS
 
 Signals = dict[str, Signal]
 Work = Callable[[], object]
@@ -137,8 +137,8 @@ def _other_kinds() -> Table:
 
 
 def _unmatched(samples: Signal, bound: float) -> int:
-    without_ltp = TOOLS["default"]._replace(sample_searches=(), knot_searches=())
-    with mock.patch.dict(TOOLS, default=without_ltp):
+    without_ltp = PRESETS["default"]._replace(sample_searches=(), knot_searches=())
+    with mock.patch.dict(PRESETS, default=without_ltp):
         return ours(samples, bound)
 
 

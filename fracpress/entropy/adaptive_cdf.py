@@ -1,4 +1,7 @@
-"""Unsigned integers as one of 32 classes, under a histogram that adapts, and plain bits."""
+"""Unsigned integers as one of 32 classes under an adaptive CDF, and raw bits within the class.
+
+The last class escapes to any 64-bit value. See "Magnitudes" in docs/format/causal.md.
+"""
 
 from typing import Any
 
@@ -15,10 +18,10 @@ from fracpress.entropy.range_coder import (
 )
 
 # A row holds where each class starts in the coder's range, each class's count, and a countdown.
-Histograms = NDArray[np.int32]
+Cdfs = NDArray[np.int32]
 
-_SINGLES = 16
-_CLASS_BITS = np.repeat([0, 1, 2, 3, 4, 5, 7], [_SINGLES, 4, 4, 3, 2, 1, 1])
+_DIRECT_CLASSES = 16
+_CLASS_BITS = np.repeat([0, 1, 2, 3, 4, 5, 7], [_DIRECT_CLASSES, 4, 4, 3, 2, 1, 1])
 CLASS_ENDS = np.cumsum(1 << _CLASS_BITS)
 _ESCAPE = len(_CLASS_BITS)
 _CLASSES = _ESCAPE + 1
@@ -27,68 +30,68 @@ _COUNTS, _COUNTDOWN = _CLASSES + 1, 2 * _CLASSES + 1
 
 # The last class must end within 63 bits.
 MAX_SHIFT = 54
-_PLACE_BITS: Any = np.int64(6)
+_EXPONENT_BITS: Any = np.int64(6)
 
-# What one integer counts for, how many the first guess is worth, and how many are remembered.
-_UNIT = 256
-_FIRST_EVIDENCE, _MOST_EVIDENCE = 64, 4096
-# Starts follow the counts each time that these have grown by this share.
-_GROWTH = 16
+# What one integer counts for, how many the prior is worth, and how many are remembered.
+_INCREMENT = 256
+_PRIOR_COUNT, _MAX_COUNT = 64, 4096
+# The CDF is rebuilt each time that the counts have grown by one part in this many.
+_REBUILD_RATIO = 16
 
 
-def new_histograms(shares_above: ArrayLike) -> Histograms:
-    """Rows that start from the given share of integers at or past each of CLASS_ENDS."""
-    above = (np.asarray(shares_above) * (_FIRST_EVIDENCE * _UNIT)).astype(np.int32)
+def new_cdfs(tails: ArrayLike) -> Cdfs:
+    """Rows that start from the given probability of an integer at or past each of CLASS_ENDS."""
+    above = (np.asarray(tails) * (_PRIOR_COUNT * _INCREMENT)).astype(np.int32)
     rows = np.zeros((len(above), _COUNTDOWN + 1), np.int32)
-    rows[:, _COUNTS:_COUNTDOWN] = -np.diff(above, prepend=_FIRST_EVIDENCE * _UNIT, append=0)
+    rows[:, _COUNTS:_COUNTDOWN] = -np.diff(above, prepend=_PRIOR_COUNT * _INCREMENT, append=0)
     return rows
 
 
 @inline_internal
-def code_magnitude(coder: Coder, row: Histograms, shift: int, value: int) -> int:
-    """Code 64 bits, of which the lowest `shift` are plain. `shift` is MAX_SHIFT at most."""
+def code_magnitude(coder: Coder, row: Cdfs, shift: int, value: int) -> int:
+    """Code 64 bits, of which the lowest `shift` are raw. `shift` is MAX_SHIFT at most."""
     if not row[_COUNTDOWN]:
-        _refresh(row)
+        _rebuild(row)
     if coder.decoding:
-        position, found = peek_cumulative(coder), np.uint8(0)
-        while row[found + 1] <= position:
-            found = np.uint8(found + 1)
+        position, symbol = peek_cumulative(coder), np.uint8(0)
+        while row[symbol + 1] <= position:
+            symbol = np.uint8(symbol + 1)
     else:
         coarse = np.uint64(value) >> np.uint64(shift)
-        found = _CLASS_OF[min(coarse, np.uint64(len(_CLASS_OF) - 1))]
-    code_interval(coder, row[found], row[found + 1] - row[found])
-    row[_COUNTS + found] += _UNIT
+        symbol = _CLASS_OF[min(coarse, np.uint64(len(_CLASS_OF) - 1))]
+    code_interval(coder, row[symbol], row[symbol + 1] - row[symbol])
+    row[_COUNTS + symbol] += _INCREMENT
     row[_COUNTDOWN] -= 1
 
-    if found < _SINGLES and not shift:
-        return int(found)
-    if found == _ESCAPE:
+    if symbol < _DIRECT_CLASSES and not shift:
+        return int(symbol)
+    if symbol == _ESCAPE:
         return _code_escaped(coder, value)
-    bits = _CLASS_BITS[found] + shift
-    start = (CLASS_ENDS[found] << shift) - (1 << bits)
+    bits = _CLASS_BITS[symbol] + shift
+    start = (CLASS_ENDS[symbol] << shift) - (1 << bits)
     return int(start + code_uniform(coder, bits, 0 if coder.decoding else value - start))
 
 
 @internal
-def _refresh(row: Histograms) -> None:
+def _rebuild(row: Cdfs) -> None:
     """Share out the coder's range by the counts, with a unit more for every class."""
     total = 0
-    for number in range(_CLASSES):
-        row[number] = total
-        total += row[_COUNTS + number]
+    for symbol in range(_CLASSES):
+        row[symbol] = total
+        total += row[_COUNTS + symbol]
     scale = (PROB_ONE - _CLASSES << 32) // total
-    for number in range(_CLASSES):
-        row[number] = (row[number] * scale >> 32) + number
-        row[_COUNTS + number] >>= total > _MOST_EVIDENCE * _UNIT
+    for symbol in range(_CLASSES):
+        row[symbol] = (row[symbol] * scale >> 32) + symbol
+        row[_COUNTS + symbol] >>= total > _MAX_COUNT * _INCREMENT
     row[_CLASSES] = PROB_ONE
-    row[_COUNTDOWN] = total // (_GROWTH * _UNIT)
+    row[_COUNTDOWN] = total // (_REBUILD_RATIO * _INCREMENT)
 
 
 @internal
 def _code_escaped(coder: Coder, value: int) -> int:
-    """The place of the leading one, and then the bits below it."""
-    leading = 63
-    while leading and not value >> leading & 1:
-        leading -= 1
-    leading = code_uniform(coder, _PLACE_BITS, leading)
-    return 1 << leading | code_uniform(coder, leading, value)
+    """The position of the leading one, and then the bits below it."""
+    exponent = 63
+    while exponent and not value >> exponent & 1:
+        exponent -= 1
+    exponent = code_uniform(coder, _EXPONENT_BITS, exponent)
+    return 1 << exponent | code_uniform(coder, exponent, value)

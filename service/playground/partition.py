@@ -13,7 +13,7 @@ from fracpress.jobs.limits import JobLimits
 from fracpress.jobs.uploads import unpack
 from fracpress.json_format import parse_encoded
 from fracpress.methods.causal.decoder import CausalParameters, segment_spans
-from fracpress.methods.causal.signals.domains import Map
+from fracpress.methods.causal.signals.settings import Map
 from fracpress.methods.lifsm.parameters import LifsmParameters, Rectangle
 from fracpress.methods.lifsw.bitstream import layout_of
 from fracpress.methods.lifsw.maps import SUBTREE_LEVELS, Subtrees

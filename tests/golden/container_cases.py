@@ -27,7 +27,7 @@ _TABLE_NAMES = (
 )
 
 
-def _spelled(n):
+def _formatted(n):
     """A falling counter, then numbers with 17 digits, with leading zeros and with no whole part."""
     cells = f"No. {90 - 7 * n}", f"{n / 10:.17g}", f"{n / 7e6:.17g}", f"{n / 8:07.3f}"
     return "\t".join([*cells, f"{n / 16:.4f}".lstrip("0")]) + "\n"
@@ -38,7 +38,7 @@ TEXTS = {
     "log": log(40),
     **{name.lower().replace(",", "").replace(" ", "-"): TABLES[name][0] for name in _TABLE_NAMES},
     "utf-32-big-endian": "\ufefft|v\n1|+2.5\n2|+3.5\n".encode("utf-32-be"),
-    "spellings": "".join(["a\tb\tc\td\te\n", *map(_spelled, range(1, 9))]).encode(),
+    "spellings": "".join(["a\tb\tc\td\te\n", *map(_formatted, range(1, 9))]).encode(),
     "two-blocks": "".join(f"{n // 1000}{',a' * 62},day {n}\n" for n in range(4100)).encode(),
 }
 

@@ -17,12 +17,8 @@ from fracpress.bitstream.byte_io import ByteReader
 from fracpress.errors import DamagedInputError, InvalidDataError
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.pictures.decoder import decode_picture
-from fracpress.methods.causal.signals.channels import (
-    FARTHEST_GUIDE,
-    Channel,
-    read_channel,
-    replay_channel,
-)
+from fracpress.methods.causal.signals.decoder import read_channel, replay_channel
+from fracpress.methods.causal.signals.settings import MAX_REFERENCE_DISTANCE, Channel
 from fracpress.methods.causal.values.corrections import Patches, read_patches, reconstruct
 from fracpress.methods.causal.values.mapping import Levels, Mapping, read_mapping
 from fracpress.methods.protocol import DecodeParams, Decoder
@@ -149,7 +145,7 @@ def _read_segment(data: bytes, buffers: SegmentBuffers, runtime: Runtime) -> Ite
     """Decode into `buffers`, yielding each column as it is done."""
     reader = ByteReader(data, "a segment")
     (length, count), dtype = buffers.decoded.shape, buffers.decoded.dtype
-    earlier: deque[Integers] = deque(maxlen=FARTHEST_GUIDE)
+    earlier: deque[Integers] = deque(maxlen=MAX_REFERENCE_DISTANCE)
     for number in range(count):
         runtime.checkpoint()
         mapping = read_mapping(reader, length, dtype)
@@ -168,7 +164,7 @@ def _replay_segment(
     length, count = decoded.shape
     if len(columns) != count:
         raise InvalidDataError(f"{name} must hold {count} columns, not {len(columns)}.")
-    earlier: deque[Integers] = deque(maxlen=FARTHEST_GUIDE)
+    earlier: deque[Integers] = deque(maxlen=MAX_REFERENCE_DISTANCE)
     for number, column in enumerate(columns):
         runtime.checkpoint()
         try:

@@ -23,9 +23,9 @@ from fracpress.methods.causal.decoder import (
 )
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.pictures.encoder import TooManyLevelsError, encode_picture
-from fracpress.methods.causal.signals.channels import FARTHEST_GUIDE
 from fracpress.methods.causal.signals.encoder import encode_channel
-from fracpress.methods.causal.signals.tools import TOOLS, Tools
+from fracpress.methods.causal.signals.presets import PRESETS, SignalPreset
+from fracpress.methods.causal.signals.settings import MAX_REFERENCE_DISTANCE
 from fracpress.methods.causal.values.corrections import reconstruct
 from fracpress.methods.causal.values.encoder import (
     ErrorTarget,
@@ -101,7 +101,7 @@ def _encode_columns(
     effort: Effort,
     runtime: Runtime,
 ) -> Coded:
-    fmt, preset = source.fmt, TOOLS[effort]
+    fmt, preset = source.fmt, PRESETS[effort]
     if not fmt.is_signal:
         preset = preset._replace(row=fmt.width)
     values, decoded = as_columns(source.samples), np.empty_like(source.samples)
@@ -120,10 +120,10 @@ def _encode_segment(
     values: NDArray[Any],
     buffers: SegmentBuffers,
     targets: list[ErrorTarget],
-    preset: Tools,
+    preset: SignalPreset,
     runtime: Runtime,
 ) -> bytes:
-    earlier: deque[Integers] = deque(maxlen=FARTHEST_GUIDE)
+    earlier: deque[Integers] = deque(maxlen=MAX_REFERENCE_DISTANCE)
     parts = []
     for number, target in enumerate(targets):
         column = np.ascontiguousarray(values[:, number])

@@ -9,7 +9,7 @@ from scipy.signal import lfilter
 import fracpress
 from fracpress.errors import InvalidDataError
 from fracpress.methods.causal import decoder
-from fracpress.methods.causal.signals.tools import ECHOES, TOOLS
+from fracpress.methods.causal.signals.presets import LMS_TAPS, PRESETS
 
 
 def noise(length, seed=0):
@@ -49,7 +49,7 @@ def first_channel(document):
 
 
 def test_domains_pay_for_a_shape_that_repeats():
-    with mock.patch.dict(TOOLS, default=TOOLS["default"]._replace(sample_searches=())):
+    with mock.patch.dict(PRESETS, default=PRESETS["default"]._replace(sample_searches=())):
         unmatched = size_of(beats())
     assert size_of(beats()) < unmatched / 2
 
@@ -63,13 +63,13 @@ def test_noise_gets_no_domains():
     assert first_channel(document_of(walk(8000)))["layers"][0]["maps"] == []
 
 
-def test_the_echo_learns_reflections_that_no_stage_or_domain_reaches():
+def test_the_lms_filter_learns_reflections_that_no_stage_or_domain_reaches():
     room = np.zeros(380)
     room[0], room[np.arange(110, 380, 37)] = 1, 0.11
     samples = np.rint(lfilter([3], room, noise(60_000))).astype(np.int16)
-    with mock.patch.dict(ECHOES, standard=0):
-        deaf = size_of(samples)
-    assert size_of(samples) < 0.995 * deaf
+    with mock.patch.dict(LMS_TAPS, standard=0):
+        without_lms = size_of(samples)
+    assert size_of(samples) < 0.995 * without_lms
 
 
 def test_a_densely_sampled_signal_is_coded_by_knots():
@@ -125,7 +125,7 @@ def test_a_constant_costs_next_to_nothing():
 def test_more_effort_makes_smaller_files():
     chord = np.sin(np.outer(np.arange(6000), np.linspace(0.2, 2.9, 17))).sum(axis=1)
     samples = np.rint(300 * chord + noise(6000) + walk(6000) / 10).astype(np.int16)
-    fast, default, most = (size_of(samples, effort=effort) for effort in TOOLS)
+    fast, default, most = (size_of(samples, effort=effort) for effort in PRESETS)
     assert fast > default > most
 
 

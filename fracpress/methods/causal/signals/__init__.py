@@ -1,1 +1,1 @@
-"""Codes channels of 64-bit integers, exactly or within a tolerance. Their sums wrap around."""
+"""Predictive coding of channels of 64-bit integers, lossless or near-lossless. Sums wrap around."""

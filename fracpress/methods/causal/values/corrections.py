@@ -15,7 +15,7 @@ from fracpress.entropy import range_coder
 from fracpress.entropy.range_coder import Coder, code_uniform
 from fracpress.errors import InvalidDataError
 from fracpress.methods.causal.integers import NONE, IntegerList, Integers, distinct
-from fracpress.methods.causal.signals.lists import read_list
+from fracpress.methods.causal.signals.decoder import read_list
 from fracpress.methods.causal.values.mapping import KeyFormat, Lattice, Levels, Mapping, Scale
 from fracpress.schema import Schema
 

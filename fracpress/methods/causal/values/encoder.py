@@ -14,8 +14,8 @@ from fracpress.bitstream.byte_io import signed_varint, sized, varint
 from fracpress.entropy import range_coder
 from fracpress.methods.causal.integers import NONE, Integers, distinct
 from fracpress.methods.causal.rd_model import bits_per_sample, excerpt
-from fracpress.methods.causal.signals.lists import pack_list
-from fracpress.methods.causal.signals.tools import LOSSLESS, Tolerance
+from fracpress.methods.causal.signals.encoder import pack_list
+from fracpress.methods.causal.signals.presets import LOSSLESS, Tolerance
 from fracpress.methods.causal.values.corrections import (
     PATCH_LISTS,
     Patches,

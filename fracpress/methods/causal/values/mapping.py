@@ -16,7 +16,7 @@ from fracpress.bitstream.byte_io import ByteReader
 from fracpress.bitstream.container import unknown_id
 from fracpress.errors import InvalidDataError
 from fracpress.methods.causal.integers import HIGHEST, Integer, IntegerList, wrapped
-from fracpress.methods.causal.signals.lists import read_list
+from fracpress.methods.causal.signals.decoder import read_list
 from fracpress.samples import round_to_dtype
 from fracpress.schema import Schema
 
