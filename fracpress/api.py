@@ -12,7 +12,6 @@ from fracpress.decoder import decode_parsed
 from fracpress.inspection import inspect_encoded
 from fracpress.json_format import parse_encoded
 from fracpress.limits import Limits
-from fracpress.media.reading import read_array, read_file
 from fracpress.media.writing import write_file
 from fracpress.methods.registry import check_options
 from fracpress.options import DecodeOptions, EncodeOptions, FileFormat
@@ -38,6 +37,7 @@ def encode(data: object, *, output: str = "binary", **options: Any) -> bytes | d
     """
     # Imported here, so that a program that only decodes loads no encoder.
     from fracpress.encoder.pipeline import encode_media
+    from fracpress.media.reading import read_array, read_file
 
     runtime = make_runtime(options.pop("device", None), options.pop("threads", None))
     parsed = EncodeOptions.parse({"output": output, **options})
