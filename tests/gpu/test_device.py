@@ -21,7 +21,7 @@ def driverless_cupy(monkeypatch):
 
     cuda = types.SimpleNamespace(MemoryPool=pool)
     monkeypatch.setitem(sys.modules, "cupy", types.SimpleNamespace(cuda=cuda, __spec__=True))
-    monkeypatch.setattr("fracpress.backend.protocol.has_driver", lambda: True)
+    monkeypatch.setattr("fracpress.backend.config.has_driver", lambda: True)
 
 
 def test_auto_falls_back_without_cupy_and_says_why(monkeypatch):
@@ -36,7 +36,7 @@ def test_auto_falls_back_when_no_kernel_runs(driverless_cupy):
 
 
 def test_auto_does_not_wait_for_cupy_to_load_where_there_is_no_driver(driverless_cupy, monkeypatch):
-    monkeypatch.setattr("fracpress.backend.protocol.has_driver", lambda: False)
+    monkeypatch.setattr("fracpress.backend.config.has_driver", lambda: False)
     assert select_backend("auto").fallback_reason == "there is no NVIDIA driver"
 
 

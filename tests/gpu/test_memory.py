@@ -1,5 +1,7 @@
 """Work is tiled to the cap on device memory. What still does not fit goes to the CPU, openly."""
 
+import sys
+
 import numpy as np
 import pytest
 
@@ -95,7 +97,10 @@ def test_a_library_that_finds_no_memory_counts_too_but_no_other_error_does(messa
 
 
 def test_the_cap_is_a_setting(monkeypatch):
-    monkeypatch.setattr("fracpress.backend.protocol._load_cupy", tools.StandIn)
+    cupy = tools.StandIn()
+    cupy.__spec__ = True  # `find_spec` asks a loaded module for it.
+    monkeypatch.setitem(sys.modules, "cupy", cupy)
+    monkeypatch.setattr(config, "has_driver", lambda: True)
     monkeypatch.setattr(config, "select_backend", config.select_backend.__wrapped__)
     monkeypatch.setenv("FRACPRESS_DEVICE_MEMORY", "64MiB")
     assert config.make_runtime("cuda").backend.xp.ledger.limit == 2**26
