@@ -1,14 +1,16 @@
 """The library's functions. Its options are those of the HTTP routes, under the same names."""
 
 import os
-from collections.abc import Mapping
+import warnings
+from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Literal, overload
+from typing import Any, Literal, Protocol, overload, runtime_checkable
 
 from numpy.typing import NDArray
 
 from fracpress.backend.config import make_runtime
 from fracpress.decoder import decode_parsed
+from fracpress.errors import FracpressWarning
 from fracpress.inspection import inspect_encoded
 from fracpress.json_format import parse_encoded
 from fracpress.limits import Limits
@@ -16,7 +18,13 @@ from fracpress.media.writing import write_file
 from fracpress.methods.registry import check_options
 from fracpress.options import DecodeOptions, EncodeOptions, FileFormat
 
-File = bytes | bytearray | memoryview | str | os.PathLike[str]
+
+@runtime_checkable
+class _Readable(Protocol):
+    def read(self) -> bytes | str: ...
+
+
+File = bytes | bytearray | memoryview | str | os.PathLike[str] | _Readable
 
 
 @overload
@@ -26,14 +34,15 @@ def encode(
 @overload
 def encode(data: object, *, output: Literal["binary"] = ..., **options: Any) -> bytes: ...
 def encode(data: object, *, output: str = "binary", **options: Any) -> bytes | dict[str, Any]:
-    """Compress an array, a Pillow image, a file's bytes or the file at a path.
+    """Compress an array, a Pillow image, a file's bytes, an open file or the file at a path.
 
     Give one target at most: `quality`, `psnr`, `rmse`, `max_bytes`, `max_error` or `lossless`.
-    Without one, arrays are kept exactly and picture files get `quality=75`. `threads` and
+    Without one, data is kept exactly and 8-bit pictures get `quality=75`. `threads` and
     `device` override FRACPRESS_THREADS and FRACPRESS_DEVICE; docs/api.md lists the rest.
 
     Returns the .frac file. With `output="json"` or `"parameters"` it returns the dictionary that
     POST /encode replies with, which has the size and the error. `decode` takes any of the three.
+    Whatever is repaired, dropped or grown gives a `FracpressWarning`.
     """
     # Imported here, so that a program that only decodes loads no encoder.
     from fracpress.encoder.pipeline import encode_media
@@ -42,13 +51,14 @@ def encode(data: object, *, output: str = "binary", **options: Any) -> bytes | d
     runtime = make_runtime(options.pop("device", None), options.pop("threads", None))
     parsed = EncodeOptions.parse({"output": output, **options})
     check_options(parsed)
-    if isinstance(data, bytes | bytearray | memoryview | str | os.PathLike):
+    if isinstance(data, bytes | bytearray | memoryview | str | os.PathLike | _Readable):
         file = _contents(data)
         media, input_bytes = read_file(file, parsed, Limits.from_environment()), len(file)
     else:
         media = read_array(data, parsed, Limits.from_environment())
         input_bytes = media.samples.nbytes
     encoded = encode_media(media, parsed, runtime)
+    _warn(encoded.warnings)
     if output == "binary":
         return encoded.payload
     return encoded.document(input_bytes).model_dump(mode="json")
@@ -72,12 +82,21 @@ def decode(
     parsed = DecodeOptions.parse({"format": format, **options})
     limits = Limits.from_environment()
     media = decode_parsed(parse_encoded(_loaded(encoded), limits), parsed, limits, runtime)
-    return media.samples if format is None else write_file(media, format, parsed.scale).content
+    if format is None:
+        return media.samples
+    file = write_file(media, parsed.format, parsed.scale)
+    _warn(file.warnings)
+    return file.content
 
 
 def inspect(encoded: File | Mapping[str, Any]) -> dict[str, Any]:
     """Return a file's header and where its bytes go, without decoding it."""
     return inspect_encoded(_loaded(encoded)).model_dump(mode="json")
+
+
+def _warn(sentences: Iterable[str]) -> None:
+    for sentence in sentences:
+        warnings.warn(sentence, FracpressWarning, stacklevel=3)
 
 
 def _loaded(encoded: File | Mapping[str, Any]) -> bytes | Mapping[str, Any]:
@@ -87,4 +106,7 @@ def _loaded(encoded: File | Mapping[str, Any]) -> bytes | Mapping[str, Any]:
 def _contents(file: File) -> bytes:
     if isinstance(file, str | os.PathLike):
         return Path(file).read_bytes()
+    if isinstance(file, _Readable):
+        content = file.read()
+        return content.encode(errors="surrogateescape") if isinstance(content, str) else content
     return bytes(memoryview(file)) if not isinstance(file, bytes) else file

@@ -1,6 +1,6 @@
 """From a .frac file, or a method's parameters, back to samples. See docs/format.md."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from pydantic import ValidationError
@@ -10,16 +10,24 @@ from fracpress.backend.runtime import Runtime
 from fracpress.bitstream import container
 from fracpress.bitstream.byte_io import ByteReader
 from fracpress.bitstream.container import Container, Section, known_id
-from fracpress.bitstream.sections import unpack_lossless_channels, unpack_nonfinite, unpack_raw
+from fracpress.bitstream.sections import (
+    unpack_fills,
+    unpack_lossless_channels,
+    unpack_nonfinite,
+    unpack_raw,
+)
+from fracpress.bitstream.value_range import ValueRange
 from fracpress.errors import DamagedInputError, InvalidDataError, InvalidOptionError
 from fracpress.limits import Limits
 from fracpress.media.model import Attachment, Media, Origin
+from fracpress.media.text import Text
+from fracpress.methods.original import unpack_original
 from fracpress.methods.protocol import DecodeParams
-from fracpress.methods.registry import CAUSAL, Method, method_with_id
-from fracpress.options import DecodeOptions
+from fracpress.methods.registry import CAUSAL, ORIGINAL, Method, method_with_id
+from fracpress.options import DecodeOptions, EncodeOptions
 from fracpress.samples import SampleFormat, Samples
 from fracpress.schema import Schema
-from fracpress.transforms.resampling import enlarge, shrink
+from fracpress.transforms.resampling import enlarge, interpolate, shrink
 
 _BODIES = {Section.SEGMENTS, Section.TEXTBOOK, Section.STORED}
 
@@ -44,12 +52,47 @@ def decode_parsed(
     attachments = {known_id(Attachment, tag): v for tag, v in parsed.container.attachments.items()}
     params = _decode_params(method, options)
     limits.check_format(header.fmt.zoomed(params.zoom))
-    with single_threaded_blas():
-        samples = runtime.attempt(lambda used: _decode_layers(parsed, method, params, used))
+    upload = None
+    if method is ORIGINAL and Section.STORED not in parsed.container.sections:
+        held = read_original(parsed.container, limits)
+        attachments, upload = dict(held.attachments), held.upload if options.scale == 1 else None
+        is_photo = origin is Origin.PICTURE and not held.is_data
+        resample = interpolate if is_photo else enlarge
+        samples = resample(held.samples.reshape(header.fmt.shape), header.fmt, params.zoom)
+    else:
+        with single_threaded_blas():
+            samples = runtime.attempt(lambda used: _decode_layers(parsed, method, params, used))
     if options.scale < 1:
         samples = shrink(samples, round(1 / options.scale), runtime)
     shape = samples.shape[1:] if header.fmt.is_signal else samples.shape
-    return Media(samples.reshape(shape[: len(header.shape)]), header.kind, origin, attachments)
+    samples = samples.reshape(shape[: len(header.shape)])
+    return Media(samples, header.kind, origin, attachments, upload=upload)
+
+
+def read_original(file: Container, limits: Limits) -> Media:
+    """Read the upload that a file of the method `original` holds."""
+    from fracpress.media.parsing import parse_upload
+    from fracpress.media.tables.numbers import read_numbers
+
+    header = file.header
+    if file.sections.keys() != {Section.ORIGINAL}:
+        raise DamagedInputError("The file is damaged: it must hold its original and nothing else.")
+    original = unpack_original(file.sections[Section.ORIGINAL], header.fmt, limits)
+    metadata = "keep" if original.keeps_metadata else "appearance"
+    options = EncodeOptions.parse({"kind": header.kind, "metadata": metadata})
+    try:
+        read = parse_upload(original.file, options, limits)
+        media = read_numbers(read, header.kind, limits) if isinstance(read, Text) else read
+    except (InvalidDataError, InvalidOptionError) as error:
+        raise DamagedInputError("The file is damaged: its original cannot be read.") from error
+    if (media.samples.shape, media.fmt, media.origin) != (
+        header.shape,
+        header.fmt,
+        header.origin_id,
+    ):
+        raise DamagedInputError("The file is damaged: its original does not fit the shape.")
+    # The samples may be a view of the file's bytes, which cannot be written to.
+    return replace(media, samples=np.require(media.samples, requirements="W"), upload=original.file)
 
 
 def _decode_params(method: Method, options: DecodeOptions) -> DecodeParams:
@@ -70,7 +113,10 @@ def _decode_layers(
     parsed: ParsedFile, method: Method, params: DecodeParams, runtime: Runtime
 ) -> Samples:
     sections, fmt = parsed.container.sections, parsed.container.header.fmt
-    if len(_BODIES & sections.keys()) != (parsed.parameters is None):
+    if (
+        len(_BODIES & sections.keys()) != (parsed.parameters is None)
+        or Section.ORIGINAL in sections
+    ):
         raise DamagedInputError("The file is damaged: it must hold its samples exactly once.")
     channels: list[int] = []
     if Section.EXACT_CHANNELS in sections:
@@ -84,6 +130,10 @@ def _decode_layers(
 
         residual = ByteReader(sections[Section.RESIDUAL], "the residual layer").all_sized()
         samples = decode_samples(residual, samples, lossy_fmt, runtime)
+    if Section.RANGE in sections:
+        samples = ValueRange.unpack(sections[Section.RANGE], lossy_fmt).apply(samples)
+    if Section.FILLS in sections:
+        _restore_fills(samples, sections[Section.FILLS], lossy_fmt, params.zoom, runtime)
     if channels:
         exact_fmt = fmt.with_channels(len(channels))
         exact = CAUSAL.decoder.decode(segments, exact_fmt, DecodeParams(), runtime)
@@ -95,6 +145,17 @@ def _decode_layers(
         mask, values = (enlarge(part, fmt, params.zoom) for part in parts)
         np.copyto(samples, values, where=mask)
     return samples
+
+
+def _restore_fills(
+    samples: Samples, section: bytes, fmt: SampleFormat, zoom: int, runtime: Runtime
+) -> None:
+    values, map_fmt, segments = unpack_fills(section, fmt)
+    indices = CAUSAL.decoder.decode(segments, map_fmt, DecodeParams(), runtime)
+    if indices.max() > len(values):
+        raise DamagedInputError("The file is damaged: its map names a fill that it does not hold.")
+    indices = enlarge(indices, fmt, zoom)
+    np.copyto(samples, np.concatenate([values[:1], values])[indices], where=indices != 0)
 
 
 def _decode_body(

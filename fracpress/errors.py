@@ -27,3 +27,7 @@ class InvalidDataError(FracpressError):
 
 class UnreachableTargetError(InvalidOptionError):
     """The target cannot be met; the message says what can."""
+
+
+class FracpressWarning(UserWarning):
+    """Something was repaired, dropped or grown. The result is usable."""

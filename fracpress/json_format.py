@@ -52,6 +52,10 @@ class EncodeStats(Schema):
     backend: str | None = None
     fallback_reason: str | None = None
     """Why the CPU did work that was meant for the GPU; otherwise null."""
+    warnings: list[str] = Field(default_factory=list)
+    """A sentence on each thing that was repaired, dropped or grown."""
+    lossy_columns: list[str] | None = None
+    """For a table: the columns that the target applies to, by name or by position from 1."""
 
 
 class PayloadDocument(EncodeStats):
@@ -66,7 +70,7 @@ class ParametersDocument(EncodeStats):
     """Whether a 2D shape is an image (the default) or a signal of samples x channels."""
     parameters: AnyParameters
     envelope: str | None = None
-    """In base64, what is kept beside the parameters: metadata, alpha, NaN, a residual layer."""
+    """In base64, what is kept beside the parameters: metadata, alpha, fills, a residual layer."""
 
 
 def parse_encoded(encoded: bytes | Mapping[str, Any], limits: Limits) -> ParsedFile:

@@ -1,5 +1,7 @@
 """The options of encoding and decoding, under the same names in the library and the service."""
 
+import contextlib
+import math
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
@@ -9,7 +11,7 @@ from fracpress.errors import InvalidOptionError
 
 Effort = Literal["fast", "default", "max"]
 Output = Literal["binary", "json", "parameters"]
-FileFormat = Literal["png", "tiff", "jpeg", "webp", "npy", "wav", "csv", "json"]
+FileFormat = Literal["png", "tiff", "jpeg", "webp", "npy", "wav", "csv", "json", "original"]
 WaveletName = Literal["haar", "daub4", "coif6", "cdf97"]
 
 TARGETS = ("quality", "psnr", "rmse", "max_bytes", "max_error", "lossless")
@@ -45,7 +47,7 @@ class CommonOptions(Options):
     method: str = "auto"
     """A codec from /methods. `auto` decides from the content and the target."""
     quality: Annotated[float, Field(ge=1, le=100)] | None = None
-    """Target: 1 is smallest, 100 is best. Picture files get 75 when no target is named."""
+    """Target: 1 is smallest, 100 is best. 8-bit picture files get 75 when no target is named."""
     psnr: Annotated[float, Field(gt=0)] | None = None
     """Target: at least this PSNR in dB, over all channels."""
     rmse: Annotated[float, Field(ge=0)] | None = None
@@ -62,14 +64,26 @@ class CommonOptions(Options):
     """Whether a 2D array is an `image` (the default) or a `signal` of samples x channels."""
     columns: str | None = None
     """For a table: the columns that the target applies to, separated by commas."""
+    fill_value: float | int | None = None
+    """A value that comes back exactly, and that no other sample comes back as."""
     metadata: Literal["appearance", "keep"] = "appearance"
-    """`keep` also carries EXIF and XMP; otherwise only what decides appearance is kept."""
+    """`keep` also carries EXIF, XMP, tags and chunks; otherwise only what gives samples meaning."""
     frame: Annotated[int, Field(ge=0)] | None = None
     """Which frame or page of a picture file to take, counting from 0."""
     output: Output | None = None
     """The .frac file, that file in JSON with its figures, or the method's editable parameters."""
     quantize: bool = True
     """`false` runs the published scheme with real-valued parameters and takes no target."""
+
+    @field_validator("fill_value", mode="before")
+    @classmethod
+    def _exact_fill(cls, value: Any) -> Any:
+        """A whole number keeps all its digits. NaN and infinities always come back exactly."""
+        with contextlib.suppress(TypeError, ValueError, OverflowError):
+            if not math.isfinite(float(value)):
+                return None
+            return int(value) if str(value).lstrip("+-").isdecimal() else float(value)
+        return value
 
     @model_validator(mode="after")
     def _one_target_at_most(self) -> Self:

@@ -76,6 +76,8 @@ class Source:
     fmt: SampleFormat
     centres: NDArray[np.float64]
     unit_sizes: NDArray[np.float64]
+    # The share of the range that is left without outliers. The step of a `quality` follows it.
+    bulk_share: float = 1
 
     @classmethod
     def of(cls, samples: Samples, kind: Kind, *, scale_each_channel: bool = False) -> Self:

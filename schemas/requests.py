@@ -13,7 +13,7 @@ from fracpress.ifs.measure_fit import MeasureFit
 from fracpress.ifs.rendering import SYSTEMS
 from fracpress.jobs.attractors import JsonSamples
 from fracpress.json_format import ParametersDocument, PayloadDocument
-from fracpress.methods.registry import AUTO, METHODS
+from fracpress.methods.registry import ALL_METHODS, AUTO
 from fracpress.options import CommonOptions, DecodeOptions, EncodeOptions, RenderOptions
 from fracpress.schema import Schema
 
@@ -27,7 +27,7 @@ class EncodeQuery(EncodeOptions):
     method: str = Field(
         AUTO,
         description=CommonOptions.model_fields["method"].description,
-        json_schema_extra={"enum": [AUTO, *(method.name for method in METHODS)]},
+        json_schema_extra={"enum": [AUTO, *(method.name for method in ALL_METHODS)]},
     )
 
 

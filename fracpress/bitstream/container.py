@@ -39,6 +39,9 @@ class Section(IntEnum):
     RESIDUAL = 3
     EXACT_CHANNELS = 4
     GAPS = 5
+    FILLS = 6
+    RANGE = 7
+    ORIGINAL = 8
 
 
 Sections = dict[Section, bytes]
@@ -68,8 +71,8 @@ class Container:
 
 def pack(sections: Mapping[Section, bytes], attachments: Mapping[int, bytes]) -> bytes:
     """Lay sections and attachments end to end. Results may be joined in any order."""
-    entries = [_entry(tag, content, tag in _PACKABLE) for tag, content in sections.items()]
-    entries += [_entry(_FIRST_ATTACHMENT + tag, data, True) for tag, data in attachments.items()]
+    entries = [entry(tag, content, tag in _PACKABLE) for tag, content in sections.items()]
+    entries += [entry(_FIRST_ATTACHMENT + tag, data, True) for tag, data in attachments.items()]
     return b"".join(entries)
 
 
@@ -111,7 +114,8 @@ def unknown_id(what: str, number: int) -> UnsupportedFormatError:
     )
 
 
-def _entry(tag: int, content: bytes, packable: bool) -> bytes:
+def entry(tag: int, content: bytes, packable: bool) -> bytes:
+    """One section or attachment, which LZMA2 packs if it may and if that pays."""
     if packable:
         packed = varint(len(content)) + lzma.compress(content, lzma.FORMAT_RAW, filters=_LZMA2)
         if len(packed) < len(content):

@@ -165,6 +165,8 @@ def run_batch(folders: Folders, spec: BatchSpec, scheduler: str | None) -> Batch
                 result = spec.result_name(name, reply.extension)
                 folders.store(JournalEntry(name, stamps[name], result, len(reply.body)), reply.body)
                 summary.converted += 1
+                for warning in reply.figures.get("warnings", ()):
+                    print_stderr(f"{name}: warning: {warning}")
             except SchedulerError:
                 raise
             except (FracpressError, OSError) as error:

@@ -52,6 +52,8 @@ class Conversion(NamedTuple):
     def _report(self, path: Path, figures: Mapping[str, Any]) -> None:
         if reason := figures.get("fallback_reason"):
             print_stderr(f"The CPU did the work, because {reason}.")
+        for warning in figures.get("warnings", ()):
+            print_stderr(f"fracpress: warning: {warning}")
         if self.as_json:
             typer.echo(json.dumps({"file": str(path), **figures}), err=path == console.PIPE)
         elif path != console.PIPE:
@@ -74,7 +76,9 @@ def _summary(figures: Mapping[str, Any]) -> str:
     if "ratio" not in figures:
         return size
     error = "exact" if figures["psnr"] is None else f"{figures['psnr']:.2f} dB"
-    return f"{size}, ratio {figures['ratio']:.2f}, {error}, {figures['method']}"
+    columns = ", ".join(figures["lossy_columns"] or ())
+    summary = f"{size}, ratio {figures['ratio']:.2f}, {error}, {figures['method']}"
+    return f"{summary}; lossy columns: {columns}" if columns else summary
 
 
 def run_job(job: Job, upload: Upload) -> Reply:

@@ -1,13 +1,13 @@
-"""Tells photos, gradients, graphics and data rasters apart from a sparse sample of pixels."""
+"""Tells photos, gradients, graphics and label maps apart from a sparse sample of pixels."""
 
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.media.model import Media
+from fracpress.media.model import Media, Origin
 from fracpress.methods.causal.pictures.classifier import has_palette
-from fracpress.samples import Samples, Source
+from fracpress.samples import Source
 
 _PIXELS_PER_SIDE = 48
 # With this share of textured pixels, or so many for each sharp edge, no lossless coder keeps up.
@@ -49,21 +49,8 @@ def classify(source: Source) -> ContentClass:
     return ContentClass(is_continuous_tone and not is_ramp, is_continuous_tone and is_ramp, bits)
 
 
-def is_data_raster(media: Media) -> bool:
-    """Whether a grey picture is a label map, or a raster with a value that means "no data".
-
-    A `quality` is a share of the range, and would merge the labels or flatten the raster.
-    """
-    if media.fmt.channels > 1:
+def is_for_the_eye(media: Media) -> bool:
+    """Whether it is a picture, and no data. A grey one of few values is a label map."""
+    if media.origin is not Origin.PICTURE or media.is_data or media.fill_values:
         return False
-    samples = media.samples.reshape(media.fmt.shape)
-    return has_palette(samples) or (samples.itemsize > 1 and _has_outlying_extreme(samples))
-
-
-def _has_outlying_extreme(samples: Samples) -> bool:
-    """Whether the lowest or the highest value is further from the rest than the rest is wide."""
-    values = samples[np.isfinite(samples)]
-    lowest, highest = values.min(), values.max()
-    rest = values[(values > lowest) & (values < highest)]
-    low, high = float(rest.min()), float(rest.max())
-    return max(low - float(lowest), float(highest) - high) > high - low
+    return media.fmt.channels > 1 or not has_palette(media.samples.reshape(media.fmt.shape))

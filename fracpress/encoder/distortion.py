@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.runtime import Runtime
+from fracpress.bitstream.value_range import ValueRange
 from fracpress.samples import Samples, Source
 
 _TILE_SAMPLES, _BYTE_TILE_SAMPLES = 2**16, 2**19
+_WHOLE = slice(None), slice(None)
 # Keeps rounding from taking a result below the PSNR that was promised.
 _PSNR_SAFETY = 1 - 1e-12
 
@@ -28,23 +30,37 @@ EXACT = Distortion(psnr=None, rmse=0.0, max_error=0.0)
 
 @dataclass(frozen=True)
 class DistortionMeter:
-    """Pools the errors of `count` samples: those of `source` not `excluded`, and exact ones."""
+    """Pools the errors of `count` samples, as they will be decoded.
+
+    Side sections restore the samples that are `exact`, and put the others in `value_range`. That
+    may add to an error, so a method that bounds its errors keeps them within `max_bound`.
+    """
 
     source: Source
-    excluded: NDArray[np.bool_] | None
+    exact: NDArray[np.bool_] | None
     count: int
     runtime: Runtime
+    value_range: ValueRange | None = None
+    max_bound: float = math.inf
+
+    def as_decoded(self, reconstruction: Samples, tile: tuple[slice, slice] = _WHOLE) -> Samples:
+        """What the side sections make of a method's samples, to be compared with `source`."""
+        samples = reconstruction[tile]
+        if self.value_range is not None:
+            samples = self.value_range.apply(samples)
+        if self.exact is not None:
+            samples = np.where(self.exact[tile], self.source.samples[tile], samples)
+        return samples
 
     def measure(self, reconstruction: Samples) -> Distortion:
         fmt, original = self.source.fmt, self.source.samples
 
         def largest_and_energy(tile: tuple[slice, slice]) -> tuple[float, float]:
             """The energy is in units of the largest error's square."""
+            decoded = self.as_decoded(reconstruction, tile)
             if fmt.dtype == np.uint8:
-                return _byte_errors(original[tile], reconstruction[tile])
-            errors = _absolute_errors(original[tile], reconstruction[tile])
-            if self.excluded is not None:
-                errors[self.excluded[tile]] = 0
+                return _byte_errors(original[tile], decoded)
+            errors = _absolute_errors(original[tile], decoded)
             if not (largest := float(errors.max())):
                 return 0.0, 0.0
             if fmt.dtype == np.float64:  # No other dtype's squares leave the range.

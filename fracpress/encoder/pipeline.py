@@ -1,30 +1,40 @@
 """From samples to a .frac file: split off what must stay exact, code the rest, and wrap both."""
 
 import base64
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
-
-import numpy as np
 
 from fracpress.backend.blas import single_threaded_blas
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream import container
 from fracpress.bitstream.byte_io import ByteReader
 from fracpress.bitstream.container import Header, Section, Sections
-from fracpress.bitstream.sections import pack_lossless_channels, pack_nonfinite, pack_raw
-from fracpress.encoder.distortion import EXACT, Distortion, DistortionMeter
+from fracpress.bitstream.sections import pack_raw
+from fracpress.encoder.distortion import EXACT, Distortion
 from fracpress.encoder.method_selection import encode_with_best
-from fracpress.encoder.targets import LOSSLESS, MethodEncoder, Target, resolve_target
-from fracpress.errors import UnreachableTargetError
+from fracpress.encoder.original import encode_original
+from fracpress.encoder.side_information import exact_channels, split
+from fracpress.encoder.targets import LOSSLESS, MethodEncoder, Target, named_target, resolve_target
+from fracpress.errors import InvalidOptionError, UnreachableTargetError
 from fracpress.json_format import EncodeStats, ParametersDocument, PayloadDocument
-from fracpress.media.model import Media, Origin
-from fracpress.methods.causal.encoder import encode_bounded
-from fracpress.methods.registry import AUTO, LIFSW, check_options, method_named, method_with_id
+from fracpress.media.model import Attachment, Media, Origin, not_kept
+from fracpress.methods.registry import (
+    AUTO,
+    LIFSW,
+    ORIGINAL,
+    Method,
+    check_options,
+    method_named,
+    method_with_id,
+)
 from fracpress.options import EncodeOptions
-from fracpress.samples import Source, fill_nonfinite
+from fracpress.samples import Source
 from fracpress.schema import Schema
 
 # No file is longer than its raw samples and metadata by more than this, parameters aside.
 _MAX_GROWTH_BYTES = 64
+# With no target, a loss has to bring the file down to this share of the exact original.
+_WORTHWHILE_SHARE = 0.75
 
 
 @dataclass(frozen=True)
@@ -38,6 +48,8 @@ class Encoded:
     parameters: Schema | None = None
     envelope: bytes | None = None
     fallback_reason: str | None = None
+    warnings: tuple[str, ...] = ()
+    lossy_columns: list[str] | None = None
 
     def stats(self, input_bytes: int) -> EncodeStats:
         return EncodeStats(
@@ -48,6 +60,8 @@ class Encoded:
             ratio=input_bytes / len(self.payload),
             backend=self.backend,
             fallback_reason=self.fallback_reason,
+            warnings=list(self.warnings),
+            lossy_columns=self.lossy_columns,
             **self.distortion._asdict(),
         )
 
@@ -72,73 +86,98 @@ def encode_media(media: Media, options: EncodeOptions, runtime: Runtime) -> Enco
 
 
 def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
-    target = resolve_target(options, media)
-    if options.quantize and len(_lossless_channels(media, target)) == media.fmt.channels:
+    asked = target = resolve_target(options, media)
+    has_no_readings = len(exact_channels(media, asked)) == media.fmt.channels
+    if options.method == ORIGINAL.name or (options.quantize and has_no_readings):
         target = LOSSLESS
-    meter, side_sections = _split_side_information(media, target, options, runtime)
-    metadata = container.pack({}, {int(tag): data for tag, data in media.attachments.items()})
-    side = container.pack(side_sections, {}) + metadata
+    may_hold_upload = options.method == AUTO and options.output != "parameters"
+    may_hold_upload &= target == LOSSLESS or named_target(options) is None
+
+    if options.method == ORIGINAL.name:
+        encoded = _hold_upload(media, options, runtime)
+    else:
+        encoded = _code_samples(media, target, options, runtime)
+    if may_hold_upload:
+        encoded = _original_if_better(encoded, media, options)
+    if asked.name == "max_bytes" and len(encoded.payload) > asked.value:
+        raise UnreachableTargetError(
+            f"max_bytes={int(asked.value)} cannot be met: the smallest file that method "
+            f"{method_with_id(encoded.header.method_id).name!r} makes of this input is "
+            f"{len(encoded.payload)} bytes."
+        )
+    warnings = list(_losses(encoded, media, options))
+    if has_no_readings and media.table and options.columns is None:
+        warnings.append(
+            "No column looks like readings, so the table is kept exactly. Name the columns that "
+            "the target applies to in 'columns'."
+        )
+    if not may_hold_upload and options.method != ORIGINAL.name and options.quantize:
+        warnings += _growth(encoded, media)
+    return replace(encoded, warnings=tuple(warnings), lossy_columns=_lossy_columns(media, target))
+
+
+def _code_samples(
+    media: Media, target: Target, options: EncodeOptions, runtime: Runtime
+) -> Encoded:
+    parts = split(media, target, options, runtime)
     # Under `auto` any method will do here, since its id does not change a file's length.
     method = LIFSW if options.method == AUTO else method_named(options.method)
-    shape, dtype = media.samples.shape, media.samples.dtype
+    metadata = _metadata(media)
+    packed = {tag: container.pack({tag: content}, {}) for tag, content in parts.sections.items()}
+    side = b"".join(packed.values()) + metadata
 
-    def write(sections: Sections) -> tuple[bytes, Header]:
-        header = Header(method.id, shape, dtype.name, media.kind, media.origin)
-        return container.write(header, side + container.pack(sections, {})), header
+    def file_size(sections: Sections) -> int:
+        return len(container.write(_header(media, method), side + container.pack(sections, {})))
 
-    source = meter.source
-    encoder = MethodEncoder(method, source, meter, options, runtime, lambda s: len(write(s)[0]))
+    encoder = MethodEncoder(method, parts.source, parts.meter, options, runtime, file_size)
     if options.method == AUTO:
         method, body = encode_with_best(encoder, target)
     else:
         body = encoder.encode_to_target(target) if options.quantize else encoder.encode_textbook()
-    encoded = Encoded(*write(body.sections), body.distortion, runtime.backend.name)
+
+    needed, distortion = parts.finish(body)
+    if distortion != EXACT and Attachment.PALETTE in media.attachments:
+        metadata = _metadata(media, but=Attachment.PALETTE)
+    side = b"".join(packed[section] for section in needed) + metadata
+    header = _header(media, method)
+    file = container.write(header, side + container.pack(body.sections, {}))
+    encoded = Encoded(file, header, distortion, runtime.backend.name)
     if options.output == "parameters":
-        encoded = _with_parameters(encoded, dict(body.sections), side, source, runtime)
-    elif options.quantize:
-        encoded = _raw_if_smaller(encoded, media, metadata, target, options)
-    if target.name == "max_bytes" and len(encoded.payload) > target.value:
-        raise UnreachableTargetError(
-            f"max_bytes={int(target.value)} cannot be met: the smallest file that method "
-            f"{method.name!r} makes of this input is {len(encoded.payload)} bytes."
+        return _with_parameters(encoded, dict(body.sections), side, parts.source, runtime)
+    return _raw_if_smaller(encoded, media, target, options) if options.quantize else encoded
+
+
+def _header(media: Media, method: Method) -> Header:
+    return Header(method.id, media.samples.shape, media.fmt.dtype.name, media.kind, media.origin)
+
+
+def _metadata(media: Media, but: Attachment | None = None) -> bytes:
+    return container.pack({}, {tag: data for tag, data in media.attachments.items() if tag != but})
+
+
+def _stored(media: Media, header: Header) -> bytes:
+    entries = _metadata(media) + container.pack({Section.STORED: pack_raw(media.samples)}, {})
+    return container.write(header, entries)
+
+
+def _hold_upload(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
+    """An array came in no file, so it is its own original."""
+    header = _header(media, ORIGINAL)
+    if media.upload is None:
+        file = _stored(media, header)
+    elif not (file := encode_original(media, header, options.metadata == "keep") or b""):
+        raise InvalidOptionError(
+            "Method 'original' holds a whole file, and cannot leave out this one's other frames "
+            "or metadata. Use another method, or metadata=keep."
         )
-    return encoded
+    return Encoded(file, header, EXACT, runtime.backend.name)
 
 
-def _lossless_channels(media: Media, target: Target) -> list[int]:
-    """The channels that stay exact under a lossy target: alpha, or a table's time column."""
-    # Exact alpha could take any number of bytes, so it cannot be promised along with a size.
-    if target == LOSSLESS or (target.name == "max_bytes" and media.origin is not Origin.TABLE):
-        return []
-    return sorted(media.exact_channels)
-
-
-def _split_side_information(
-    media: Media, target: Target, options: EncodeOptions, runtime: Runtime
-) -> tuple[DistortionMeter, Sections]:
-    """Return a meter for what is left to the method, and the sections that hold the rest."""
-    sections, mask = {}, None
-    samples = media.samples.reshape(media.fmt.shape)
-    if samples.dtype.kind == "f" and not np.isfinite(samples).all():
-        mask = ~np.isfinite(samples)
-        sections[Section.GAPS] = pack_nonfinite(samples, mask)
-        samples = fill_nonfinite(samples, mask)
-
-    channels = _lossless_channels(media, target)
-    if 0 < len(channels) < media.fmt.channels:
-        exact = Source.of(samples.take(channels, axis=2), media.kind)
-        segments = encode_bounded(exact, 0, options.effort, runtime).segments
-        sections[Section.EXACT_CHANNELS] = pack_lossless_channels(channels, segments)
-        samples = np.ascontiguousarray(np.delete(samples, channels, axis=2))
-        mask = None if mask is None else np.delete(mask, channels, axis=2)
-
-    # A signal's channels may be in different units, which only `quality` is free to respect.
-    apart = media.fmt.is_signal and target.name == "quality"
-    source = Source.of(samples, media.kind, scale_each_channel=apart)
-    # Alpha is pooled with the colours; a time column would only lower the mean error.
-    count = samples.size if media.origin is Origin.TABLE else media.samples.size
-    count -= 0 if mask is None else int(mask.sum())
-    return DistortionMeter(source, mask, count, runtime), sections
+def _original_if_better(coded: Encoded, media: Media, options: EncodeOptions) -> Encoded:
+    header = _header(media, ORIGINAL)
+    below = len(coded.payload) / (1 if coded.distortion == EXACT else _WORTHWHILE_SHARE)
+    file = encode_original(media, header, options.metadata == "keep", below)
+    return Encoded(file, header, EXACT, coded.backend) if file else coded
 
 
 def _with_parameters(
@@ -159,19 +198,44 @@ def _with_parameters(
 
 
 def _raw_if_smaller(
-    encoded: Encoded, media: Media, metadata: bytes, target: Target, options: EncodeOptions
+    encoded: Encoded, media: Media, target: Target, options: EncodeOptions
 ) -> Encoded:
     """Store the samples as they are if coding only grew them.
 
     A method that was named keeps its own form, which can zoom, for as long as it may.
     """
-    size, raw_size = len(encoded.payload), media.samples.nbytes + len(metadata)
-    if size <= raw_size:
+    if (size := len(encoded.payload)) <= media.samples.nbytes:
         return encoded
-    stored = container.pack({Section.STORED: pack_raw(media.samples)}, {})
-    raw = container.write(encoded.header, metadata + stored)
+    raw = _stored(media, encoded.header)
     over_target = target.name == "max_bytes" and size > target.value
-    too_long = over_target or size > raw_size + _MAX_GROWTH_BYTES
+    too_long = (
+        over_target or size > media.samples.nbytes + len(_metadata(media)) + _MAX_GROWTH_BYTES
+    )
     if len(raw) <= size and (too_long or options.method == AUTO):
         return replace(encoded, payload=raw, distortion=EXACT)
     return encoded
+
+
+def _losses(encoded: Encoded, media: Media, options: EncodeOptions) -> Iterator[str]:
+    yield from media.warnings
+    holds_all = encoded.header.method_id == ORIGINAL.id and options.metadata == "keep"
+    dropped = [] if holds_all and media.upload else list(media.dropped)
+    if Attachment.PALETTE in media.attachments and encoded.distortion != EXACT:
+        dropped.append("the palette and its indices, which need lossless=true")
+    yield from not_kept(dropped)
+
+
+def _growth(encoded: Encoded, media: Media) -> Iterator[str]:
+    if media.upload and len(encoded.payload) > len(media.upload):
+        yield (
+            f"The file grew from {len(media.upload):,} to {len(encoded.payload):,} bytes. With no "
+            "target and no method, it is kept at about its own size or less."
+        )
+
+
+def _lossy_columns(media: Media, target: Target) -> list[str] | None:
+    if media.table is None:
+        return None
+    exact = set(media.exact_channels)
+    names = (name for channel, name in enumerate(media.table.names) if channel not in exact)
+    return [] if target == LOSSLESS else list(names)

@@ -10,16 +10,16 @@ import numpy as np
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.byte_io import sized
 from fracpress.bitstream.container import Section, Sections
-from fracpress.encoder.classifier import is_data_raster
+from fracpress.encoder.classifier import is_for_the_eye
 from fracpress.encoder.distortion import EXACT, Distortion, DistortionMeter
 from fracpress.encoder.rate_control import Constraint, search_step
-from fracpress.media.model import Media, Origin
+from fracpress.media.model import Media
 from fracpress.methods.causal.encoder import encode_bounded
 from fracpress.methods.protocol import DecodeParams
-from fracpress.methods.registry import AUTO, CAUSAL, Method
+from fracpress.methods.registry import AUTO, CAUSAL, ORIGINAL, Method
 from fracpress.methods.trial import MAX_STEP, MIN_STEP, StepEncoder, Trial
 from fracpress.options import EncodeOptions
-from fracpress.samples import Source
+from fracpress.samples import Samples, Source
 
 DEFAULT_QUALITY = 75
 # Quality, and its step in 8-bit units. Between these, the step's logarithm is interpolated.
@@ -39,14 +39,20 @@ class Target(NamedTuple):
 LOSSLESS = Target("max_error", 0)
 
 
-def resolve_target(options: EncodeOptions, media: Media) -> Target:
+def named_target(options: EncodeOptions) -> Target | None:
     if options.lossless or options.rmse == 0:
         return LOSSLESS
     for name in ("quality", "psnr", "rmse", "max_bytes", "max_error"):
         if (value := getattr(options, name)) is not None:
             return Target(name, value)
-    names_lossy_method = options.method not in (AUTO, CAUSAL.name)
-    if names_lossy_method or (media.origin is Origin.PICTURE and not is_data_raster(media)):
+    return None
+
+
+def resolve_target(options: EncodeOptions, media: Media) -> Target:
+    if target := named_target(options):
+        return target
+    names_lossy_method = options.method not in (AUTO, CAUSAL.name, ORIGINAL.name)
+    if names_lossy_method or is_for_the_eye(media):
         return Target("quality", DEFAULT_QUALITY)
     return LOSSLESS
 
@@ -56,9 +62,10 @@ def step_for_quality(quality: float) -> float:
 
 
 class CodedBody(NamedTuple):
-    """The sections that a method wrote, and the distortion that they decode with."""
+    """The sections that a method wrote, the samples that they give, and the file's distortion."""
 
     sections: Sections
+    reconstruction: Samples
     distortion: Distortion
 
 
@@ -77,7 +84,8 @@ class MethodEncoder:
         """Every target is met but a `max_bytes` below reach, which gives the smallest file."""
         match target.name:
             case "quality":
-                return self._body(self._prepare().at(step_for_quality(target.value)))
+                step = step_for_quality(target.value) * self.source.bulk_share
+                return self._body(self._prepare().at(max(step, MIN_STEP)))
             case "psnr":
                 return self._within_rmse(self.meter.rmse_for(target.value))
             case "rmse":
@@ -92,7 +100,7 @@ class MethodEncoder:
         parameters = method.encoder.fit_textbook(source, self.options, runtime)
         decoded = method.decoder.from_parameters(parameters, source.fmt, DecodeParams(), runtime)
         sections = {Section.TEXTBOOK: parameters.model_dump_json().encode()}
-        return CodedBody(sections, self.meter.measure(decoded))
+        return CodedBody(sections, decoded, self.meter.measure(decoded))
 
     def _within_rmse(self, rmse: float) -> CodedBody:
         if 0 < (limit := rmse / self.source.max_unit_size) < math.inf:
@@ -104,6 +112,7 @@ class MethodEncoder:
 
     def _within_bound(self, max_error: float) -> CodedBody:
         source, runtime, effort = self.source, self.runtime, self.options.effort
+        max_error = min(max_error, self.meter.max_bound)
         if self.method is CAUSAL:
             return self._body(encode_bounded(source, max_error, effort, runtime), max_error == 0)
         bound = max_error / source.max_unit_size
@@ -112,6 +121,7 @@ class MethodEncoder:
         residual = encode_bounded(source, max_error, effort, runtime, base.reconstruction)
         return CodedBody(
             {Section.SEGMENTS: sized(base.segments), Section.RESIDUAL: sized(residual.segments)},
+            residual.reconstruction,
             self.meter.measure(residual.reconstruction),
         )
 
@@ -131,5 +141,5 @@ class MethodEncoder:
         return self.meter.measure(trial.reconstruction).rmse / self.source.max_unit_size
 
     def _body(self, trial: Trial, exact: bool = False) -> CodedBody:
-        sections = {Section.SEGMENTS: sized(trial.segments)}
-        return CodedBody(sections, EXACT if exact else self.meter.measure(trial.reconstruction))
+        sections, decoded = {Section.SEGMENTS: sized(trial.segments)}, trial.reconstruction
+        return CodedBody(sections, decoded, EXACT if exact else self.meter.measure(decoded))

@@ -131,7 +131,7 @@ def _inputs_and_options(
 ) -> tuple[list[Any], CompareOptions]:
     if is_form(upload):
         form = read_form(upload, COMPARE_INPUTS, runtime)
-        submission = Submission(b"", len(upload.body), "", [*upload.query, *form.options])
+        submission = Submission(b"", upload.body, "", [*upload.query, *form.options])
         return [file.content for file in form.files], submission.options(CompareOptions)
     submission = unpack(upload, limits, runtime)
     fields = submission.content

@@ -28,7 +28,8 @@ def decode_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
         limits = limits.with_extra(_TEXT_BYTES_PER_SAMPLE)
     media = decode_parsed(parsed, options, limits, runtime)
     file = write_file(media, file_format, options.scale, limits)
-    return Reply(file.content, file.media_type, file.extension, submission.file_name)
+    figures = {"warnings": list(file.warnings)} if file.warnings else {}
+    return Reply(file.content, file.media_type, file.extension, submission.file_name, figures)
 
 
 def inspect_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:

@@ -27,12 +27,15 @@ def encode_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
     check_options(options)
     if options.output == "parameters" or not options.quantize:
         limits = limits.with_extra(PARAMETER_BYTES_PER_SAMPLE)
-    encoded = encode_media(read_input(data, options, limits), options, runtime)
+    media = read_input(data, options, limits)
+    if not (upload.is_json or json_options):  # It is a file, even if it was parsed as JSON.
+        media = replace(media, upload=submission.file)
+    encoded = encode_media(media, options, runtime)
 
-    figures = dict(encoded.stats(submission.size))
+    figures = dict(encoded.stats(len(submission.file)))
     if (options.output or ("json" if upload.is_json else "binary")) == "binary":
         return Reply(encoded.payload, MEDIA_TYPE, "frac", submission.file_name, figures)
-    reply = Reply.of(encoded.document(submission.size))
+    reply = Reply.of(encoded.document(len(submission.file)))
     if len(reply.body) > limits.max_json_bytes:
         raise TooLargeError(
             f"The reply would be {len(reply.body):,} bytes of JSON, and /decode takes back at most "

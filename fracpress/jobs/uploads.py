@@ -42,7 +42,7 @@ class Submission:
     """`content` is a file or a JSON object; a bare JSON array stands as its `data`."""
 
     content: bytes | dict[str, Any]
-    size: int
+    file: bytes
     file_name: str
     given: list[tuple[str, str]]
 
@@ -63,8 +63,8 @@ def unpack(upload: Upload, limits: JobLimits, runtime: Runtime) -> Submission:
         file, file_name = form.files[0].content, form.files[0].file_name or ""
         given += form.options
     if _looks_like_json(file) or (upload.is_json and not file.startswith(MAGIC)):
-        return Submission(read_json(file, limits), len(file), file_name, given)
-    return Submission(file, len(file), file_name, given)
+        return Submission(read_json(file, limits), file, file_name, given)
+    return Submission(file, file, file_name, given)
 
 
 def read_json(text: bytes, limits: JobLimits) -> dict[str, Any]:

@@ -85,6 +85,16 @@ def cast_exactly(array: NDArray[Any], *dtypes: DTypeLike) -> NDArray[Any] | None
     return None
 
 
+def as_sample(value: float, dtype: np.dtype[Any]) -> Any | None:
+    """The finite sample that stands for `value`: the nearest float, or the very integer."""
+    if dtype.kind == "f":
+        with np.errstate(over="ignore"):
+            sample = dtype.type(value)
+        return sample if np.isfinite(sample) else None
+    lowest, highest = (0, 1) if dtype.kind == "b" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+    return dtype.type(value) if lowest <= value <= highest and value == int(value) else None
+
+
 def checked_kind(
     shape: tuple[int, ...], dtype: np.dtype[Any], asked: Kind | None, limits: Limits
 ) -> Kind:

@@ -6,28 +6,31 @@ docs/format/attachments.md specifies the AUDIO_FORMAT attachment.
 
 import io
 import struct
+from dataclasses import replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.bitstream.byte_io import ByteReader, varint
-from fracpress.errors import InvalidOptionError, UnsupportedFormatError
+from fracpress.errors import InvalidOptionError
 from fracpress.limits import Limits
 from fracpress.media.arrays import cast_exactly, checked_kind, native
+from fracpress.media.chunks import Chunk, chunk_name, chunks_for, pack_chunks
 from fracpress.media.file_types import cannot_hold, damaged, failures_as_damage
+from fracpress.media.flac import parse_flac
 from fracpress.media.model import Attachment, Media, Origin
+from fracpress.media.riff import Riff, read_riff, write_riff
 from fracpress.options import EncodeOptions
 
 _MAX_FIELD = 2**32 - 1
 _MAX_BLOCK_ALIGN = 2**16 - 1
 _MAX_BYTES = 2**32 - 128
-_FIRST_CHUNK = 12
-_CHUNK_HEADER_BYTES = 8
 
 # libsndfile's sample formats, and its length of a stream that gives none.
 _SUBTYPE_WIDTHS = {"PCM_S8": 1, "PCM_24": 3, "PCM_32": 4}
 _UNKNOWN_FRAMES = 2**63 - 1
+_BLOCK_FRAMES = 2**16
 
 # The format tags and the layout of WAVEFORMATEX and WAVEFORMATEXTENSIBLE.
 _PCM, _FLOAT, _EXTENSIBLE = 1, 3, 0xFFFE
@@ -35,8 +38,10 @@ _FORMAT_FIELDS = "HHIIHH"
 _EXTENSION_FIELDS, _EXTENSION_BYTES = "HHII", 22
 _SUBFORMAT_GUID_TAIL = bytes.fromhex("00001000800000aa00389b71")
 
-# What a program that writes to a pipe gives as the length: ffmpeg, sox, arecord and others.
-_UNKNOWN_LENGTHS = (0xFFFFFFFF, 0x7FFFF000, 0x80000000, 0x7FFFFFFF)
+# The chunks that say how samples are stored, or only take up room.
+_STRUCTURE = (b"fmt ", b"fact", b"ds64", b"data", b"PEAK", b"JUNK", b"junk", b"PAD ", b"FLLR")
+# These give positions in samples, which another rate would move.
+_COUNT_SAMPLES = (b"cue ", b"smpl", b"bext")
 
 # For a signal that did not come from a recording.
 _DEFAULT_RATE = 44_100
@@ -83,23 +88,67 @@ class _Wave(NamedTuple):
     samples: memoryview
 
 
+class _Recording(NamedTuple):
+    """Its tags are WAV `chunks`, but for those that are `dropped`."""
+
+    samples: NDArray[Any]
+    format: AudioFormat
+    chunks: list[Chunk]
+    dropped: list[str]
+    warnings: list[str]
+
+
 def read_audio(data: bytes, file_type: str, options: EncodeOptions, limits: Limits) -> Media:
     if options.kind == "image":
         raise InvalidOptionError("Option 'kind' cannot be 'image' for a recording. Leave it out.")
     with failures_as_damage(file_type):
-        wave = _parse_wave(data) if file_type == "WAV" else None
-        if wave and wave.tag in (_PCM, _FLOAT):
-            samples, format = _without_padding(_unpack_samples(wave, limits), wave.format)
-        else:
-            samples, format = _read_with_libsndfile(data, file_type, limits)
+        recording = (_read_wav if file_type == "WAV" else _read_flac)(data, limits)
+    samples = recording.samples
     samples = native(samples[:, 0] if samples.shape[1] == 1 else samples)
-    return Media(samples, "signal", Origin.AUDIO, {Attachment.AUDIO_FORMAT: format.pack()})
+    attachments = {Attachment.AUDIO_FORMAT: recording.format.pack()}
+    media = Media(samples, "signal", Origin.AUDIO, attachments, warnings=tuple(recording.warnings))
+    if options.metadata != "keep":
+        return media
+    if recording.chunks:
+        attachments = attachments | {Attachment.CHUNKS: pack_chunks("wav", recording.chunks)}
+    return replace(media, attachments=attachments, dropped=tuple(recording.dropped))
 
 
-def _parse_wave(data: bytes) -> _Wave:
-    order = ">" if data.startswith(b"RIFX") else "<"
-    chunks = _read_chunks(memoryview(data), order)
-    header = chunks.get(b"fmt ", memoryview(b""))
+def audio_without_metadata(data: bytes, file_type: str) -> bytes:
+    return parse_flac(data).stream if file_type == "FLAC" else _bare_wav(read_riff(data))
+
+
+def _bare_wav(riff: Riff) -> bytes:
+    chunks = [(name, bytes(body)) for name, body in riff.chunks if name in (b"fmt ", b"fact")]
+    return write_riff([*chunks, (b"data", bytes(riff.samples))], riff.byte_order)
+
+
+def _read_wav(data: bytes, limits: Limits) -> _Recording:
+    riff = read_riff(data)
+    wave, warnings = _parse_wave(riff), riff.warnings
+    if wave.tag in (_PCM, _FLOAT):
+        if len(wave.samples) % (wave.format.width * wave.channels):
+            warnings.append("The WAV ends within its last sample, which is left out.")
+        samples, format = _without_padding(_unpack_samples(wave, limits), wave.format)
+    else:
+        samples, format, _ = _read_with_libsndfile(_bare_wav(riff), "WAV", limits)
+    chunks = [(name, bytes(body)) for name, body in riff.chunks if name not in _STRUCTURE]
+    return _Recording(samples, format, chunks, [], warnings)
+
+
+def _read_flac(data: bytes, limits: Limits) -> _Recording:
+    flac = parse_flac(data)
+    samples, format, has_length = _read_with_libsndfile(flac.stream, "FLAC", limits)
+    warnings = ["The FLAC file has an ID3 tag in front, which was passed over."] if flac.id3 else []
+    if not has_length:
+        warnings.append(
+            f"The FLAC file does not give its length. It holds {len(samples):,} samples."
+        )
+    return _Recording(samples, format, *flac.as_wav_chunks(), warnings)
+
+
+def _parse_wave(riff: Riff) -> _Wave:
+    order, header = riff.byte_order, riff.body_of(b"fmt ")
     plain_size = struct.calcsize(order + _FORMAT_FIELDS)
     if len(header) < plain_size:
         raise damaged("WAV", "it does not say what format its samples have")
@@ -119,37 +168,15 @@ def _parse_wave(data: bytes) -> _Wave:
             "WAV", f"{channels} samples of {bits} bits do not make its {block_align}-byte block"
         )
     format = AudioFormat(rate, width, bits, 0, channel_mask)
-    return _Wave(tag, channels, format, order, chunks[b"data"])
-
-
-def _read_chunks(file: memoryview, order: str) -> dict[bytes, memoryview]:
-    """Return the chunks up to and including the samples."""
-    chunks: dict[bytes, memoryview] = {}
-    start = _FIRST_CHUNK
-    while b"data" not in chunks:
-        if start + _CHUNK_HEADER_BYTES > len(file):
-            raise damaged("WAV", "it ends before its samples")
-        name, length = struct.unpack_from(order + "4sI", file, start)
-        start += _CHUNK_HEADER_BYTES
-        if name == b"data" and length in _UNKNOWN_LENGTHS:
-            in_rf64 = int.from_bytes(chunks.get(b"ds64", b"")[8:16], "little")
-            length = in_rf64 or len(file) - start
-        if start + length > len(file):
-            raise damaged("WAV", f"a chunk of {length:,} bytes has only {len(file) - start:,}")
-        if name in (b"ds64", b"fmt ", b"data"):
-            chunks[name] = file[start : start + length]
-        start += length + length % 2
-    return chunks
+    return _Wave(tag, channels, format, order, riff.samples)
 
 
 def _unpack_samples(wave: _Wave, limits: Limits) -> NDArray[Any]:
     width = wave.format.width
     dtype = np.dtype(f"f{width}") if wave.tag == _FLOAT else wave.format.integer_dtype
-    length, remainder = divmod(len(wave.samples), width * wave.channels)
-    if remainder:
-        raise damaged("WAV", "it ends within a sample")
+    length = len(wave.samples) // (width * wave.channels)
     checked_kind((length, wave.channels), dtype, "signal", limits)
-    stored = np.frombuffer(wave.samples, np.uint8).reshape(length, wave.channels, width)
+    stored = np.ndarray((length, wave.channels, width), np.uint8, wave.samples)
     # Put into the high bytes and shifted down, a 24-bit sample keeps its sign.
     widened = np.zeros((length, wave.channels, dtype.itemsize), np.uint8)
     widened[..., -width:] = stored if wave.byte_order == "<" else stored[..., ::-1]
@@ -171,32 +198,41 @@ def _without_padding(
 
 def _read_with_libsndfile(
     data: bytes, file_type: str, limits: Limits
-) -> tuple[NDArray[Any], AudioFormat]:
-    """FLAC, and a WAV in mu-law, A-law or ADPCM, which come back as plain PCM."""
+) -> tuple[NDArray[Any], AudioFormat, bool]:
+    """FLAC, and a WAV in mu-law, A-law or ADPCM, which come back as plain PCM.
+
+    The last result is whether the file gives its length.
+    """
     import soundfile
 
+    # soundfile seeks after each read, which fails at the end of a stream of unknown length.
+    stream_type = type("Stream", (soundfile.SoundFile,), {"seekable": lambda _: False})
     try:
-        with soundfile.SoundFile(io.BytesIO(data)) as file:
-            if file.frames == _UNKNOWN_FRAMES:
-                raise UnsupportedFormatError(
-                    "The FLAC file does not give its length, as when it is written to a pipe. "
-                    "Write it to a file."
-                )
+        with stream_type(io.BytesIO(data)) as file:
             width = _SUBTYPE_WIDTHS.get(file.subtype, 2)
             format = AudioFormat(file.samplerate, width, 8 * width)
             dtype = np.dtype(np.int16 if width <= 2 else np.int32)
-            checked_kind((file.frames, file.channels), dtype, "signal", limits)
-            samples = file.read(file.frames, dtype.name, always_2d=True)
-            if len(samples) < file.frames:
-                raise damaged(file_type, f"it holds {len(samples):,} of {file.frames:,} samples")
+            if has_length := file.frames != _UNKNOWN_FRAMES:
+                checked_kind((file.frames, file.channels), dtype, "signal", limits)
+            blocks, length = [], 0
+            while len(block := file.read(_BLOCK_FRAMES, dtype.name, always_2d=True)):
+                blocks.append(block)
+                length += len(block)
+                checked_kind((length, file.channels), dtype, "signal", limits)
+            if not length or (has_length and length < file.frames):
+                raise damaged(file_type, f"it holds only {length:,} samples")
     except soundfile.LibsndfileError as error:
         raise damaged(file_type, error.error_string) from None
+    samples = np.concatenate(blocks)
     samples >>= 8 * (dtype.itemsize - width)
-    return ((samples + 128).astype(np.uint8) if width == 1 else samples), format
+    return ((samples + 128).astype(np.uint8) if width == 1 else samples), format, has_length
 
 
-def write_wav(media: Media, scale: float) -> bytes:
-    """The rate follows `scale`, so that the recording keeps its length and pitch."""
+def write_wav(media: Media, scale: float) -> tuple[bytes, list[str]]:
+    """Return the file, and the names of the metadata that it lacks.
+
+    The rate follows `scale`, so that the recording keeps its length and pitch.
+    """
     if not media.fmt.is_signal:
         raise cannot_hold("wav", "a picture", "png, tiff or npy")
     samples = media.samples
@@ -211,11 +247,18 @@ def write_wav(media: Media, scale: float) -> bytes:
         raise cannot_hold("wav", "so many samples, channels or samples a second", "npy")
 
     is_float = samples.dtype.kind == "f"
-    chunks = _chunk(b"fmt ", _format_chunk(format, channels, _FLOAT if is_float else _PCM))
+    chunks = [(b"fmt ", _format_chunk(format, channels, _FLOAT if is_float else _PCM))]
     if is_float:
-        chunks += _chunk(b"fact", struct.pack("<I", len(samples)))
-    chunks += _chunk(b"data", _pack_samples(samples, format))
-    return b"".join([b"RIFF", struct.pack("<I", 4 + sum(map(len, chunks))), b"WAVE", *chunks])
+        chunks.append((b"fact", struct.pack("<I", len(samples))))
+    metadata, dropped = chunks_for(media.attachments, "wav")
+    for name, body in metadata:
+        if name in _STRUCTURE:
+            raise damaged(".frac", "it holds a WAV chunk that is no metadata")
+        if scale != 1 and name in _COUNT_SAMPLES:
+            dropped.append(chunk_name("WAV", name))
+        else:
+            chunks.append((name, body))
+    return write_riff([*chunks, (b"data", _pack_samples(samples, format))]), dropped
 
 
 def _in_wav_dtype(samples: NDArray[Any]) -> NDArray[Any]:
@@ -251,7 +294,3 @@ def _pack_samples(samples: NDArray[Any], format: AudioFormat) -> bytes:
         raise damaged(".frac", "its audio format does not fit its samples")
     little_endian = samples.astype(samples.dtype.newbyteorder("<"), copy=False)
     return little_endian.reshape(-1, 1).view(np.uint8)[:, : format.width].tobytes()
-
-
-def _chunk(name: bytes, body: bytes) -> list[bytes]:
-    return [name, struct.pack("<I", len(body)), body, bytes(len(body) % 2)]

@@ -34,8 +34,10 @@ _SIGNATURES = {
     "AVIF": rb"\0.{3}ftyp(?:avi[fs]|m[is]f1(?:.{4}){1,6}avi[fs])",
     "HEIC": rb"\0.{3}ftyp(?:he[iv][cxms]|m[is]f1)",
     "WAV": rb"(?:RIFF|RIFX|RF64|BW64).{4}WAVE",
-    "FLAC": rb"fLaC",
 }
+
+_ID3_HEADER = re.compile(rb"ID3[\2-\4].(?P<flags>.)(?P<length>[\0-\x7f]{4})", re.S)
+_ID3_HAS_FOOTER = 0x10
 
 _REFUSED = {
     "a .frac file, which is encoded already. Decode it, or send the original": rb"\x89FRC",
@@ -52,11 +54,22 @@ _REFUSED = {
 
 def file_type_of(data: bytes) -> str | None:
     """None means that no signature matches, which leaves text."""
+    if data.startswith(b"fLaC", past_id3(data)):
+        return "FLAC"
     start = data[:SNIFFED_LENGTH]
     for description, signature in _REFUSED.items():
         if re.match(signature, start):
             raise UnsupportedFormatError(f"The file is {description}.")
     return next((name for name, magic in _SIGNATURES.items() if re.match(magic, start, re.S)), None)
+
+
+def past_id3(data: bytes) -> int:
+    """Where the ID3v2 tags end that some programs put in front of a recording."""
+    start = 0
+    while tag := _ID3_HEADER.match(data, start):
+        length = sum(byte << 7 * place for place, byte in enumerate(reversed(tag["length"])))
+        start = tag.end() + length + len(tag[0]) * bool(tag["flags"][0] & _ID3_HAS_FOOTER)
+    return start
 
 
 def unknown_type(finding: str = "of no type that fracpress reads") -> UnsupportedFormatError:

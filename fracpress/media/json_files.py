@@ -3,6 +3,7 @@
 JSON's two forms of a table, records and named lists, are turned into CSV and read as any other.
 """
 
+import itertools
 import json
 import math
 import re
@@ -32,6 +33,14 @@ _SAMPLES_PER_BATCH = 2**18
 # Every value under a path repeats it in its name. This also bounds the depth of recursion.
 _MAX_PATH = 255
 _NEEDS_QUOTES = re.compile(r'[\s,;|"#%/]')
+
+# A spreadsheet runs a cell that begins so, unless it is only a number or a dash.
+_FORMULA_SIGNS = "=+@\uff1d\uff0b\uff20\uff0d-"
+_FORMULA = re.compile(rf"[\t\r]|\s*+[{_FORMULA_SIGNS}]")
+_HARMLESS = re.compile(r" *+(?:-++|[-+]?(?:inf(?:inity)?|[\d.,]++(?:e[-+]?\d++)?%?)) *+", re.I)
+_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"')
+# In a string of JSON: a sign that may begin a cell, and a separator that would open a quoted one.
+_UNSAFE = re.compile(rf'([",;] *(?=[{_FORMULA_SIGNS}])|(?=[,;]"))(.)')
 
 
 def is_json(text: Text) -> bool:
@@ -86,7 +95,7 @@ def table_of_records(records: Sequence[Any], limits: Limits) -> Text:
 def table_of_fields(fields: Mapping[Any, Any], limits: Limits) -> Text:
     """{"t": [...], "v": [...]}: a column for each list. Other fields become comments."""
     lists = {name: value for name, value in fields.items() if is_list(value) and len(value)}
-    comments = [f"# {_json(name)}: {_json(fields[name])}" for name in fields if name not in lists]
+    comments = [_comment(name, fields[name]) for name in fields if name not in lists]
     if not lists:
         raise InvalidDataError('The JSON has no list of numbers. Send {"data": [...]}.')
     if len({len(column) for column in lists.values()}) > 1:
@@ -108,7 +117,11 @@ def _csv(comments: list[str], records: Iterable[Any], limits: Limits) -> Text:
         limits.checkpoint()
         lines.append(",".join(_cell(row.get(column)) for column in columns.values()))
     # JSON can escape half of a surrogate pair, which no encoding holds.
-    return Text("\n".join([*lines, ""]).encode("utf-8", "backslashreplace").decode())
+    text = Text("\n".join([*lines, ""]).encode("utf-8", "backslashreplace").decode())
+    values = itertools.chain(columns, *(row.values() for row in rows))
+    if not any(isinstance(value, str) and _is_formula(value) for value in values):
+        return text
+    return text._replace(warnings=("Text that would run as a formula got a ' in front.",))
 
 
 def _row(record: object, index: int, columns: dict[str, int], limits: Limits) -> dict[int, Any]:
@@ -145,9 +158,23 @@ def _cell(value: object) -> str:
         return "null"
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
         return repr(value.item() if isinstance(value, np.number) else value)
-    text = value if isinstance(value, str) else _json(value)
+    text = value if isinstance(value, str) else _json_without_formulas(value)
+    text = "'" + text if _is_formula(text) else text
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) or not text else text
 
 
-def _json(value: object) -> str:
-    return json.dumps(value, ensure_ascii=False, default=str)
+def _is_formula(text: str) -> bool:
+    return bool(_FORMULA.match(text)) and not _HARMLESS.fullmatch(text)
+
+
+def _comment(name: object, value: object) -> str:
+    return f"# {_json_without_formulas(name)}: {_json_without_formulas(value)}"
+
+
+def _json_without_formulas(value: object) -> str:
+    """A spreadsheet cuts a comment into cells too. JSON's escapes change no string."""
+
+    def escaped(string: re.Match[str]) -> str:
+        return _UNSAFE.sub(lambda at: f"{at[1]}\\u{ord(at[2]):04x}", string[0])
+
+    return _STRING.sub(escaped, json.dumps(value, ensure_ascii=False, default=str))

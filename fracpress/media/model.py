@@ -1,13 +1,16 @@
 """An input once it is read: samples, and what is needed to give it back as it came."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
-from typing import Any
+from typing import Any, NamedTuple
 
+import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.samples import Kind, SampleFormat
+
+_MAX_NAMED = 20
 
 
 class Origin(IntEnum):
@@ -29,21 +32,62 @@ class Attachment(IntEnum):
     AUDIO_FORMAT = 4
     TABLE_LAYOUT = 5
     TIFF_CHANNELS = 6
+    RESOLUTION = 7
+    PALETTE = 8
+    TIFF_TAGS = 9
+    CHUNKS = 10
+
+
+class Table(NamedTuple):
+    """What a table's text tells of its samples. `names` are those of its columns of numbers.
+
+    A channel in scientific notation has a precision: its digits after the point.
+    """
+
+    names: list[str]
+    precisions: list[int | None]
+    setting_rows: NDArray[np.bool_]
 
 
 @dataclass(frozen=True)
 class Media:
     """`samples` is not empty, is C-contiguous and has one of `samples.DTYPE_NAMES`.
 
-    `exact_channels`, such as alpha or a time column, are those that an encoder keeps lossless.
+    The fields after `attachments` are what a reader tells the encoder.
     """
 
     samples: NDArray[Any]
     kind: Kind
     origin: Origin = Origin.ARRAY
     attachments: Mapping[Attachment, bytes] = field(default_factory=dict)
+    # Those that stay lossless, such as alpha or a time column.
     exact_channels: tuple[int, ...] = ()
+    # Declared to mean "no reading", in the samples' dtype.
+    fill_values: tuple[Any, ...] = ()
+    # Whether a picture is not made for the eye.
+    is_data: bool = False
+    table: Table | None = None
+    # The file that it was read from.
+    upload: bytes | None = field(default=None, repr=False)
+    # Sentences on what was repaired, and the names of what was left out.
+    warnings: tuple[str, ...] = ()
+    dropped: tuple[str, ...] = ()
 
     @property
     def fmt(self) -> SampleFormat:
         return SampleFormat.of(self.samples.shape, self.samples.dtype, self.kind)
+
+    @property
+    def has_straight_alpha(self) -> bool:
+        is_plain = (
+            self.origin is Origin.PICTURE and Attachment.TIFF_CHANNELS not in self.attachments
+        )
+        return is_plain and self.exact_channels == (self.fmt.channels - 1,)
+
+
+def not_kept(names: Sequence[str], where: str = "") -> tuple[str, ...]:
+    """The warning for what was dropped, if anything was."""
+    distinct = list(dict.fromkeys(names))
+    if len(distinct) > _MAX_NAMED:
+        distinct[_MAX_NAMED:] = [f"{len(distinct) - _MAX_NAMED} more"]
+    return (f"Not kept{where and f' in {where}'}: {'; '.join(distinct)}.",) if distinct else ()

@@ -1,19 +1,17 @@
-"""Tells what an input is, and hands it to the reader of that kind."""
+"""Reads an input for the encoder."""
 
-import sys
-from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 
-import numpy as np
-
-from fracpress.errors import InvalidDataError, InvalidOptionError
+from fracpress.errors import FracpressError, InvalidOptionError
 from fracpress.limits import Limits
-from fracpress.media.arrays import array_of, read_ndarray, read_npy
-from fracpress.media.audio import read_audio
-from fracpress.media.file_types import file_type_of
-from fracpress.media.json_files import is_json, parse_json, table_of_fields, table_of_records
+from fracpress.media.arrays import as_sample
+from fracpress.media.audio import audio_without_metadata
+from fracpress.media.file_types import failures_as_damage, file_type_of
 from fracpress.media.model import Media, Origin
+from fracpress.media.parsing import parse_array, parse_upload
 from fracpress.media.tables.reading import read_table
-from fracpress.media.text import decode_text
+from fracpress.media.text import Text
 from fracpress.options import EncodeOptions
 
 _OPTION_ORIGINS = {"columns": Origin.TABLE, "frame": Origin.PICTURE}
@@ -21,59 +19,40 @@ _OPTION_ORIGINS = {"columns": Origin.TABLE, "frame": Origin.PICTURE}
 
 def read_file(data: bytes, options: EncodeOptions, limits: Limits) -> Media:
     """Read a file of any supported type, which is told from its bytes."""
-    return _checked(_read_file(data, options, limits), options)
+    return replace(_media(parse_upload(data, options, limits), options, limits), upload=data)
 
 
 def read_array(data: object, options: EncodeOptions, limits: Limits) -> Media:
     """Read an array, a Pillow image, or what JSON parses to: lists, records or named lists."""
-    return _checked(_read_array(data, options, limits), options)
+    return _media(parse_array(data, options, limits), options, limits)
 
 
-def _read_file(data: bytes, options: EncodeOptions, limits: Limits) -> Media:
-    if not data:
-        raise InvalidDataError("The file is empty.")
+def without_metadata(data: bytes) -> bytes | None:
+    """The same file less all that only `metadata=keep` carries, or None if that cannot be made."""
     file_type = file_type_of(data)
-    if file_type is None:
-        text = decode_text(data)
-        if is_json(text):
-            return _read_array(parse_json(text, limits), options, limits)
-        return read_table(text, options, limits)
-    if file_type == "NPY":
-        return read_npy(data, options, limits)
-    if file_type in ("WAV", "FLAC"):
-        return read_audio(data, file_type, options, limits)
-    from fracpress.media.pictures.reading import read_picture
+    if file_type is None or file_type == "NPY":
+        return data
+    with suppress(FracpressError), failures_as_damage(file_type):
+        if file_type in ("WAV", "FLAC"):
+            return audio_without_metadata(data, file_type)
+        from fracpress.media.pictures.reading import picture_without_metadata
 
-    return read_picture(data, file_type, options, limits)
+        return picture_without_metadata(data, file_type)
+    return None
 
 
-def _read_array(data: object, options: EncodeOptions, limits: Limits) -> Media:
-    # Whoever holds a Pillow image has imported Pillow.
-    if (pillow := sys.modules.get("PIL.Image")) and isinstance(data, pillow.Image):
-        from fracpress.media.pictures.reading import read_pillow_image
-
-        return read_pillow_image(data, options, limits)
-    if isinstance(data, Mapping):
-        if data.keys() != {"data"}:
-            return read_table(table_of_fields(data, limits), options, limits)
-        data = data["data"]
-    if not isinstance(data, list | tuple):
-        array = np.asanyarray(data)
-        if array.dtype == object and array.ndim:
-            array = array_of(array.tolist(), limits)
-    elif data and isinstance(data[0], Mapping):
-        return read_table(table_of_records(data, limits), options, limits)
-    else:
-        array = array_of(data, limits)
-    if array.ndim == 0:
-        raise InvalidDataError(f"The data is one {type(data).__name__}. Give a list or an array.")
-    return read_ndarray(array, options, limits)
-
-
-def _checked(media: Media, options: EncodeOptions) -> Media:
+def _media(parsed: Media | Text, options: EncodeOptions, limits: Limits) -> Media:
+    media = read_table(parsed, options, limits) if isinstance(parsed, Text) else parsed
     for name, origin in _OPTION_ORIGINS.items():
         if getattr(options, name) is not None and media.origin is not origin:
             raise InvalidOptionError(
                 f"Option {name!r} applies only to a {origin.name.lower()} file. Leave it out."
             )
-    return media
+    if options.fill_value is None:
+        return media
+    if (value := as_sample(options.fill_value, media.fmt.dtype)) is None:
+        unused = (
+            f"fill_value={options.fill_value} has no effect: no {media.fmt.dtype} has that value."
+        )
+        return replace(media, warnings=(*media.warnings, unused))
+    return replace(media, fill_values=(*media.fill_values, value))

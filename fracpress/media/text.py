@@ -21,10 +21,14 @@ _MAX_CONTROL_SHARE = 0.04
 
 
 class Text(NamedTuple):
-    """`start` is past the byte-order mark, which stays in `content`."""
+    """`start` is past the byte-order mark, which stays in `content`.
+
+    `warnings` tell what was changed in a text that was composed here.
+    """
 
     content: str
     encoding: str = "utf-8"
+    warnings: tuple[str, ...] = ()
 
     @property
     def start(self) -> int:

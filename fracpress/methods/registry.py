@@ -83,18 +83,27 @@ METHODS = LIFSW, LIFSM, FIS, FRACTAL_HAAR, CAUSAL = (
         package="causal",
     ),
 )
+# It codes no samples, and so has no decoder, encoder or parameters of the kind that those have.
+ORIGINAL = Method(
+    6,
+    "original",
+    "The upload itself, exact and never larger. A JPEG is repacked.",
+    package="original",
+    zooms=True,
+)
+ALL_METHODS = (*METHODS, ORIGINAL)
 
 
 def method_named(name: str) -> Method:
-    for method in METHODS:
+    for method in ALL_METHODS:
         if method.name == name:
             return method
-    known = ", ".join([AUTO, *(method.name for method in METHODS)])
+    known = ", ".join([AUTO, *(method.name for method in ALL_METHODS)])
     raise InvalidOptionError(f"Option 'method' is invalid: {name!r} is not one of {known}.")
 
 
 def method_with_id(method_id: int) -> Method:
-    for method in METHODS:
+    for method in ALL_METHODS:
         if method.id == method_id:
             return method
     raise unknown_id("method", method_id)
@@ -109,6 +118,8 @@ def check_options(options: EncodeOptions) -> None:
             f"Option 'quantize' does not apply to method {options.method!r}, which has no "
             "textbook mode. Name a method that has one."
         )
+    if method is ORIGINAL and options.output == "parameters":
+        raise InvalidOptionError("Method 'original' has no parameters. Name another method.")
     allowed = plain if options.quantize else textbook or ()
     for name in sorted(options.given() - set(CommonOptions.model_fields) - set(allowed)):
         remedy = "Add quantize=false" if name in (textbook or ()) else "Leave it out"

@@ -4,14 +4,20 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from PIL import Image, ImageFile
+from PIL import Image, ImageFile, ImagePalette
 
-from fracpress.api import decode, encode
+from fracpress.api import encode
+from fracpress.backend.config import make_runtime
 from fracpress.bitstream import container
+from fracpress.bitstream.container import Section, known_id
+from fracpress.decoder import decode_parsed, parse_file, read_original
 from fracpress.errors import FracpressError, UnsupportedFormatError
 from fracpress.limits import Limits
 from fracpress.media.model import Attachment
+from fracpress.media.pictures.palette import colours_in, indexed_in
 from fracpress.media.pictures.picture import EXIF_PREFIX, INFO_KEYS
+from fracpress.media.pictures.resolution import Resolution
+from fracpress.options import DecodeOptions
 from fracpress.plugins import PILLOW_FORMAT
 
 # By dtype and channels: Pillow's mode, and the raw mode of such an array.
@@ -38,19 +44,33 @@ class FracImageFile(ImageFile.ImageFile):
     def _open(self) -> None:
         assert self.fp is not None
         with _as_oserror():
-            parsed = container.read(self.fp.read(), Limits.from_environment())
+            limits = Limits.from_environment()
+            parsed = container.read(self.fp.read(), limits)
             fmt = parsed.header.fmt
             if fmt.is_signal or (fmt.dtype.name, fmt.channels) not in _MODES:
                 raise UnsupportedFormatError(
                     f"Pillow has no mode for this {fmt.kind} of {fmt.channels} x "
                     f"{fmt.dtype}. Read it with fracpress.decode()."
                 )
+            is_original = Section.ORIGINAL in parsed.sections
+            held = read_original(parsed, limits).attachments if is_original else parsed.attachments
+            attachments = {known_id(Attachment, tag): content for tag, content in held.items()}
+            resolution = Resolution.in_attachments(attachments, 1)
         # A plugin has no other way to set its mode and size. A tile may be a plain tuple.
         self._mode, rawmode = _MODES[fmt.dtype.name, fmt.channels]
+        if Attachment.PALETTE in attachments:
+            self._mode = rawmode = "P"
+            with _as_oserror():
+                colours = colours_in(attachments[Attachment.PALETTE], fmt)
+            self.palette = ImagePalette.raw("RGB", colours[:, :3].tobytes())
+            if fmt.channels > 3:
+                self.info["transparency"] = colours[:, 3].tobytes()
+        if resolution and (dpi := resolution.dpi):
+            self.info["dpi"] = dpi
         self._size = fmt.width, fmt.height
         self.tile = [(PILLOW_FORMAT, (0, 0, *self.size), 0, (rawmode,))]  # type: ignore[list-item]
         for tag, key in INFO_KEYS.items():
-            if content := parsed.attachments.get(tag):
+            if content := attachments.get(tag):
                 self.info[key] = EXIF_PREFIX + content if tag is Attachment.EXIF else content
 
 
@@ -60,7 +80,11 @@ class _FracDecoder(ImageFile.PyDecoder):
     def decode(self, buffer: object) -> tuple[int, int]:
         assert self.fd is not None
         with _as_oserror():
-            self.set_as_raw(decode(self.fd.read()).tobytes(), *self.args)
+            limits = Limits.from_environment()
+            parsed = parse_file(self.fd.read(), limits)
+            media = decode_parsed(parsed, DecodeOptions(), limits, make_runtime())
+            indexed = indexed_in(media)
+            self.set_as_raw((indexed.indices if indexed else media.samples).tobytes(), *self.args)
         return -1, 0  # Finished, without an error.
 
 

@@ -37,7 +37,11 @@ class Fracpress(ArrayBytesCodec):
 
     async def _encode_single(self, chunk_data: NDBuffer, chunk_spec: ArraySpec) -> Buffer:
         chunk = chunk_data.as_numpy_array()
-        file = await asyncio.to_thread(encode_chunk, chunk, dict(self.options))
+        options = dict(self.options)
+        # Zarr's fill value is 0 unless one is named, and in signed data that is a reading.
+        if chunk.dtype.kind in "iuf" and (chunk_spec.fill_value or not (chunk < 0).any()):
+            options.setdefault("fill_value", chunk_spec.fill_value)
+        file = await asyncio.to_thread(encode_chunk, chunk, options)
         prototype: BufferPrototype = chunk_spec.prototype
         return prototype.buffer.from_bytes(file)
 

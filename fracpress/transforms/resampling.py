@@ -1,6 +1,7 @@
 """Plain resampling, for previews and for the parts of a file that have no maps to zoom with."""
 
 import numpy as np
+from PIL import Image
 
 from fracpress.backend.runtime import Runtime, spans
 from fracpress.samples import SampleFormat, Samples, round_to_dtype
@@ -13,6 +14,18 @@ def enlarge(samples: Samples, fmt: SampleFormat, factor: int) -> Samples:
     if factor == 1:
         return samples
     return samples.repeat(1 if fmt.is_signal else factor, axis=0).repeat(factor, axis=1)
+
+
+def interpolate(samples: Samples, fmt: SampleFormat, factor: int) -> Samples:
+    """Lanczos upsampling, for a picture of up to 16 bits."""
+    if factor == 1:
+        return samples
+    zoomed = np.empty(fmt.zoomed(factor).shape, fmt.dtype)
+    for channel in range(fmt.channels):
+        plane = Image.fromarray(samples[..., channel].astype(np.float32))
+        plane = plane.resize((factor * fmt.width, factor * fmt.height), Image.Resampling.LANCZOS)
+        zoomed[..., channel] = round_to_dtype(np.asarray(plane), fmt.dtype)
+    return zoomed
 
 
 def shrink(samples: Samples, factor: int, runtime: Runtime) -> Samples:

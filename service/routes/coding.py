@@ -12,7 +12,7 @@ from fracpress.jobs.decode import decode_upload, inspect_upload
 from fracpress.jobs.encode import encode_upload
 from fracpress.json_format import ParametersDocument, PayloadDocument
 from fracpress.media.model import Origin
-from fracpress.media.writing import MEDIA_TYPES
+from fracpress.media.writing import MEDIA_TYPES, UPLOAD_MEDIA_TYPES
 from fracpress.methods.registry import METHODS
 from fracpress.options import DecodeOptions
 from schemas.requests import (
@@ -74,7 +74,7 @@ async def encode(request: Request) -> Response:
 
     Send a file, whose type is told from its bytes, or JSON. Give one target at most: `quality`,
     `psnr`, `rmse`, `max_bytes`, `max_error` or `lossless`. A target is a promise, checked on what
-    decoding gives back. Without one, picture files get `quality=75` and the rest is kept exactly.
+    decoding gives back. Without one, 8-bit pictures get `quality=75` and the rest is kept exactly.
     """
     return await answer(request, encode_upload)
 
@@ -87,7 +87,13 @@ async def encode(request: Request) -> Response:
         examples=PAYLOAD_EXAMPLES,
         reply="A file of the type that `format` names.",
         json_reply=Array,
-        file_replies=list(MEDIA_TYPES.values()),
+        file_replies=list(dict.fromkeys([*MEDIA_TYPES.values(), *UPLOAD_MEDIA_TYPES])),
+        reply_headers={
+            FIGURE_HEADERS["warnings"]: {
+                "description": "A JSON list of sentences on metadata that the format cannot hold.",
+                "schema": {"type": "string"},
+            }
+        },
     ),
 )
 async def decode(request: Request) -> Response:

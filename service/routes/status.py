@@ -7,7 +7,7 @@ from fastapi import APIRouter, HTTPException, Request
 from fastapi.responses import FileResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
-from fracpress.methods.registry import METHODS
+from fracpress.methods.registry import ALL_METHODS
 from fracpress.options import CommonOptions
 from schemas.replies import Health, MethodList, MethodSummary, Readiness
 from service.web.openapi import problem_replies
@@ -27,7 +27,7 @@ async def swagger_ui() -> FileResponse:
 async def methods() -> MethodList:
     """The methods, with the options that each one takes."""
     return MethodList(
-        methods=[MethodSummary.of(method) for method in METHODS],
+        methods=[MethodSummary.of(method) for method in ALL_METHODS],
         common_options=list(CommonOptions.model_fields),
     )
 

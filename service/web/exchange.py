@@ -5,6 +5,7 @@ Bodies move a chunk at a time, within the limits and the memory budget.
 
 import asyncio
 import io
+import json
 import logging
 import re
 from collections.abc import Coroutine
@@ -31,6 +32,8 @@ FIGURE_HEADERS = {
 
 _WARM_UP_POLL_SECONDS = 0.25
 _MAX_STEM_LENGTH = 120
+_MAX_HEADER_LENGTH = 1500
+_PLAIN_IN_HEADERS = " /()[]"
 
 
 async def answer(request: Request, job: Job) -> Response:
@@ -138,11 +141,23 @@ def _headers_of(reply: Reply) -> dict[str, str]:
         names = FALLBACK_FIGURES if reply.figures.get("fallback_reason") else ()
         return {FIGURE_HEADERS[name]: reply.figures[name] for name in names}
     headers = {
-        FIGURE_HEADERS[name]: ",".join(map(str, value)) if isinstance(value, list) else str(value)
+        FIGURE_HEADERS[name]: _header_value(name, value)
         for name, value in reply.figures.items()
-        if value is not None
+        if value not in (None, [])
     }
     return headers | {"Content-Disposition": _disposition(reply)}
+
+
+def _header_value(name: str, value: object) -> str:
+    """Sentences make a JSON list. Other lists are percent-encoded, and cut to what proxies pass."""
+    if name == "warnings":
+        return json.dumps(value)
+    if not isinstance(value, list):
+        return str(value)
+    text = ",".join(quote(str(each), _PLAIN_IN_HEADERS) for each in value)
+    if len(text) > _MAX_HEADER_LENGTH:
+        return text[:_MAX_HEADER_LENGTH].rpartition(",")[0] + ",..."
+    return text
 
 
 def _disposition(reply: Reply) -> str:

@@ -178,3 +178,12 @@ def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
         with compile_notice():
             assert first() + second() == 3
         assert capsys.readouterr().err.count("Compiling") == announcements
+
+
+def test_warnings_and_lossy_columns_go_to_standard_error():
+    Path("cut.png").write_bytes(png(PHOTO)[:-12])
+    assert "warning: The PNG has no end marker" in run("encode", "cut.png").stderr
+    rows = (f"{row},{value:.3f}\n" for row, value in enumerate(samples.signal(300)))
+    Path("log.csv").write_text("".join(["t,level\n", *rows]))
+    ended = run("encode", "log.csv", "--max-error", 0.1, "--fill-value", -9999)
+    assert "lossy columns: level" in ended.stderr

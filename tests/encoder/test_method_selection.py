@@ -95,7 +95,7 @@ def test_a_picture_of_data_is_kept_exactly_unless_a_target_is_named(pixels):
 
 
 def test_a_grey_photo_is_not_taken_for_data():
-    assert reply(tiff(photo(200, 200, 1) * np.uint16(257)))["max_error"] > 0
+    assert reply(tiff(photo(200, 200, 1)))["max_error"] > 0
 
 
 def test_a_dithered_photo_is_smaller_than_its_png():

@@ -2,6 +2,7 @@
 
 import io
 import json
+import zlib
 
 import numpy as np
 import pytest
@@ -17,10 +18,10 @@ from fracpress.limits import Limits
 from fracpress.media.model import Attachment, Origin
 from fracpress.methods.lifsw import bitstream
 from fracpress.methods.lifsw.restoration import RESTORATIONS
-from fracpress.methods.registry import LIFSW, METHODS
+from fracpress.methods.registry import ALL_METHODS, LIFSW, METHODS
 from fracpress.samples import DTYPE_NAMES
 from tests.golden.cases import cases
-from tests.golden.container_cases import GAMMA, RECORDINGS, TEXTS, XMP
+from tests.golden.container_cases import GAMMA, GEO_TAGS, MASK, ORIGINALS, RECORDINGS, TEXTS, XMP
 from tests.media.files import MAKE, opened, recording
 
 HASHES = golden.hashes()
@@ -46,7 +47,7 @@ def test_every_case_has_a_file_and_every_file_a_hash():
 
 
 def test_the_files_use_every_id_of_the_container(files):
-    assert {file.header.method_id for file in files} == {method.id for method in METHODS}
+    assert {file.header.method_id for file in files} == {method.id for method in ALL_METHODS}
     assert {file.header.dtype_name for file in files} == set(DTYPE_NAMES)
     assert {file.header.origin_id for file in files} == set(Origin)
     assert {section for file in files for section in file.sections} == set(container.Section)
@@ -91,6 +92,7 @@ def test_a_recording_keeps_its_format(name):
     np.testing.assert_allclose(found.read(), expected.read(), atol=1e-6)
 
 
+@pytest.mark.filterwarnings("ignore:Not kept")
 def test_a_picture_keeps_its_metadata():
     picture = opened(written("metadata", "png"))
     assert picture.info["icc_profile"][36:40] == b"acsp"
@@ -99,3 +101,22 @@ def test_a_picture_keeps_its_metadata():
     assert b"gAMA" + GAMMA in written("png-colour", "png")
     with tifffile.TiffFile(io.BytesIO(written("tiff-channels", "tiff"))) as file:
         assert file.pages[0].extrasamples == (tifffile.EXTRASAMPLE.ASSOCALPHA,)
+
+
+def test_a_mask_keeps_its_indices_resolution_and_chunks():
+    for name in ("palette", "palette-twins"):
+        picture = opened(written(name, "png"))
+        np.testing.assert_array_equal(picture, MASK)
+    assert picture.info["dpi"] == pytest.approx((204, 98), abs=0.02)
+    assert picture.info["Title"] == "Fields"
+
+
+def test_a_raster_keeps_its_tags():
+    with tifffile.TiffFile(io.BytesIO(written("tiff-tags", "tiff"))) as file:
+        assert file.pages[0].photometric == tifffile.PHOTOMETRIC.MINISWHITE
+        assert [file.pages[0].tags[tag[0]].value for tag in GEO_TAGS] == [t[3] for t in GEO_TAGS]
+
+
+def test_an_original_comes_back_byte_for_byte():
+    assert written("original-text", "original") == ORIGINALS["text"]
+    assert zlib.crc32(written("original-jpeg", "original")) == 0x1B9286EF

@@ -106,8 +106,8 @@ def test_recordings_come_back_exact(files):
 @pytest.mark.parametrize(
     ("name", "settings", "exact"),
     [
-        ("beijing_pm25.csv", {"usecols": [*range(9), 10, 11, 12]}, (0, 1, 2, 3, 4)),
-        ("co2_mm_mlo.txt", {"delimiter": None, "skip_header": 0}, (0, 1, 2)),
+        ("beijing_pm25.csv", {"usecols": [*range(9), 10, 11, 12]}, (0, 1, 2, 3, 4, 10, 11)),
+        ("co2_mm_mlo.txt", {"delimiter": None, "skip_header": 0}, (0, 1, 2, 6)),
         ("daily-min-temperatures.csv", {"usecols": 1}, ()),
         ("nab_ambient_temperature.csv", {"usecols": 1}, ()),
     ],

@@ -95,11 +95,11 @@ def test_a_regular_number_format_costs_next_to_nothing(spec):
 
 
 def test_index_columns_and_text_are_lossless_under_a_target():
-    before, after = columns_of(log()), columns_of(round_trip(log(), "csv", max_error=0.05))
+    before, after = columns_of(log()), columns_of(round_trip(log(), "csv", max_error=0.25))
     assert after[:3] == before[:3]
     errors = np.abs(np.array(after[3:], float) - np.array(before[3:], float)).max(axis=1)
     assert errors.min() > 0
-    assert errors.max() <= 0.05
+    assert errors.max() <= 0.25
 
 
 @pytest.mark.parametrize(

@@ -80,3 +80,13 @@ def test_numcodecs_finds_the_codec_by_name_and_decodes_into_a_buffer():
 def test_a_bad_option_is_refused_before_anything_is_stored(codec, name):
     with pytest.raises(InvalidOptionError, match=name):
         codec(**{name: "json"})
+
+
+@pytest.mark.parametrize("fill", [0, 2.5])
+def test_the_arrays_fill_value_is_exact_and_no_reading_becomes_it(fill):
+    field = np.float32(samples.photo(40, 50, 1)) / 50
+    field[5:20, 9:30] = fill
+    layout = {"chunks": (32, 32), "serializer": Serializer(psnr=25), "compressors": None}
+    back = zarr.create_array({}, data=field, fill_value=fill, **layout)[:]
+    assert np.array_equal(back == fill, field == fill)
+    assert 0 < np.abs(back - field).max() < 1

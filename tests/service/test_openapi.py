@@ -101,7 +101,7 @@ def test_every_option_is_typed_and_explained(document, path, model):
 def test_every_method_has_its_name_and_its_parameters_in_the_document(document):
     names = [method.name for method in METHODS]
     option = document["paths"]["/encode"]["post"]["parameters"][0]
-    assert option["schema"]["enum"] == ["auto", *names]
+    assert option["schema"]["enum"] == ["auto", *names, "original"]
     schemas = document["components"]["schemas"]
     mapping = schemas["ParametersDocument"]["properties"]["parameters"]["discriminator"]["mapping"]
     assert sorted(mapping) == sorted(names)

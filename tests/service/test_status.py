@@ -8,15 +8,15 @@ import pytest
 from fracpress.backend.config import select_backend
 from fracpress.jobs import worker
 from fracpress.jobs.logs import JsonLines, TextLines
-from fracpress.methods.registry import METHODS
+from fracpress.methods.registry import ALL_METHODS
 from service.settings import Settings
 from tests.service.serving import detail_of, metric, serving, wait_until
 
 
 def test_methods_are_those_of_the_registry(client):
     listed = client.get("/methods").json()
-    assert [entry["name"] for entry in listed["methods"]] == [method.name for method in METHODS]
-    for entry, method in zip(listed["methods"], METHODS, strict=True):
+    assert [entry["name"] for entry in listed["methods"]] == [each.name for each in ALL_METHODS]
+    for entry, method in zip(listed["methods"], ALL_METHODS, strict=True):
         assert entry["options"] == list(method.options)
     assert "max_error" in listed["common_options"]
 

@@ -13,7 +13,7 @@ from fracpress.bitstream.byte_io import ByteReader, sized
 from fracpress.media.file_types import cannot_hold
 from fracpress.media.model import Attachment, Media
 
-_CHUNK_LENGTHS = {b"gAMA": 4, b"cHRM": 32, b"sRGB": 1, b"cICP": 4, b"mDCV": 24, b"cLLI": 8}
+COLOUR_CHUNK_LENGTHS = {b"gAMA": 4, b"cHRM": 32, b"sRGB": 1, b"cICP": 4, b"mDCV": 24, b"cLLI": 8}
 
 # gAMA and cHRM hold their numbers times this.
 _FIXED_POINT = 100_000
@@ -27,7 +27,7 @@ _SRGB_CICP = bytes([1, 13, 0, 1])
 def pack_colour(chunks: Mapping[bytes, bytes]) -> bytes:
     """Keep the well-formed colour chunks among `chunks`."""
     return sized(
-        name + body for name, body in chunks.items() if len(body) == _CHUNK_LENGTHS.get(name)
+        name + body for name, body in chunks.items() if len(body) == COLOUR_CHUNK_LENGTHS.get(name)
     )
 
 

@@ -1,15 +1,20 @@
-"""What every picture reader takes and returns, and the picture's EXIF orientation."""
+"""What every picture reader takes and returns, and what EXIF and XMP say of its appearance."""
 
 import re
 import struct
-from typing import Any, NamedTuple
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from PIL import Image
 
 from fracpress.errors import InvalidDataError, InvalidOptionError
 from fracpress.limits import Limits
 from fracpress.media.model import Attachment
+from fracpress.media.pictures.palette import Indexed
+from fracpress.media.pictures.resolution import TIFF_TAGS, Resolution
 from fracpress.samples import SampleFormat
 
 EXIF_PREFIX = b"Exif\0\0"
@@ -20,15 +25,31 @@ INFO_KEYS = {Attachment.ICC_PROFILE: "icc_profile", Attachment.EXIF: "exif", Att
 _ENTRY_BYTES = 12
 _VALUE_OFFSET = 8
 _INTEGER_TYPES = {3: "H", 4: "I", 8: "h", 9: "i"}
-_XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:=["']|>))[2-8]""")
+_RATIONAL = 5
+_XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>)\s*)([2-8])""")
 
 
 class Picture(NamedTuple):
-    """Pixels as they are stored: `orientation` is EXIF's number for how to turn them upright."""
+    """Pixels as they are stored: `orientation` is EXIF's number for how to turn them upright.
+
+    The last four fields are those of `Media`.
+    """
 
     pixels: NDArray[Any]
     attachments: dict[Attachment, bytes]
     orientation: int = 1
+    resolution: Resolution | None = None
+    indexed: Indexed | None = None
+    fill_values: tuple[Any, ...] = ()
+    is_data: bool = False
+    warnings: tuple[str, ...] = ()
+    dropped: tuple[str, ...] = ()
+
+    def with_warning(self, *sentences: str) -> Self:
+        return self._replace(warnings=(*self.warnings, *sentences))
+
+    def without(self, *names: str) -> Self:
+        return self._replace(dropped=(*self.dropped, *names))
 
 
 class ReadRequest(NamedTuple):
@@ -72,17 +93,36 @@ def apply_orientation(pixels: NDArray[Any], orientation: int) -> NDArray[Any]:
     return pixels[::rows, ::columns]
 
 
-def orientation_in(exif: bytes) -> int:
+def orientation_in(exif: bytes, xmp: bytes) -> int:
+    """XMP's counts only where EXIF has none."""
+    if isinstance(orientation := exif_numbers(exif).get(ORIENTATION_TAG), int):
+        return orientation
+    return int(found[2]) if (found := _XMP_ORIENTATION.search(xmp)) else 1
+
+
+def exif_numbers(exif: bytes) -> dict[int, Any]:
+    """The integers and fractions of the first directory, by tag."""
     exif = exif.removeprefix(EXIF_PREFIX)
-    field = _orientation_field(exif)
-    return int(struct.unpack_from(field[0], exif, field[1])[0]) if field else 1
+    values = ((tag, struct.unpack_from(layout, exif, at)) for tag, layout, at in _fields(exif))
+    return {tag: value[0] if len(value) == 1 else value for tag, value in values}
+
+
+def essential_exif(exif: bytes, xmp: bytes, with_resolution: bool = True) -> bytes:
+    """A block with only the orientation and the resolution, or none if they say nothing."""
+    essential = Image.Exif()
+    if (orientation := orientation_in(exif, xmp)) in range(2, 9):
+        essential[ORIENTATION_TAG] = orientation
+    if with_resolution and (found := Resolution.in_exif(exif_numbers(exif))):
+        essential.update(zip(TIFF_TAGS, (found.across, found.down, found.unit + 1), strict=True))
+    return essential.tobytes().removeprefix(EXIF_PREFIX) if essential else b""
 
 
 def reset_exif_orientation(exif: bytes) -> bytes:
     """Patch the one value: writing the block anew would break makers' notes, which hold offsets."""
-    patched = bytearray(exif.removeprefix(EXIF_PREFIX))
-    if field := _orientation_field(bytes(patched)):
-        struct.pack_into(field[0], patched, field[1], 1)
+    patched = bytearray(exif := exif.removeprefix(EXIF_PREFIX))
+    for tag, layout, at in _fields(exif):
+        if tag == ORIENTATION_TAG and layout[1:] in _INTEGER_TYPES.values():
+            struct.pack_into(layout, patched, at, 1)
     return bytes(patched)
 
 
@@ -90,16 +130,15 @@ def reset_xmp_orientation(xmp: bytes) -> bytes:
     return _XMP_ORIENTATION.sub(rb"\g<1>1", xmp)
 
 
-def _orientation_field(exif: bytes) -> tuple[str, int] | None:
-    """The value's `struct` layout and offset. Like viewers, it passes over a broken block."""
+def _fields(exif: bytes) -> Iterator[tuple[int, str, int]]:
+    """Each number's tag, `struct` layout and offset. A broken block is passed over."""
     order = "<" if exif.startswith(b"II") else ">"
-    try:
+    with suppress(struct.error):
         (directory,) = struct.unpack_from(order + "I", exif, 4)
         (count,) = struct.unpack_from(order + "H", exif, directory)
         for entry in range(directory + 2, directory + 2 + count * _ENTRY_BYTES, _ENTRY_BYTES):
-            tag, value_type, _, _ = struct.unpack_from(order + "HHII", exif, entry)
-            if tag == ORIENTATION_TAG and value_type in _INTEGER_TYPES:
-                return order + _INTEGER_TYPES[value_type], entry + _VALUE_OFFSET
-    except struct.error:
-        pass
-    return None
+            tag, value_type, _, offset = struct.unpack_from(order + "HHII", exif, entry)
+            if value_type in _INTEGER_TYPES:
+                yield tag, order + _INTEGER_TYPES[value_type], entry + _VALUE_OFFSET
+            elif value_type == _RATIONAL and offset + struct.calcsize("<II") <= len(exif):
+                yield tag, order + "II", offset

@@ -5,11 +5,19 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from PIL import BmpImagePlugin, GifImagePlugin, Image, JpegImagePlugin, WebPImagePlugin
+from PIL import BmpImagePlugin, GifImagePlugin, Image, ImageFile
 
 from fracpress.errors import TooLargeError
 from fracpress.media.model import Attachment
-from fracpress.media.pictures.picture import INFO_KEYS, Picture, ReadRequest, orientation_in
+from fracpress.media.pictures.palette import indexed_from
+from fracpress.media.pictures.picture import (
+    INFO_KEYS,
+    Picture,
+    ReadRequest,
+    exif_numbers,
+    orientation_in,
+)
+from fracpress.media.pictures.resolution import ASPECT_ONLY, INCH, Resolution
 
 _CONVERSIONS = {
     **dict.fromkeys(("P", "RGBX", "CMYK", "YCbCr", "HSV", "LAB"), "RGB"),
@@ -21,38 +29,58 @@ _PROFILE_SPACE = slice(16, 20)
 _MULTI_PICTURE_INDEX = 0xB002
 _STRIP_PIXELS = 2**20
 
-# The byte at which the width starts, the bits from there to the height, their bits, and their bias.
-_WEBP_HEADERS = {b"VP8 ": (26, 16, 14, 0), b"VP8L": (21, 14, 14, 1), b"VP8X": (24, 24, 24, 1)}
+# GIF's blocks of metadata, its last byte, and the byte that gives its pixels' aspect.
+_GIF_METADATA = {
+    b"\x21\xff\x0bXMP DataXMP": "the GIF's XMP",
+    b"\x21\xff\x0bICCRGBG1012": "the GIF's profile",
+}
+_GIF_END, _GIF_ASPECT = b";", 12
+# The decoders that take a picture's bytes in one piece.
+_PLAIN_DECODERS = ("raw", "jpeg", "gif")
 
 # An animation is decoded from its start, and may take this many times the limit on one picture.
 _MAX_SEEK_COST = 16
 
 
 # Each plugin is called by name, so that no other ever runs and our limits replace Pillow's.
-def read_jpeg(data: bytes, request: ReadRequest) -> Picture:
-    return read_image(JpegImagePlugin.jpeg_factory(io.BytesIO(data)), request)
-
-
-def read_webp(data: bytes, request: ReadRequest) -> Picture:
-    if header := _WEBP_HEADERS.get(data[12:16]):  # Opening the file takes memory for a canvas.
-        start, stride, bits, bias = header
-        sides = int.from_bytes(data[start : start + 6], "little")
-        request.check_limits((sides >> stride) % 2**bits + bias, sides % 2**bits + bias, 3)
-    return read_image(WebPImagePlugin.WebPImageFile(io.BytesIO(data)), request)
-
-
 def read_gif(data: bytes, request: ReadRequest) -> Picture:
     width, height = (int.from_bytes(data[at : at + 2], "little") for at in (6, 8))
     request.check_limits(height, width, 3)  # Opening the file may fill a background of this size.
-    return read_image(GifImagePlugin.GifImageFile(io.BytesIO(data)), request)
+    image = GifImagePlugin.GifImageFile(io.BytesIO(data))
+    picture = read_image(image, request, data)
+    if aspect := data[_GIF_ASPECT]:
+        picture = picture._replace(resolution=Resolution.of(64, aspect + 15, ASPECT_ONLY))
+    if not data.rstrip(b"\0").endswith(_GIF_END):
+        picture = picture.with_warning("The GIF has no end marker, so it may have lost frames.")
+    return picture.without(*_gif_metadata(image, data)) if request.keeps_metadata else picture
+
+
+def gif_without_metadata(data: bytes) -> bytes | None:
+    """None if it has any. Coding the pixels does better than a GIF, so none is ever taken out."""
+    return None if _gif_metadata(GifImagePlugin.GifImageFile(io.BytesIO(data)), data) else data
+
+
+def _gif_metadata(image: Image.Image, data: bytes) -> list[str]:
+    names = [name for signature, name in _GIF_METADATA.items() if signature in data]
+    return [*names, "the GIF's comment"] if image.info.get("comment") else names
 
 
 def read_bmp(data: bytes, request: ReadRequest) -> Picture:
-    return read_image(BmpImagePlugin.BmpImageFile(io.BytesIO(data)), request)
+    return read_image(BmpImagePlugin.BmpImageFile(io.BytesIO(data)), request, data)
 
 
-def read_image(image: Image.Image, request: ReadRequest) -> Picture:
+def read_image(image: Image.Image, request: ReadRequest, file: bytes = b"") -> Picture:
+    """`file` is what `image` was opened from."""
     seek_frame(image, request)
+    # With this setting of the host's, `load` makes up what is missing. `frombytes` never does.
+    if file and ImageFile.LOAD_TRUNCATED_IMAGES and isinstance(image, ImageFile.ImageFile):
+        for decoder, box, start, arguments in image.tile:
+            if box and decoder in _PLAIN_DECODERS:
+                mode, size = (
+                    "P" if decoder == "gif" else image.mode,
+                    (box[2] - box[0], box[3] - box[1]),
+                )
+                Image.frombytes(mode, size, file[start:], decoder, arguments)
     return current_picture(image)
 
 
@@ -71,6 +99,7 @@ def seek_frame(image: Image.Image, request: ReadRequest) -> None:
 
 def current_picture(image: Image.Image) -> Picture:
     image.load()
+    stored = image
     attachments = attachments_in(image.info)
     profile = attachments.get(Attachment.ICC_PROFILE, b"")
     if image.mode in ("CMYK", "LAB"):
@@ -81,8 +110,33 @@ def current_picture(image: Image.Image) -> Picture:
         image = image.convert(_WITH_ALPHA[image.mode])
     elif image.mode in _CONVERSIONS:
         image = image.convert(_CONVERSIONS[image.mode])
-    orientation = orientation_in(attachments.get(Attachment.EXIF, b""))
-    return Picture(_pixels(image), attachments, orientation)
+    exif, xmp = (attachments.get(tag, b"") for tag in (Attachment.EXIF, Attachment.XMP))
+    resolution = _resolution(stored.info, exif)
+    picture = Picture(_pixels(image), attachments, orientation_in(exif, xmp), resolution)
+    if stored.mode != "P":
+        return picture
+    colours = np.array(stored.getpalette("RGB") or [], np.uint8).reshape(-1, 3)
+    return picture._replace(indexed=indexed_from(_pixels(stored), colours, picture.pixels))
+
+
+def _resolution(info: dict[Any, Any], exif: bytes) -> Resolution | None:
+    """Pillow's `dpi` is made up for a JPEG with EXIF but no JFIF unit, and for a TIFF with none."""
+    if info.get("jfif_unit"):
+        return Resolution.of(*_pair(info["jfif_density"]), info["jfif_unit"])
+    if found := Resolution.in_exif(exif_numbers(exif)):
+        return found
+    if aspect := info.get("jfif_density") or info.get("aspect") or info.get("resolution"):
+        return Resolution.of(*_pair(aspect), ASPECT_ONLY)
+    dpi = _pair(info.get("dpi"))
+    return None if dpi == (1, 1) or (exif and dpi == (72, 72)) else Resolution.of(*dpi, INCH)
+
+
+def _pair(value: Any) -> tuple[Any, Any]:
+    return (
+        (value[0], value[1])
+        if isinstance(value, tuple | list) and len(value) > 1
+        else (value, value)
+    )
 
 
 def attachments_in(info: dict[Any, Any]) -> dict[Attachment, bytes]:

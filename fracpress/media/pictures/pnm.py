@@ -36,7 +36,7 @@ class _Raster(NamedTuple):
 def read_pnm(data: bytes, request: ReadRequest) -> Picture:
     rasters = _rasters(data)
     if not rasters:  # Bilevel or float.
-        return read_image(PpmImagePlugin.PpmImageFile(io.BytesIO(data)), request)
+        return read_image(PpmImagePlugin.PpmImageFile(io.BytesIO(data)), request, data)
     raster = rasters[request.select_frame(len(rasters))]
     height, width, channels = raster.shape
     request.check_limits(height, width, channels, raster.maxval.bit_length())

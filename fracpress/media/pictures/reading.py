@@ -1,15 +1,17 @@
 """From a picture file or a Pillow image to upright pixels and the metadata to keep."""
 
 from collections.abc import Callable
+from contextlib import suppress
 
-from PIL import Image
+import numpy as np
+from PIL import Image, ImageFile
 
-from fracpress.errors import InvalidOptionError, TooLargeError
+from fracpress.errors import InvalidOptionError, TooLargeError, UnsupportedFormatError
 from fracpress.limits import Limits
 from fracpress.media.arrays import checked_kind, native
-from fracpress.media.file_types import failures_as_damage
+from fracpress.media.file_types import failures_as_damage, file_type_of
 from fracpress.media.model import Attachment, Media, Origin
-from fracpress.media.pictures import heif, pillow, png, pnm, tiff
+from fracpress.media.pictures import heif, jpeg, pillow, png, pnm, tiff, webp
 from fracpress.media.pictures.colour import colour_chunks_in
 from fracpress.media.pictures.picture import (
     Picture,
@@ -22,8 +24,8 @@ from fracpress.options import EncodeOptions
 
 _READERS: dict[str, Callable[[bytes, ReadRequest], Picture]] = {
     "PNG": png.read_png,
-    "JPEG": pillow.read_jpeg,
-    "WebP": pillow.read_webp,
+    "JPEG": jpeg.read_jpeg,
+    "WebP": webp.read_webp,
     "TIFF": tiff.read_tiff,
     "GIF": pillow.read_gif,
     "BMP": pillow.read_bmp,
@@ -31,6 +33,17 @@ _READERS: dict[str, Callable[[bytes, ReadRequest], Picture]] = {
     "AVIF": heif.read_avif,
     "HEIC": heif.read_heic,
 }
+_STRIPPERS: dict[str, Callable[[bytes], bytes | None]] = {
+    "PNG": png.png_without_metadata,
+    "JPEG": jpeg.jpeg_without_metadata,
+    "WebP": webp.webp_without_metadata,
+    "TIFF": tiff.tiff_without_metadata,
+    "GIF": pillow.gif_without_metadata,
+    "AVIF": heif.heif_without_metadata,
+    "HEIC": heif.heif_without_metadata,
+}
+# In these, more than 8 bits are HDR, and in the others they are data.
+_HDR_TYPES = ("AVIF", "HEIC")
 _KEPT_ON_REQUEST = {Attachment.EXIF: reset_exif_orientation, Attachment.XMP: reset_xmp_orientation}
 
 
@@ -40,7 +53,11 @@ def read_picture(data: bytes, file_type: str, options: EncodeOptions, limits: Li
             picture = _READERS[file_type](data, _request(options, limits))
         except Image.DecompressionBombError as error:
             raise TooLargeError(str(error)) from None
-    return _media(picture, options, limits)
+    return _media(picture, options, limits, file_type in _HDR_TYPES)
+
+
+def picture_without_metadata(data: bytes, file_type: str) -> bytes | None:
+    return _STRIPPERS[file_type](data) if file_type in _STRIPPERS else data
 
 
 def read_pillow_image(image: Image.Image, options: EncodeOptions, limits: Limits) -> Media:
@@ -49,10 +66,22 @@ def read_pillow_image(image: Image.Image, options: EncodeOptions, limits: Limits
     if position and request.frame is None:  # The caller has picked a frame by seeking to it.
         request = request._replace(frame=position)
     with failures_as_damage(image.format or "picture"):
+        _check_unread_file(image, request)
         picture = pillow.read_image(image, request)
         image.seek(position)
         picture.attachments[Attachment.PNG_COLOUR] = colour_chunks_in(image.info)
     return _media(picture, options, limits)
+
+
+def _check_unread_file(image: Image.Image, request: ReadRequest) -> None:
+    """With this setting of the host's, Pillow would make up the pixels that the file lacks."""
+    is_lenient = ImageFile.LOAD_TRUNCATED_IMAGES
+    if is_lenient and isinstance(image, ImageFile.ImageFile) and image.tile and image.fp:
+        image.fp.seek(0)
+        data = image.fp.read()
+        with suppress(UnsupportedFormatError):
+            if (file_type := file_type_of(data)) in _READERS:
+                _READERS[file_type](data, request)
 
 
 def _request(options: EncodeOptions, limits: Limits) -> ReadRequest:
@@ -61,7 +90,7 @@ def _request(options: EncodeOptions, limits: Limits) -> ReadRequest:
     return ReadRequest(options.frame, limits, options.metadata == "keep")
 
 
-def _media(picture: Picture, options: EncodeOptions, limits: Limits) -> Media:
+def _media(picture: Picture, options: EncodeOptions, limits: Limits, is_hdr: bool = False) -> Media:
     pixels = apply_orientation(picture.pixels, picture.orientation)
     if pixels.shape[2:] == (1,):
         pixels = pixels[..., 0]
@@ -70,8 +99,31 @@ def _media(picture: Picture, options: EncodeOptions, limits: Limits) -> Media:
     for tag, reset_orientation in _KEPT_ON_REQUEST.items():
         if (content := attachments.pop(tag, None)) and options.metadata == "keep":
             attachments[tag] = reset_orientation(content)
-    alpha = _alpha(pixels.shape, attachments)
-    return Media(native(pixels), "image", Origin.PICTURE, attachments, alpha)
+    if resolution := picture.resolution:
+        is_turned = picture.orientation in (5, 6, 7, 8)
+        attachments[Attachment.RESOLUTION] = (
+            resolution.transposed() if is_turned else resolution
+        ).pack()
+    is_data = picture.is_data or not (is_hdr or pixels.dtype == np.uint8)
+    exact = _alpha(pixels.shape, attachments)
+    if indexed := picture.indexed:
+        # A no-data value among indices holds only while all the colours do.
+        exact = (0, 1, 2) if picture.is_data else exact
+        is_data = is_data or indexed.is_mask
+        if is_data or options.metadata == "keep":
+            indices = apply_orientation(indexed.indices, picture.orientation)
+            attachments[Attachment.PALETTE] = indexed._replace(indices=indices).pack()
+    return Media(
+        native(pixels),
+        "image",
+        Origin.PICTURE,
+        attachments,
+        exact,
+        picture.fill_values,
+        is_data,
+        warnings=picture.warnings,
+        dropped=picture.dropped,
+    )
 
 
 def _alpha(shape: tuple[int, ...], attachments: dict[Attachment, bytes]) -> tuple[int, ...]:

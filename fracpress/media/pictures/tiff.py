@@ -9,15 +9,37 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, TiffImagePlugin
-from tifffile import EXTRASAMPLE, PHOTOMETRIC, TiffFile, TiffPage, TiffPageSeries
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, TiffFile, TiffPage, TiffPageSeries
 
 from fracpress.errors import TooLargeError, UnsupportedFormatError
 from fracpress.media.file_types import damaged
 from fracpress.media.model import Attachment, Media
-from fracpress.media.pictures.picture import ORIENTATION_TAG, Picture, ReadRequest, to_full_range
+from fracpress.media.pictures import tiff_tags
+from fracpress.media.pictures.palette import indexed_from, indexed_in
+from fracpress.media.pictures.picture import (
+    ORIENTATION_TAG,
+    Picture,
+    ReadRequest,
+    apply_orientation,
+    exif_numbers,
+    orientation_in,
+    to_full_range,
+)
 from fracpress.media.pictures.pillow import current_picture
+from fracpress.media.pictures.resolution import TIFF_TAGS, Resolution
+from fracpress.media.pictures.tiff_tags import (
+    DESCRIPTION,
+    EXIF_DIRECTORIES,
+    GEO_POSITION,
+    NO_DATA,
+    WHITE_IS_ZERO,
+    XMP,
+    Tag,
+    no_data_in,
+    tag_name,
+)
 
-_XMP_TAG = 700
+_BYTES = 1
 _STRAIGHT_ALPHA = (EXTRASAMPLE.UNASSALPHA,)
 
 _MAX_PAGES = 10_000
@@ -47,17 +69,76 @@ def read_tiff(data: bytes, request: ReadRequest) -> Picture:
             )
         page = pages[request.select_frame(len(pages))]
         _check(page, len(data), request)
-        attachments = _attachments(page)
-        if request.keeps_metadata:
-            attachments[Attachment.EXIF] = _exif(page, data)
-        if page.photometric not in (*_GREY, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE):
-            return _in_rgb(page, data, attachments)
-        pixels = _pixels(page)
-        colours = 1 if page.photometric in _GREY else 3
-        extras = (*page.extrasamples, *[EXTRASAMPLE.UNSPECIFIED] * pixels.shape[2])
-        if (extras := extras[: pixels.shape[2] - colours]) not in ((), _STRAIGHT_ALPHA):
-            attachments[Attachment.TIFF_CHANNELS] = bytes(extras)
-        return Picture(pixels, attachments, page.tags.valueof(ORIENTATION_TAG, 1))
+        is_plain = page.photometric in (*_GREY, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE)
+        picture = _with_tags(_plain(page) if is_plain else _in_rgb(page, data), page, data, request)
+        if request.keeps_metadata and len(file.pages) > len(pages):
+            return picture.without("the TIFF's overviews and masks")
+        return picture
+
+
+def tiff_without_metadata(data: bytes) -> bytes | None:
+    with TiffFile(io.BytesIO(data)) as file:
+        first, *others = _full_pages(file, data)
+        is_turned_by_xmp = ORIENTATION_TAG not in first.tags and _orientation(first) != 1
+        return None if others or is_turned_by_xmp else tiff_tags.page_without_metadata(first, data)
+
+
+def _plain(page: TiffPage) -> Picture:
+    """A page in grey, RGB or a palette. Bands beside colour and alpha make it data."""
+    pixels, indexed = _pixels(page), None
+    if page.photometric == PHOTOMETRIC.PALETTE:
+        indices, palette = pixels[..., 0].astype(np.uint16), _palette(page)
+        pixels = np.concatenate([palette[indices], pixels[..., 1:].astype(palette.dtype)], axis=2)
+        indexed = indexed_from(indices, palette, pixels) if page.samplesperpixel == 1 else None
+    attachments = _attachments(page)
+    colours = 1 if page.photometric in _GREY else 3
+    extras = (*page.extrasamples, *[EXTRASAMPLE.UNSPECIFIED] * pixels.shape[2])
+    if (extras := extras[: pixels.shape[2] - colours]) not in ((), _STRAIGHT_ALPHA):
+        attachments[Attachment.TIFF_CHANNELS] = bytes(extras)
+    is_data = EXTRASAMPLE.UNSPECIFIED in extras or len(extras) > 1
+    return Picture(pixels, attachments, _orientation(page), indexed=indexed, is_data=is_data)
+
+
+def _with_tags(picture: Picture, page: TiffPage, data: bytes, request: ReadRequest) -> Picture:
+    tags, fixed = tiff_tags.other_tags(page, data)
+    if request.keeps_metadata:
+        picture.attachments[Attachment.EXIF] = _exif(page, data)
+        fixed += [DESCRIPTION] if _describes_other_layout(page) else []
+        tags = [tag for tag in tags if tag.code not in fixed]
+        picture = picture.without(*(tag_name(c) for c in fixed if c not in EXIF_DIRECTORIES))
+    else:
+        if any(tag.code in GEO_POSITION for tag in tags):
+            picture = picture.without("the GeoTIFF's position, which needs metadata=keep")
+        tags = [tag for tag in tags if tag.code == NO_DATA]
+    if page.photometric == PHOTOMETRIC.MINISWHITE and not _is_inverted(page):
+        tags.append(WHITE_IS_ZERO)
+    height, width = apply_orientation(picture.pixels, picture.orientation).shape[:2]
+    picture.attachments[Attachment.TIFF_TAGS] = tiff_tags.pack_tags(tags, height, width)
+
+    resolution = Resolution.in_tags(
+        {tag.code: tag.value for tag in page.tags if tag.code in TIFF_TAGS}
+    )
+    # Pillow has turned what it converts, and a palette's no-data value is an index.
+    is_converted = page.photometric not in (*_GREY, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE)
+    if resolution and is_converted and _orientation(page) > 4:
+        resolution = resolution.transposed()
+    fills = () if page.colormap is not None else tuple(no_data_in(tags, picture.pixels.dtype))
+    is_data = picture.is_data or NO_DATA in page.tags
+    return picture._replace(resolution=resolution, fill_values=fills, is_data=is_data)
+
+
+def _describes_other_layout(page: TiffPage) -> bool:
+    """Whether the description is of a stack or of planes, which do not come back as such."""
+    is_planar = page.is_shaped and page.planarconfig == PLANARCONFIG.SEPARATE
+    is_stack = len(page.parent.pages) > 1 and (page.is_ome or page.is_imagej or page.is_shaped)
+    return bool(is_planar or is_stack)
+
+
+def _orientation(page: TiffPage) -> int:
+    orientation = page.tags.valueof(ORIENTATION_TAG)
+    if isinstance(orientation, int):
+        return orientation
+    return orientation_in(b"", _attachments(page)[Attachment.XMP])
 
 
 def _declared_series(file: TiffFile) -> list[TiffPageSeries]:
@@ -99,17 +180,24 @@ def _check(page: TiffPage, file_size: int, request: ReadRequest) -> None:
 
 
 def _pixels(page: TiffPage) -> NDArray[Any]:
-    """Return height x width x channels, where zero is black."""
+    """Return height x width x channels."""
     planes = page.asarray(squeeze=False, maxworkers=1)
     pixels = np.moveaxis(planes, 0, -1).reshape(page.imagelength, page.imagewidth, -1)
-    if page.photometric == PHOTOMETRIC.PALETTE:
-        colours = _palette(page)[pixels[..., 0].astype(np.uint16)]
-        return np.concatenate([colours, pixels[..., 1:].astype(colours.dtype)], axis=2)
-    if isinstance(page.bitspersample, int) and 1 < page.bitspersample < 8:
-        pixels = to_full_range(pixels, 2**page.bitspersample - 1)
-    if page.photometric == PHOTOMETRIC.MINISWHITE and pixels.dtype.kind in "bu":
-        pixels[..., 0] = ~pixels[..., 0]
-    return pixels
+    bits = page.bitspersample
+    if page.photometric == PHOTOMETRIC.PALETTE or not isinstance(bits, int):
+        return pixels
+    if _is_inverted(page):
+        pixels[..., 0] ^= pixels.dtype.type(2**bits - 1)
+    # Scaling would move the samples away from their no-data value.
+    return (
+        to_full_range(pixels, 2**bits - 1) if 1 < bits < 8 and NO_DATA not in page.tags else pixels
+    )
+
+
+def _is_inverted(page: TiffPage) -> bool:
+    """Where white is zero, it is made black if that has one meaning. Otherwise the tag is kept."""
+    has_black = page.dtype is not None and page.dtype.kind in "bu" and NO_DATA not in page.tags
+    return page.photometric == PHOTOMETRIC.MINISWHITE and has_black
 
 
 def _palette(page: TiffPage) -> NDArray[Any]:
@@ -121,7 +209,7 @@ def _palette(page: TiffPage) -> NDArray[Any]:
     return (palette >> 8).astype(np.uint8) if is_narrow else palette
 
 
-def _in_rgb(page: TiffPage, data: bytes, attachments: dict[Attachment, bytes]) -> Picture:
+def _in_rgb(page: TiffPage, data: bytes) -> Picture:
     """Pillow converts CMYK, YCbCr and Lab, and turns the picture upright."""
     if page.bitspersample != 8 or (page.extrasamples and page.photometric != PHOTOMETRIC.YCBCR):
         raise UnsupportedFormatError(
@@ -131,12 +219,12 @@ def _in_rgb(page: TiffPage, data: bytes, attachments: dict[Attachment, bytes]) -
     image = TiffImagePlugin.TiffImageFile(io.BytesIO(data))
     image.seek(page.index)
     picture = current_picture(image)
-    attachments.pop(Attachment.ICC_PROFILE, None)
-    return Picture(picture.pixels, picture.attachments | attachments)
+    xmp = _attachments(page)[Attachment.XMP]
+    return Picture(picture.pixels, picture.attachments | {Attachment.XMP: xmp})
 
 
 def _attachments(page: TiffPage) -> dict[Attachment, bytes]:
-    xmp = page.tags.valueof(_XMP_TAG, b"")
+    xmp = page.tags.valueof(XMP, b"")
     return {
         Attachment.ICC_PROFILE: page.iccprofile or b"",
         Attachment.XMP: xmp.encode() if isinstance(xmp, str) else bytes(xmp),
@@ -153,24 +241,56 @@ def _exif(page: TiffPage, data: bytes) -> bytes:
     return exif.tobytes() if exif else b""
 
 
-def write_tiff(media: Media, profile: bytes | None) -> bytes:
+def write_tiff(
+    media: Media, profile: bytes | None, resolution: Resolution | None
+) -> tuple[bytes, list[str]]:
+    """Return the file, and the names of the metadata that it lacks."""
+    tags, outdated = tiff_tags.tags_in(media)
+    dropped = [tag_name(tag.code) for tag in outdated]
+    if _has_more_exif(media.attachments.get(Attachment.EXIF, b""), tags):
+        dropped.append("EXIF")
+    layout = _layout(media, WHITE_IS_ZERO in tags)
+    if Attachment.PALETTE in media.attachments and "colormap" not in layout:
+        dropped.append("the palette and its indices")
+    if resolution:
+        layout |= {"resolution": resolution[:2], "resolutionunit": resolution.unit + 1}
+    extra = [tag.for_tifffile() for tag in tags if tag != WHITE_IS_ZERO]
+    if xmp := media.attachments.get(Attachment.XMP):
+        extra.append((XMP, _BYTES, len(xmp), xmp, True))
+    file = io.BytesIO()
+    tifffile.imwrite(
+        file,
+        byteorder="<",
+        iccprofile=profile,
+        extratags=extra,
+        metadata=None,
+        software=False,
+        **layout,
+    )
+    return file.getvalue(), dropped
+
+
+def _has_more_exif(exif: bytes, tags: list[Tag]) -> bool:
+    """A TIFF's own EXIF is among its tags, but for the directories that they point to."""
+    return bool(exif) and (not tags or not exif_numbers(exif).keys().isdisjoint(EXIF_DIRECTORIES))
+
+
+def _layout(media: Media, white_is_zero: bool) -> dict[str, Any]:
+    """The samples, and the arguments that tell tifffile what they are."""
     channels = media.fmt.channels
+    if channels == 3 and (indexed := indexed_in(media)):
+        colormap = np.zeros((3, 256), np.uint16)
+        colormap[:, : len(indexed.colours)] = indexed.colours.T * np.uint16(_BYTE_AS_16_BITS)
+        return {"data": indexed.indices, "photometric": "palette", "colormap": colormap}
     usual = {1: (), 2: _STRAIGHT_ALPHA, 3: (), 4: _STRAIGHT_ALPHA}
     extras = tuple(media.attachments.get(Attachment.TIFF_CHANNELS, b""))
     extras = extras or usual.get(channels, (EXTRASAMPLE.UNSPECIFIED,) * (channels - 1))
     if channels - len(extras) not in (1, 3) or not set(extras) <= set(EXTRASAMPLE):
         raise damaged(".frac", "its list of TIFF channels does not fit the shape")
-    xmp = media.attachments.get(Attachment.XMP)
-    file = io.BytesIO()
-    tifffile.imwrite(
-        file,
-        media.samples if channels > 1 else media.samples.reshape(media.fmt.shape[:2]),
-        photometric="rgb" if channels - len(extras) == 3 else "minisblack",
-        planarconfig="contig" if channels > 1 else None,
-        extrasamples=extras or None,
-        iccprofile=profile,
-        extratags=[(_XMP_TAG, "B", len(xmp), xmp, True)] if xmp else None,
-        metadata=None,
-        software=False,
-    )
-    return file.getvalue()
+    grey = "miniswhite" if white_is_zero else "minisblack"
+    return {
+        "data": media.samples if channels > 1 else media.samples.reshape(media.fmt.shape[:2]),
+        "photometric": "rgb" if channels - len(extras) == 3 else grey,
+        "planarconfig": "contig" if channels > 1 else None,
+        "extrasamples": extras or None,
+    }

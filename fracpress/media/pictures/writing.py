@@ -8,12 +8,17 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from fracpress.media.arrays import cast_exactly
+from fracpress.media.chunks import chunks_for
 from fracpress.media.file_types import cannot_hold, failures_as_damage
 from fracpress.media.model import Attachment, Media
 from fracpress.media.pictures.colour import profile_for
+from fracpress.media.pictures.jpeg import with_segments
+from fracpress.media.pictures.palette import indexed_in
 from fracpress.media.pictures.picture import EXIF_PREFIX
 from fracpress.media.pictures.png import write_png
+from fracpress.media.pictures.resolution import Resolution
 from fracpress.media.pictures.tiff import write_tiff
+from fracpress.media.pictures.tiff_tags import WHITE_IS_ZERO, tag_name, tags_in
 
 _MAX_SIDES = {"png": 1_000_000, "jpeg": 65_500, "webp": 16_383}
 _MAX_JPEG_METADATA_BYTES = 65_500
@@ -24,19 +29,35 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 
 
 def suits_png(media: Media) -> bool:
-    return media.samples.dtype in (np.bool_, np.uint8, np.uint16) and not _unsupported(media, "png")
+    fits = media.samples.dtype in (np.bool_, np.uint8, np.uint16) and not _unsupported(media, "png")
+    return fits and Attachment.TIFF_TAGS not in media.attachments
 
 
-def write_picture(media: Media, format: str) -> bytes:
+def write_picture(media: Media, format: str, scale: float) -> tuple[bytes, list[str]]:
+    """Return the file, and the names of the metadata that it lacks."""
     if media.fmt.is_signal:
         raise cannot_hold(format, "a signal", "npy, csv, json or wav")
+    resolution = Resolution.in_attachments(media.attachments, scale)
+    chunks, dropped = chunks_for(media.attachments, format)
     with failures_as_damage(".frac"):  # The libraries are handed metadata from the file.
         if format == "tiff":
-            return write_tiff(media, profile_for(media, format))
+            file, lacking = write_tiff(media, profile_for(media, format), resolution)
+            return file, dropped + lacking
         if feature := _unsupported(media, format):
             raise cannot_hold(format, feature, "png" if suits_png(media) else "tiff or npy")
+        dropped += [tag_name(tag.code) for tags in tags_in(media) for tag in tags]
+        indexed = indexed_in(media) if format == "png" else None
+        if Attachment.PALETTE in media.attachments and not indexed:
+            dropped.append("the palette and its indices")
         pixels = _pixels(media, format)
-        return write_png(pixels, media) if format == "png" else _saved(pixels, media, format)
+        if format == "png":
+            return write_png(indexed or pixels, media, resolution, chunks), dropped
+        if format == "jpeg":
+            return with_segments(_saved(pixels, media, format), resolution, chunks), dropped
+        # A WebP is for a screen, which heeds only the shape of a pixel.
+        if resolution and resolution.across != resolution.down:
+            dropped.append("the pixels' aspect")
+        return _saved(pixels, media, format), dropped
 
 
 def _unsupported(media: Media, format: str) -> str | None:
@@ -45,6 +66,8 @@ def _unsupported(media: Media, format: str) -> str | None:
         return f"{fmt.channels} channels"
     if Attachment.TIFF_CHANNELS in attachments:
         return "premultiplied alpha, or channels beside colour and alpha"
+    if WHITE_IS_ZERO in tags_in(media)[0]:
+        return "samples in which white is zero"
     if max(fmt.height, fmt.width) > _MAX_SIDES[format]:
         return f"a side of more than {_MAX_SIDES[format]:,} pixels"
     if format != "png" and fmt.dtype == np.uint16:

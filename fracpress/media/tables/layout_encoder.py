@@ -46,6 +46,11 @@ class NumberColumnEncoder:
         self._delimiter = delimiter
         self._previous: list[NumberFormat] = []
 
+    @property
+    def scientific_precision(self) -> int | None:
+        """The digits after the point, if the latest block is mostly in scientific notation."""
+        return next((f.precision for f in self._previous[:1] if f.notation == "e"), None)
+
     def encode(self, cells: Sequence[str], values: dict[str, float]) -> NumberColumn:
         nans = {cell for cell, value in values.items() if math.isnan(value)}
         missing = next(iter(Counter(filter(nans.__contains__, cells)).most_common(1)), ("",))[0]

@@ -279,10 +279,10 @@ def _first_row(text: str, start: int, dialect: Dialect, schema: _RowSchema) -> i
             following = list(itertools.islice(records, _LOOK_AHEAD_ROWS))
             if following and irregular is None and _numbers_the_columns(row, following[0][1]):
                 return following[0][0]
-            earlier = text[start:offset]
-            return (
-                _past_late_header(text, earlier, following, dialect, schema) or irregular or offset
+            late = _past_late_header(
+                text, text[start:offset], [(offset, row), *following], dialect, schema
             )
+            return late or irregular or offset
         if not schema.count_matches(row)[0]:
             irregular, under_header = None, schema.is_header(row)
         elif under_header:
@@ -317,15 +317,23 @@ def _lines_backwards(text: str, start: int) -> Iterator[tuple[int, str]]:
 def _past_late_header(
     text: str,
     earlier: str,
-    following: list[tuple[int, list[str]]],
+    rows: list[tuple[int, list[str]]],
     dialect: Dialect,
     schema: _RowSchema,
 ) -> int | None:
-    """Details of an export can look like rows. A blank line and a new header give them away."""
-    for (offset, row), (next_offset, _) in itertools.pairwise(following):
+    """Details of an export can look like rows. A new header gives them away.
+
+    It comes after a blank line, or after lines that each begin with a label as no row does.
+    """
+    all_labelled = True
+    for (_, above), (offset, row), (next_offset, next_row) in zip(
+        rows, rows[1:], rows[2:], strict=False
+    ):
+        all_labelled &= cell_type(above[0]) is CellType.WORD or not any(map(is_number, above))
+        under_labels = all_labelled and cell_type(next_row[0]) is not CellType.WORD
         is_new = len(row) > 1 and dialect.delimiter.join(row) not in earlier
         after_blank = _AFTER_BLANK_LINE.search(text, max(0, offset - _LOOK_BACK_CHARACTERS), offset)
-        if is_new and after_blank and schema.is_header(row):
+        if is_new and (after_blank or under_labels) and schema.is_header(row):
             return next_offset
     return None
 

@@ -10,9 +10,11 @@ from fracpress.bitstream.byte_io import ByteReader
 from fracpress.errors import TooLargeError
 from fracpress.limits import Limits
 from fracpress.media.file_types import cannot_hold
-from fracpress.media.model import Attachment, Media
+from fracpress.media.model import Attachment, Media, Origin
+from fracpress.media.parsing import parse_upload
 from fracpress.media.tables.layout import BlockLayout, LayoutHeader, NumberColumn, rows_per_block
-from fracpress.media.text import encode_text
+from fracpress.media.text import Text, encode_text
+from fracpress.options import EncodeOptions
 
 # What a layout may add to each sample before it counts against the limit on unpacked bytes.
 _FREE_CHARACTERS = 32
@@ -22,6 +24,8 @@ def write_table(media: Media, scale: float, limits: Limits) -> bytes:
     """A layout fits only the rows that it was made from, so another `scale` gives plain CSV."""
     if not media.fmt.is_signal and media.fmt.channels > 1:
         raise cannot_hold("csv", "a picture of several channels", "png, tiff, npy or json")
+    if media.upload and media.origin is Origin.TABLE and media.table is None:
+        return _text_of(media.upload, limits)
     samples = media.samples.reshape(len(media.samples), -1)
     if samples.dtype == np.bool_:
         samples = samples.view(np.uint8)
@@ -47,6 +51,13 @@ def write_table(media: Media, scale: float, limits: Limits) -> bytes:
         parts.append(encode_text(_lines(layout, channels, header.delimiter), header.encoding))
     reader.finish()
     return b"".join(parts)
+
+
+def _text_of(upload: bytes, limits: Limits) -> bytes:
+    """A file of the method `original` has no layout. It holds the text, or the JSON for it."""
+    text = parse_upload(upload, EncodeOptions(), limits)
+    assert isinstance(text, Text)
+    return encode_text(text.content, text.encoding)
 
 
 def _blocks(samples: NDArray[Any], width: int, limits: Limits) -> Iterator[NDArray[Any]]:

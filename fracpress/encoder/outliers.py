@@ -1,0 +1,128 @@
+"""Finds the samples that are no ordinary readings: fills, outliers and flat backgrounds."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.samples import Samples
+
+Mask = NDArray[np.bool_]
+
+# Statistics come from about this many values, spread evenly.
+_SAMPLED_VALUES = 2**13
+# So many distinct values at each end of the range may be fills.
+_MAX_FILLS = 8
+# Fewer distinct values than this do not show how wide their range is. A fill must then lie at
+# least so far from them, and so many times their magnitude.
+_MIN_LEVELS, _MIN_GAP, _GAP_PER_MAGNITUDE = 8, 64, 4
+# Beside so many distinct values, this share of their range sets apart a value that is repeated.
+_DENSE_LEVELS, _DENSE_GAP_SHARE, _MIN_REPEATS = 32, 1 / 8, 3
+# Past so many widths of the other values, no method has the precision to code both.
+_REMOTE_WIDTHS = 1024
+# The bulk leaves out one such part at each end. Tukey's fences lie so many of its widths beyond.
+_TAIL_PARTS, _FENCE_WIDTHS = 20, 1.5
+# A background is made of flat squares of this side, and covers at least this share of a picture.
+_FLAT_SIDE, _MIN_BACKGROUND_SHARE = 9, 1 / 20
+_BLACK_OR_WHITE = (0, 1, 255, 65535)
+
+
+class FarValues(NamedTuple):
+    """`strays` occur once. They come back exactly as fills do, but still count in the range."""
+
+    fills: list[Any]
+    strays: list[Any]
+
+
+def far_values(values: NDArray[Any]) -> FarValues:
+    """The few values at the ends of the range that a wide gap parts from all the others."""
+    levels, counts = _levels(values)
+    points = levels.astype(np.float64).tolist()
+    cuts = [
+        (below, above)
+        for below in range(min(_MAX_FILLS + 1, len(levels)))
+        for above in range(min(_MAX_FILLS + 1, len(levels) - below))
+        if _are_apart(points, counts, below, len(levels) - above, values.itemsize == 1)
+    ]
+    below, above = max(cuts, key=sum)
+    low, high = points[below], points[-1 - above]
+    reach = _REMOTE_WIDTHS * (high - low)
+    far = FarValues([], [])
+    for index in (*range(below), *range(len(levels) - above, len(levels))):
+        is_fill = counts[index] > 1 or not low - reach <= points[index] <= high + reach
+        (far.fills if is_fill else far.strays).append(levels[index])
+    return far
+
+
+def _levels(values: NDArray[Any]) -> tuple[NDArray[Any], list[int]]:
+    """Distinct values in order, with their counts. Only those near the ends are complete."""
+    sampled = np.unique(_subsample(values))
+    if len(sampled) <= 2 * _MAX_FILLS + 1:
+        levels, counts = np.unique(values, return_counts=True)
+    else:
+        inner = sampled[_MAX_FILLS:-_MAX_FILLS]
+        ends = values[(values < inner[0]) | (values > inner[-1])]
+        levels, counts = np.unique(np.concatenate([ends, inner]), return_counts=True)
+    return levels, counts.tolist()
+
+
+def _are_apart(points: list[float], counts: list[int], start: int, end: int, is_byte: bool) -> bool:
+    """Whether the levels before `start` and from `end` on are far from those in between."""
+    low, high, inner = points[start], points[end - 1], end - start
+    sides = [(low - points[start - 1], counts[start - 1])] if start else []
+    sides += [(points[end] - high, counts[end])] if end < len(points) else []
+    if sides and inner < max(len(points) - inner, 2 if is_byte else 1) and (is_byte or inner > 2):
+        return False
+    wide = repeated = high - low
+    if inner < _MIN_LEVELS:
+        wide = repeated = max(wide, _MIN_GAP, _GAP_PER_MAGNITUDE * max(-low, high))
+    elif inner >= _DENSE_LEVELS and not is_byte:
+        repeated *= _DENSE_GAP_SHARE
+    return all(gap > (repeated if count >= _MIN_REPEATS else wide) for gap, count in sides)
+
+
+class Bulk(NamedTuple):
+    """The range of some values without their outliers, and the limits of what is in reach of it."""
+
+    lowest: Any
+    highest: Any
+    floor: np.float64
+    ceiling: np.float64
+
+
+@np.errstate(over="ignore")
+def bulk_of(values: NDArray[Any]) -> Bulk:
+    """Sparse data is mostly its median, so the width is that of the other values."""
+    ordered = np.sort(_subsample(values))
+    median = ordered[len(ordered) // 2]
+    if not len(others := ordered[ordered != median]):
+        others = np.array([values.min(), values.max()])
+    tail = len(others) // _TAIL_PARTS
+    low, high = np.float64(min(others[tail], median)), np.float64(max(others[-1 - tail], median))
+    fence, reach = _FENCE_WIDTHS * (high - low), _REMOTE_WIDTHS * (high - low)
+    inliers = values[(values >= low - fence) & (values <= high + fence)]
+    return Bulk(inliers.min(), inliers.max(), low - reach, high + reach)
+
+
+def flat_background(samples: Samples, lowest: Any, highest: Any) -> Mask | None:
+    """The pixels in wide areas of pure black or pure white, by a morphological opening."""
+    background = None
+    for value in (lowest, highest):
+        if value.item() not in _BLACK_OR_WHITE or lowest == highest:
+            continue
+        if (samples[::_FLAT_SIDE, ::_FLAT_SIDE] == value).all(2).mean() < _MIN_BACKGROUND_SHARE:
+            continue
+        from scipy.ndimage import maximum_filter, minimum_filter
+
+        flat = maximum_filter(minimum_filter((samples == value).all(2), _FLAT_SIDE), _FLAT_SIDE)
+        if flat.mean() >= _MIN_BACKGROUND_SHARE:
+            background = flat if background is None else background | flat
+    return background
+
+
+def _subsample(values: NDArray[Any]) -> NDArray[Any]:
+    """By the golden ratio, which falls in step with no row length or period."""
+    if len(values) <= _SAMPLED_VALUES:
+        return values
+    fractions = np.arange(_SAMPLED_VALUES) * (5**0.5 - 1) / 2 % 1
+    return np.asarray(values[(fractions * len(values)).astype(np.intp)])

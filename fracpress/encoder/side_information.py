@@ -1,0 +1,310 @@
+"""Splits an input into the readings that a method codes, and the sections that hold the rest.
+
+The rest is NaN, exact channels, fills, and the range that the readings come back in. So no method
+has to know of any of them.
+"""
+
+import functools
+import math
+import operator
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.backend.runtime import Runtime
+from fracpress.bitstream.container import Section, Sections
+from fracpress.bitstream.sections import (
+    fill_map,
+    pack_fills,
+    pack_lossless_channels,
+    pack_nonfinite,
+)
+from fracpress.bitstream.value_range import (
+    MAX_DECIMALS,
+    ValueRange,
+    next_above,
+    round_to_decimals,
+)
+from fracpress.encoder.distortion import Distortion, DistortionMeter
+from fracpress.encoder.inpainting import inpaint, is_textured
+from fracpress.encoder.outliers import Mask, bulk_of, far_values, flat_background
+from fracpress.encoder.targets import LOSSLESS, CodedBody, Target
+from fracpress.media.model import Media, Origin
+from fracpress.methods.causal.encoder import encode_bounded
+from fracpress.options import EncodeOptions
+from fracpress.samples import Kind, SampleFormat, Samples, Source, fill_nonfinite, has_fixed_scale
+
+# An image with more channels than this is a volume, whose slices are in the same unit.
+_MAX_BANDS = 16
+# Up to so many units of the last decimal, float64 errs by far less than the margin below.
+_MAX_DECIMAL_UNITS = 2.0**44
+# An error of less than half a unit is rounded away.
+_ROUNDED_AWAY = 0.49
+
+
+@dataclass(frozen=True)
+class Split:
+    """A method codes `source`, and `meter` judges the result as it will be decoded."""
+
+    source: Source
+    meter: DistortionMeter
+    sections: Sections
+    # Whether `source` has other values in place of the fills.
+    conceals_fills: bool = False
+
+    def finish(self, body: CodedBody) -> tuple[list[Section], Distortion]:
+        """The sections that change some sample of `body`, and the distortion of the whole file."""
+        needed, meter = list(self.sections), self.meter
+        if meter.value_range is None:
+            return needed, body.distortion
+        decoded, distortion = body.reconstruction, body.distortion
+        if np.array_equal(decoded, self.source.samples):
+            # Rounding would only spoil it. And it may still differ in the colour under alpha 0.
+            distortion = replace(meter, value_range=None).measure(decoded)
+        else:
+            decoded = meter.value_range.apply(decoded)
+        if np.array_equal(decoded, body.reconstruction):
+            needed.remove(Section.RANGE)
+        may_drop_fills = Section.FILLS in needed and not self.conceals_fills
+        if may_drop_fills and not (decoded != meter.source.samples)[meter.exact].any():
+            needed.remove(Section.FILLS)
+        return needed, distortion
+
+
+def exact_channels(media: Media, target: Target) -> list[int]:
+    """The channels that stay exact under a lossy target: alpha, or a table's time column."""
+    # Exact alpha could take any number of bytes, so it cannot be promised along with a size.
+    if target == LOSSLESS or (target.name == "max_bytes" and media.origin is not Origin.TABLE):
+        return []
+    return sorted(media.exact_channels)
+
+
+def split(media: Media, target: Target, options: EncodeOptions, runtime: Runtime) -> Split:
+    sections, gaps = {}, None
+    samples = media.samples.reshape(media.fmt.shape)
+    if samples.dtype.kind == "f" and not np.isfinite(samples).all():
+        gaps = ~np.isfinite(samples)
+        sections[Section.GAPS] = pack_nonfinite(samples, gaps)
+        samples = fill_nonfinite(samples, gaps)
+
+    lossy, exact = list(range(media.fmt.channels)), exact_channels(media, target)
+    if 0 < len(exact) < media.fmt.channels:
+        source = Source.of(samples.take(exact, axis=2), media.kind)
+        segments = encode_bounded(source, 0, options.effort, runtime).segments
+        sections[Section.EXACT_CHANNELS] = pack_lossless_channels(exact, segments)
+        lossy = np.delete(lossy, exact).tolist()
+        samples = np.ascontiguousarray(samples.take(lossy, axis=2))
+        gaps = None if gaps is None else gaps.take(lossy, axis=2)
+
+    # Textbook mode is the published scheme and nothing else, unless a fill is declared.
+    if target == LOSSLESS or not (options.quantize or media.fill_values):
+        source = _source(samples, media, target)
+        return Split(source, _meter(source, media, gaps, runtime), sections)
+    readings = _split_readings(media, samples, gaps, lossy, target, runtime)
+    return replace(readings, sections=sections | readings.sections)
+
+
+def _split_readings(
+    media: Media,
+    samples: Samples,
+    gaps: Mask | None,
+    channels: list[int],
+    target: Target,
+    runtime: Runtime,
+) -> Split:
+    """`samples` are those `channels` of `media` that a lossy target applies to."""
+    hidden = _hidden_colour(media, samples) if target.name == "quality" else None
+    fills, strays = _find_fills(media, samples, _union(gaps, hidden), target)
+    ignored, concealed = _union(gaps, fills), _union(fills, hidden)
+    readings = (
+        samples
+        if concealed is None
+        else inpaint(samples, concealed if gaps is None else concealed | gaps)
+    )
+    source = _source(readings, media, target)
+    # The figures are those of all the colours, the hidden ones too.
+    judged = readings if hidden is None else np.where(hidden, samples, readings)
+    meter = _meter(replace(source, samples=judged), media, ignored, runtime)
+
+    tolerance = _tolerance(target, meter)
+    value_range = _value_range(media, readings, ignored, channels, tolerance)
+    sections = {Section.RANGE: value_range.pack()}
+    kept = _union(fills, strays, _background(source, value_range, _union(gaps, concealed)))
+    if kept is not None:
+        sections[Section.FILLS] = _fills_section(samples, kept, media.kind, runtime)
+    bound = _bound_for_method(value_range, readings, ignored, tolerance)
+    meter = replace(meter, exact=_union(gaps, kept), value_range=value_range, max_bound=bound)
+    if target.name == "quality":
+        source = _scaled_to_bulk(source, ignored)
+    return Split(source, meter, sections, fills is not None)
+
+
+def _union(*masks: Mask | None) -> Mask | None:
+    """None stands for a mask with nothing in it."""
+    given = [mask for mask in masks if mask is not None and mask.any()]
+    return functools.reduce(operator.or_, given) if given else None
+
+
+def _source(samples: Samples, media: Media, target: Target) -> Source:
+    # A signal's channels may be in different units, which only `quality` is free to respect.
+    apart = media.fmt.is_signal and target.name == "quality"
+    return Source.of(samples, media.kind, scale_each_channel=apart)
+
+
+def _meter(source: Source, media: Media, ignored: Mask | None, runtime: Runtime) -> DistortionMeter:
+    # Alpha is pooled with the colours; a time column would only lower the mean error.
+    count = source.fmt.size if media.origin is Origin.TABLE else media.samples.size
+    count -= 0 if ignored is None else int(np.count_nonzero(ignored))
+    return DistortionMeter(source, ignored, max(count, 1), runtime)
+
+
+def _bands(fmt: SampleFormat) -> Iterator[tuple[Any, ...]]:
+    """An index for each part of the samples that may be in a unit of its own."""
+    if fmt.is_signal or (fmt.channels <= _MAX_BANDS and not has_fixed_scale(fmt)):
+        yield from (np.s_[..., channel] for channel in range(fmt.channels))
+    else:
+        yield (...,)
+
+
+def _values(samples: Samples, ignored: Mask | None, band: tuple[Any, ...]) -> NDArray[Any]:
+    if ignored is None or not ignored[band].any():
+        return np.ravel(samples[band])
+    return np.asarray(samples[band][~ignored[band]])
+
+
+def _find_fills(
+    media: Media, samples: Samples, absent: Mask | None, target: Target
+) -> tuple[Mask | None, Mask | None]:
+    """Return the samples that are no readings, and the readings that stay exact all the same."""
+    fmt = media.fmt.with_channels(samples.shape[2])
+    fills, strays = np.zeros(fmt.shape, np.bool_), np.zeros(fmt.shape, np.bool_)
+    for value in media.fill_values:
+        fills |= samples == value
+    if media.table:
+        fills.reshape(len(media.samples), -1)[media.table.setting_rows] = True
+    known = _union(fills.copy(), absent)
+    for band in _bands(fmt):
+        if not len(values := _values(samples, known, band)):
+            continue
+        far = far_values(values)
+        for mask, found in (fills, far.fills), (strays, far.strays):
+            if found:
+                mask[band] |= np.isin(samples[band], found)
+        if target.name == "quality" and not has_fixed_scale(fmt):
+            bulk = bulk_of(values[~np.isin(values, far.fills)] if far.fills else values)
+            fills[band] |= (samples[band] < bulk.floor) | (samples[band] > bulk.ceiling)
+    if absent is not None:
+        fills[absent] = strays[absent] = False
+    return _union(fills), _union(strays)
+
+
+def _background(source: Source, value_range: ValueRange, concealed: Mask | None) -> Mask | None:
+    if source.fmt.is_signal:
+        return None
+    flat = flat_background(source.samples, value_range.lowest[0], value_range.highest[0])
+    if flat is None:
+        return None
+    mask = np.broadcast_to(flat[..., None], source.fmt.shape)
+    return mask if concealed is None else mask & ~concealed
+
+
+def _fills_section(samples: Samples, mask: Mask, kind: Kind, runtime: Runtime) -> bytes:
+    values, indices = fill_map(samples, mask)
+    segments = encode_bounded(Source.of(indices, kind), 0, "default", runtime).segments
+    return pack_fills(values, indices.shape[2], segments)
+
+
+@np.errstate(over="ignore")
+def _scaled_to_bulk(source: Source, ignored: Mask | None) -> Source:
+    """Let a range without outliers set the meaning of a `quality`."""
+    fmt = source.fmt
+    if has_fixed_scale(fmt):
+        return source
+    ends = np.repeat(source.samples[:1, :1], 2, axis=1)
+    for band in _bands(fmt):
+        if len(values := _values(source.samples, ignored, band)):
+            bulk = bulk_of(values)
+            ends[:, :1][band], ends[:, 1:][band] = bulk.lowest, bulk.highest
+    units = Source.of(ends, fmt.kind, scale_each_channel=fmt.is_signal).unit_sizes
+    # Methods need every sample within the 256 units, so it is the step that shrinks.
+    share = min(float((units / source.unit_sizes).min()), 1)
+    units = units / share if share else source.unit_sizes
+    return (
+        replace(source, unit_sizes=units, bulk_share=share) if np.isfinite(units).all() else source
+    )
+
+
+def _hidden_colour(media: Media, colours: Samples) -> Mask | None:
+    """What lies under alpha 0. Graphics with one colour there keep it: nothing would cost less."""
+    if not media.has_straight_alpha or media.samples[..., -1].all():
+        return None
+    hidden = np.broadcast_to(media.samples[..., -1:] == 0, colours.shape)
+    under = colours[hidden[..., 0]]
+    return hidden if (under != under[0]).any() or is_textured(colours, hidden) else None
+
+
+def _tolerance(target: Target, meter: DistortionMeter) -> float:
+    """The error that the target allows, in the data's units."""
+    if target.name == "psnr":
+        return meter.rmse_for(target.value)
+    return target.value if target.name in ("rmse", "max_error") else math.inf
+
+
+def _value_range(
+    media: Media, readings: Samples, ignored: Mask | None, channels: list[int], tolerance: float
+) -> ValueRange:
+    axes = (0, 1) if media.fmt.is_signal else None
+    lowest, highest = (np.atleast_1d(end(axis=axes)) for end in (readings.min, readings.max))
+    declared = np.unique(np.array(media.fill_values, readings.dtype))
+    reserved = declared[(declared > lowest.min()) & (declared < highest.max())]
+    decimals: tuple[int | None, ...] = ()
+    if media.table and readings.dtype.kind == "f":
+        precisions = [media.table.precisions[channel] for channel in channels]
+        decimals = tuple(
+            _decimals(_values(readings, ignored, np.s_[..., index]), precision, tolerance)
+            for index, precision in enumerate(precisions)
+        )
+    return ValueRange(lowest, highest, reserved, decimals)
+
+
+def _decimals(values: NDArray[np.float64], precision: int | None, tolerance: float) -> int | None:
+    """The fewest decimals that write all `values`, or None if they have all that a float holds.
+
+    In scientific notation, those of the largest value will do if the tolerance has room for them.
+    """
+    largest = float(np.abs(values).max(initial=0))
+    first = precision - math.floor(math.log10(largest)) if precision is not None and largest else 0
+    for decimals in range(max(first, -MAX_DECIMALS), MAX_DECIMALS + 1):
+        if largest * 10.0**decimals > _MAX_DECIMAL_UNITS:
+            break
+        has_room = precision is not None and 10.0**-decimals <= tolerance / 2
+        if has_room or np.array_equal(round_to_decimals(values, decimals), values):
+            return decimals
+    return None
+
+
+def _bound_for_method(
+    value_range: ValueRange, readings: Samples, ignored: Mask | None, tolerance: float
+) -> float:
+    """The largest error that is still within `tolerance` once `value_range` is applied."""
+    steps = len(value_range.reserved)
+    if tolerance == math.inf or not (steps or value_range.decimals):
+        return math.inf
+    if readings.dtype.kind != "f":
+        return max(tolerance - steps, 0)
+    moved = sum(float(next_above(value)) - float(value) for value in value_range.reserved)
+    bounds = [math.nextafter(tolerance - moved, -math.inf) if steps else tolerance]
+    for index, decimals in enumerate(value_range.decimals):
+        if decimals is None:
+            continue
+        values, unit = _values(readings, ignored, np.s_[..., index]), 10.0**-decimals
+        if np.array_equal(round_to_decimals(values, decimals), values):
+            # A fraction is inexact in binary, so an error of the whole tolerance may exceed it.
+            units = min(tolerance / unit, _MAX_DECIMAL_UNITS) - (decimals > 0) / 100
+            bounds.append((max(math.floor(units) - steps, 0) + _ROUNDED_AWAY) * unit)
+        else:
+            bounds.append(tolerance - (1 - _ROUNDED_AWAY + steps) * unit)
+    return max(min(bounds), 0)
