@@ -1,6 +1,8 @@
 """From a .frac file, or a method's parameters, back to samples. See docs/format.md."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -63,10 +65,20 @@ def decode_parsed(
         with single_threaded_blas():
             samples = runtime.attempt(lambda used: _decode_layers(parsed, method, params, used))
     if options.scale < 1:
-        samples = shrink(samples, round(1 / options.scale), runtime)
+        samples = shrink(
+            samples, round(1 / options.scale), runtime, _no_data(attachments, header.fmt)
+        )
     shape = samples.shape[1:] if header.fmt.is_signal else samples.shape
     samples = samples.reshape(shape[: len(header.shape)])
     return Media(samples, header.kind, origin, attachments, upload=upload)
+
+
+def _no_data(attachments: Mapping[Attachment, bytes], fmt: SampleFormat) -> Any:
+    if Attachment.TIFF_TAGS not in attachments or Attachment.PALETTE in attachments:
+        return None
+    from fracpress.media.pictures.tiff_tags import no_data_in, tags_in
+
+    return next(no_data_in(tags_in(attachments, fmt)[0], fmt.dtype), None)
 
 
 def read_original(file: Container, limits: Limits) -> Media:

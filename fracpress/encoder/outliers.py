@@ -9,8 +9,8 @@ from fracpress.samples import Samples
 
 Mask = NDArray[np.bool_]
 
-# Statistics come from about this many values, spread evenly.
-_SAMPLED_VALUES = 2**13
+# Statistics come from these places: by the golden ratio, which falls in step with no period.
+_SAMPLED_PLACES = np.arange(2**13) * (5**0.5 - 1) / 2 % 1
 # So many distinct values at each end of the range may be fills.
 _MAX_FILLS = 8
 # Fewer distinct values than this do not show how wide their range is. A fill must then lie at
@@ -121,8 +121,6 @@ def flat_background(samples: Samples, lowest: Any, highest: Any) -> Mask | None:
 
 
 def _subsample(values: NDArray[Any]) -> NDArray[Any]:
-    """By the golden ratio, which falls in step with no row length or period."""
-    if len(values) <= _SAMPLED_VALUES:
+    if len(values) <= len(_SAMPLED_PLACES):
         return values
-    fractions = np.arange(_SAMPLED_VALUES) * (5**0.5 - 1) / 2 % 1
-    return np.asarray(values[(fractions * len(values)).astype(np.intp)])
+    return np.asarray(values[(_SAMPLED_PLACES * len(values)).astype(np.intp)])

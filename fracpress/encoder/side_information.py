@@ -39,6 +39,8 @@ from fracpress.samples import Kind, SampleFormat, Samples, Source, fill_nonfinit
 
 # An image with more channels than this is a volume, whose slices are in the same unit.
 _MAX_BANDS = 16
+# Of a `max_bytes`, the outline of a background may take this share.
+_MAX_BACKGROUND_SHARE = 1 / 4
 # Up to so many units of the last decimal, float64 errs by far less than the margin below.
 _MAX_DECIMAL_UNITS = 2.0**44
 # An error of less than half a unit is rounded away.
@@ -133,8 +135,12 @@ def _split_readings(
     value_range = _value_range(media, readings, ignored, channels, tolerance)
     sections = {Section.RANGE: value_range.pack()}
     kept = _union(fills, strays, _background(source, value_range, _union(gaps, concealed)))
-    if kept is not None:
-        sections[Section.FILLS] = _fills_section(samples, kept, media.kind, runtime)
+    fills_section = _fills_section(samples, kept, media.kind, runtime)
+    if target.name == "max_bytes" and len(fills_section) > _MAX_BACKGROUND_SHARE * target.value:
+        kept = _union(fills, strays)
+        fills_section = _fills_section(samples, kept, media.kind, runtime)
+    if fills_section:
+        sections[Section.FILLS] = fills_section
     bound = _bound_for_method(value_range, readings, ignored, tolerance)
     meter = replace(meter, exact=_union(gaps, kept), value_range=value_range, max_bound=bound)
     if target.name == "quality":
@@ -185,7 +191,7 @@ def _find_fills(
         fills |= samples == value
     if media.table:
         fills.reshape(len(media.samples), -1)[media.table.setting_rows] = True
-    known = _union(fills.copy(), absent)
+    known = _union(fills, absent)
     for band in _bands(fmt):
         if not len(values := _values(samples, known, band)):
             continue
@@ -211,7 +217,9 @@ def _background(source: Source, value_range: ValueRange, concealed: Mask | None)
     return mask if concealed is None else mask & ~concealed
 
 
-def _fills_section(samples: Samples, mask: Mask, kind: Kind, runtime: Runtime) -> bytes:
+def _fills_section(samples: Samples, mask: Mask | None, kind: Kind, runtime: Runtime) -> bytes:
+    if mask is None:
+        return b""
     values, indices = fill_map(samples, mask)
     segments = encode_bounded(Source.of(indices, kind), 0, "default", runtime).segments
     return pack_fills(values, indices.shape[2], segments)

@@ -1,5 +1,7 @@
 """Plain resampling, for previews and for the parts of a file that have no maps to zoom with."""
 
+from typing import Any
+
 import numpy as np
 from PIL import Image
 
@@ -28,8 +30,11 @@ def interpolate(samples: Samples, fmt: SampleFormat, factor: int) -> Samples:
     return zoomed
 
 
-def shrink(samples: Samples, factor: int, runtime: Runtime) -> Samples:
-    """Average boxes of `factor` samples a side; those at the far edges may be smaller."""
+def shrink(samples: Samples, factor: int, runtime: Runtime, fill: Any = None) -> Samples:
+    """Average boxes of `factor` samples a side; those at the far edges may be smaller.
+
+    A box with a `fill` in it becomes that, as one with NaN does.
+    """
     height, width, channels = samples.shape
 
     def average(rows: slice) -> Samples:
@@ -45,4 +50,8 @@ def shrink(samples: Samples, factor: int, runtime: Runtime) -> Samples:
         return round_to_dtype(means, samples.dtype)
 
     strip = factor * max(1, _BLOCK_SAMPLES // (factor * width * channels))
-    return np.concatenate(runtime.map(average, spans(height, strip)))
+    shrunk = np.concatenate(runtime.map(average, spans(height, strip)))
+    if fill is not None:
+        has_fill = np.logical_or.reduceat(samples == fill, np.arange(0, height, factor), 0)
+        shrunk[np.logical_or.reduceat(has_fill, np.arange(0, width, factor), 1)] = fill
+    return shrunk

@@ -203,3 +203,17 @@ def test_a_section_that_no_encoder_writes_is_damaged(section, content):
     entries = container.pack({**file.sections, section: content}, {})
     with pytest.raises(DamagedInputError, match=r"range|fills"):
         fracpress.decode(container.write(file.header, entries))
+
+
+def test_a_background_gives_way_to_a_small_size():
+    dots = np.random.default_rng(0).random((96, 96, 1)) < 0.01
+    picture = np.where(dots, photo(96, 96), np.uint8(255))
+    picture[:48] = photo(48, 96)
+    assert len(fracpress.encode(picture, max_bytes=90)) <= 90
+
+
+@each_target
+def test_samples_may_be_nothing_but_fills(target):
+    samples = np.full((6, 7), -1.5)
+    samples[2] = np.nan
+    assert_same(back(samples, fill_value=-1.5, **target), samples)

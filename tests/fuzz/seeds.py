@@ -3,10 +3,13 @@
 import json
 
 import numpy as np
+from PIL import Image
 
 from fracpress import golden
+from fracpress.bitstream import container
 from fracpress.methods.registry import METHODS
-from tests.media.files import PHOTO, PILLOW_FORMATS, exif_with, npy, recording, saved, tiff
+from tests.golden.container_cases import GEO_TAGS
+from tests.media.files import PHOTO, PILLOW_FORMATS, exif_with, heic, npy, recording, saved, tiff
 from tests.media.tables import TABLES, log
 from tests.samples import signal
 
@@ -24,7 +27,14 @@ def containers():
 
 
 def files_with_attachments():
-    return _golden("container-*.frac", but="container-stored.frac")
+    files = _golden("container-*.frac")
+    return [file for file in files if container.section_sizes(file)[2]]
+
+
+def files_with_side_sections():
+    return [
+        file for kind in ("fills", "range", "original") for file in _golden(f"container-{kind}*")
+    ]
 
 
 def tables():
@@ -39,10 +49,19 @@ def other_files():
         *(recording(format, length=20) for format in ("WAV", "WAVEX", "RF64", "FLAC")),
         *(json.dumps(document).encode() for document in documents),
         tiff(PHOTO[:4, :4].astype(np.float32), photometric="rgb", compression="zlib"),
+        tiff(PHOTO[:4, :4, 0], photometric="miniswhite", extratags=GEO_TAGS, resolution=(3, 2)),
+        *(
+            saved(Image.fromarray(PHOTO[:4, :4]).quantize(3), f, dpi=(9, 8))
+            for f in ("PNG", "TIFF")
+        ),
+        saved(PHOTO[:8, :8], "JPEG", progressive=True, optimize=True, comment="a")[:-2],
+        heic(PHOTO[:8, :8], exif=exif_with(6)),
+        recording(subtype="ULAW", length=20) + b"LIST\4\0\0\0INFO",
+        b"ID3\4\0\0\0\0\0\2ab" + recording("FLAC", length=20),
         npy(signal(6).reshape(2, 3)),
         b"P2 2 2 999 0 1 2 999",
     ]
 
 
-def _golden(pattern, but=None):
-    return [path.read_bytes() for path in sorted(golden.FOLDER.glob(pattern)) if path.name != but]
+def _golden(pattern):
+    return [path.read_bytes() for path in sorted(golden.FOLDER.glob(pattern))]

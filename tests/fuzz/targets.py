@@ -13,6 +13,7 @@ from fracpress.json_format import parse_encoded
 from fracpress.limits import Limits
 from fracpress.media.json_files import is_json
 from fracpress.media.model import Attachment, Origin
+from fracpress.media.reading import without_metadata
 from fracpress.media.text import decode_text
 from fracpress.media.writing import write_file
 from fracpress.methods.registry import METHODS, method_with_id
@@ -51,6 +52,7 @@ def decode_to_file(encoded):
 def read_and_write(file):
     """Whatever is accepted can be written, and a table comes back as the same bytes."""
     media = read(file, LIMITS, metadata=pick(file, ("appearance", "keep")))
+    without_metadata(file)
     try:
         content = write_file(media, None).content
     except FracpressError as error:
@@ -72,6 +74,7 @@ TARGETS = {
         )
         for method in METHODS
     },
+    "sections": FuzzTarget(seeds.files_with_side_sections, mutations.mutate_contents, decode),
     "parameters": FuzzTarget(seeds.parameter_documents, mutations.mutate_json, decode),
     "tables": FuzzTarget(seeds.tables, mutations.mutate_text, read_and_write),
     "attachments": FuzzTarget(

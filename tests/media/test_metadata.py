@@ -222,3 +222,20 @@ def test_an_orientation_that_is_only_in_xmp_is_applied_once(format, xmp):
 def test_exif_outranks_xmp():
     file = saved(PHOTO, "JPEG", exif=exif_with(1), xmp=b'<x tiff:Orientation="6"/>')
     assert read(file).samples.shape == PHOTO.shape
+
+
+def test_a_preview_does_not_average_no_data_in():
+    samples = np.full((4, 6), 17, np.int16)
+    samples[0, :3] = -9999
+    file = tiff(samples, extratags=[NO_DATA])
+    for source in (file, opened(file)):
+        preview = fracpress.decode(fracpress.encode(source), scale=0.5)
+        assert preview.tolist() == [[-9999, -9999, 17], [17, 17, 17]]
+
+
+def test_a_land_cover_map_keeps_its_indices_and_no_data_under_any_target():
+    colours = np.arange(768, dtype=np.uint16).reshape(3, 256) % 251 * 257
+    file = tiff(CLASSES, colormap=colours, extratags=[(42113, "s", 0, "3")])
+    page = page_of(write_file(read(file), None).content)
+    assert (page.nodata, page.photometric) == (3, tifffile.PHOTOMETRIC.PALETTE)
+    assert_same(page_of(round_trip(file, "tiff", quality=5)).asarray(), CLASSES)

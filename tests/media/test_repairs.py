@@ -58,9 +58,10 @@ def test_a_jpeg_may_lack_its_end_marker_and_nothing_else(file):
             assert_same(read(file[:-cut]).samples, read(file).samples)
 
 
-def test_an_end_marker_does_not_make_a_cut_jpeg_whole():
-    with pytest.raises(DamagedInputError, match="pixels are missing"):
-        read(JPEGS[0][:-150] + b"\xff\xd9")
+def test_neither_an_end_marker_nor_zeros_make_a_cut_jpeg_whole():
+    for end in (b"\xff\xd9", bytes(900)):
+        with pytest.raises(DamagedInputError, match="pixels are missing"):
+            read(JPEGS[0][:-150] + end)
     assert (read(saved(np.full((9, 9), 128, np.uint8), "JPEG")).samples == 128).all()
 
 

@@ -16,10 +16,13 @@ from fracpress.media.model import Attachment
 from fracpress.media.pictures.colour import pack_colour
 from fracpress.media.pictures.picture import Picture, ReadRequest, orientation_in, to_full_range
 from fracpress.media.pictures.pillow import attachments_in, current_picture, seek_frame
+from fracpress.media.pictures.resolution import ASPECT_ONLY, Resolution
 
 _AV1_CONFIGURATION = re.compile(rb"av1C\x81.(.)", re.S)
 _HIGH_DEPTH, _TWELVE_BITS = 0x40, 0x20
 _NCLX_BOX = re.compile(rb"colrnclx\0(.)\0(.)", re.S)
+_ASPECT_BOX = re.compile(rb"\0\0\0\x10pasp(.{4})(.{4})", re.S)
+
 # A full box begins with its version and flags.
 _VERSION_BYTES = 4
 _METADATA_ITEMS = (b"Exif", b"mime", b"uri ", b"iptc")
@@ -51,7 +54,9 @@ def read_heic(data: bytes, request: ReadRequest) -> Picture:
         _unpremultiply(pixels)
     nclx = cast(dict[str, int], image.info.get("nclx_profile") or {})
     codes = (nclx.get(key, _UNSPECIFIED) for key in ("color_primaries", "transfer_characteristics"))
-    picture = Picture(pixels, _with_cicp(attachments_in(image.info), *codes))
+    picture = Picture(
+        pixels, _with_cicp(attachments_in(image.info), *codes), resolution=_aspect(data)
+    )
     others = [name for key, name in _OTHER_ITEMS.items() if image.info.get(key)]
     return picture.without(*others) if request.keeps_metadata else picture
 
@@ -67,11 +72,12 @@ def read_avif(data: bytes, request: ReadRequest) -> Picture:
     configuration = _AV1_CONFIGURATION.search(data)
     flags = configuration[1][0] if configuration else 0
     if not flags & _HIGH_DEPTH:
-        return current_picture(image)._replace(attachments=attachments)
+        return current_picture(image)._replace(attachments=attachments, resolution=_aspect(data))
     depth = 12 if flags & _TWELVE_BITS else 10
     request.check_limits(image.height, image.width, len(image.getbands()), depth)
     pixels = imagecodecs.avif_decode(data, index=image.tell())
-    return Picture(to_full_range(pixels, 2**depth - 1), attachments, orientation_in(exif, xmp))
+    pixels = to_full_range(pixels, 2**depth - 1)
+    return Picture(pixels, attachments, orientation_in(exif, xmp), _aspect(data))
 
 
 def heif_without_metadata(data: bytes) -> bytes | None:
@@ -126,6 +132,14 @@ def _extents(locations: bytes) -> Iterator[tuple[int, bool, int, int]]:
         for _ in range(min(number(2), reader.remaining)):
             number(index_size if version else 0)
             yield item, is_inline, base + number(offset_size), number(length_size)
+
+
+def _aspect(data: bytes) -> Resolution | None:
+    """The box gives a pixel's width and height, which go inversely with the resolution."""
+    box = _ASPECT_BOX.search(data)
+    return (
+        Resolution.of(int.from_bytes(box[2]), int.from_bytes(box[1]), ASPECT_ONLY) if box else None
+    )
 
 
 def _unpremultiply(pixels: NDArray[Any]) -> None:

@@ -37,10 +37,15 @@ _NAMES = {_COMMENT: b"COM ", **{_FIRST_APP + n: b"APP%X" % n for n in range(16)}
 
 # What libjpeg gives for a block that has no data.
 _MID_GREY = 128
-# A whole scan decodes the same whatever follows it. These end in every restart marker.
+# A download that broke off may leave the rest of its file as zeros.
+_UNWRITTEN = bytes(32)
+# A whole scan decodes the same whatever follows it. These are long enough to get past the blocks
+# beyond the picture's edge, and hold every restart marker.
 _PADDINGS = [
     junk + b"".join(bytes([0xFF, 0xD0 + n]) + junk for n in range(8))
-    for junk in (bytes([start, 0x5D]) * 32 for start in (0x24, 0x49, 0x92, 0xB6, 0xDB))
+    for junk in (
+        bytes(n % 0xFF for n in range(step, 2**11 * step, step)) for step in (37, 98, 164, 223)
+    )
 ]
 
 
@@ -61,11 +66,15 @@ def read_jpeg(data: bytes, request: ReadRequest) -> Picture:
     segments = list(_segments(data))
     end = segments[-1].end if segments else 0
     has_end = data.startswith(_END, end)
-    whole = data if has_end else data[:end].removesuffix(b"\xff") + _END
-    picture = _decoded(whole, request)
+    unended = data[:end].removesuffix(b"\xff")
+    picture = _decoded(data if has_end else unended + _END, request)
+    if not has_end and unended.endswith(_UNWRITTEN):
+        unended = unended.rstrip(b"\0")
     if not has_end or (picture.pixels[-1, -1] == _MID_GREY).all():
-        _check_complete(data[:end].removesuffix(b"\xff"), segments, picture, request)
+        _check_last_scan(unended, segments, picture, request)
     if not has_end:
+        if not _has_every_scan(segments):
+            raise damaged("JPEG", "some of its scans are missing")
         picture = picture.with_warning("The JPEG has no end marker. All its pixels are there.")
     if not request.keeps_metadata:
         return picture
@@ -134,14 +143,14 @@ def _decoded(data: bytes, request: ReadRequest) -> Picture:
     return read_image(JpegImagePlugin.jpeg_factory(io.BytesIO(data)), request, data)
 
 
-def _check_complete(
+def _check_last_scan(
     unended: bytes, segments: list[_Segment], picture: Picture, request: ReadRequest
 ) -> None:
     if request.frame:  # Further views follow the end marker, and only Pillow finds them.
         return
     scans = unended[: max(segment.end for segment in segments if segment.marker == _SCAN)]
     padded = (_decoded(scans + padding + _END, request).pixels for padding in _PADDINGS)
-    if not (_has_every_scan(segments) and all(np.array_equal(p, picture.pixels) for p in padded)):
+    if not all(np.array_equal(pixels, picture.pixels) for pixels in padded):
         raise damaged("JPEG", "some of its pixels are missing")
 
 

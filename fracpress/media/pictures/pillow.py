@@ -19,6 +19,8 @@ from fracpress.media.pictures.picture import (
 )
 from fracpress.media.pictures.resolution import ASPECT_ONLY, INCH, Resolution
 
+INKS = "the CMYK inks, which became sRGB"
+
 _CONVERSIONS = {
     **dict.fromkeys(("P", "RGBX", "CMYK", "YCbCr", "HSV", "LAB"), "RGB"),
     **dict.fromkeys(("PA", "RGBa"), "RGBA"),
@@ -81,7 +83,8 @@ def read_image(image: Image.Image, request: ReadRequest, file: bytes = b"") -> P
                     (box[2] - box[0], box[3] - box[1]),
                 )
                 Image.frombytes(mode, size, file[start:], decoder, arguments)
-    return current_picture(image)
+    picture = current_picture(image)
+    return picture.without(INKS) if request.keeps_metadata and image.mode == "CMYK" else picture
 
 
 def seek_frame(image: Image.Image, request: ReadRequest) -> None:

@@ -68,6 +68,9 @@ def read_pillow_image(image: Image.Image, options: EncodeOptions, limits: Limits
     with failures_as_damage(image.format or "picture"):
         _check_unread_file(image, request)
         picture = pillow.read_image(image, request)
+        picture = tiff.with_pillow_tags(picture, getattr(image, "tag_v2", {}))
+        if request.keeps_metadata and any(getattr(image, key, None) for key in ("tag_v2", "text")):
+            picture = picture.without("tags and text, which need the file and not a Pillow image")
         image.seek(position)
         picture.attachments[Attachment.PNG_COLOUR] = colour_chunks_in(image.info)
     return _media(picture, options, limits)

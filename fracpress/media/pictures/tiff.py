@@ -3,6 +3,7 @@
 import io
 import logging
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -25,9 +26,10 @@ from fracpress.media.pictures.picture import (
     orientation_in,
     to_full_range,
 )
-from fracpress.media.pictures.pillow import current_picture
+from fracpress.media.pictures.pillow import INKS, current_picture
 from fracpress.media.pictures.resolution import TIFF_TAGS, Resolution
 from fracpress.media.pictures.tiff_tags import (
+    ASCII,
     DESCRIPTION,
     EXIF_DIRECTORIES,
     GEO_POSITION,
@@ -72,7 +74,9 @@ def read_tiff(data: bytes, request: ReadRequest) -> Picture:
         is_plain = page.photometric in (*_GREY, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE)
         picture = _with_tags(_plain(page) if is_plain else _in_rgb(page, data), page, data, request)
         if request.keeps_metadata and len(file.pages) > len(pages):
-            return picture.without("the TIFF's overviews and masks")
+            picture = picture.without("the TIFF's overviews and masks")
+        if request.keeps_metadata and page.photometric == PHOTOMETRIC.SEPARATED:
+            picture = picture.without(INKS)
         return picture
 
 
@@ -110,6 +114,9 @@ def _with_tags(picture: Picture, page: TiffPage, data: bytes, request: ReadReque
         if any(tag.code in GEO_POSITION for tag in tags):
             picture = picture.without("the GeoTIFF's position, which needs metadata=keep")
         tags = [tag for tag in tags if tag.code == NO_DATA]
+    has_palette = page.photometric == PHOTOMETRIC.PALETTE
+    if has_palette and not picture.indexed and NO_DATA in page.tags:
+        picture, tags = picture.without(tag_name(NO_DATA)), [t for t in tags if t.code != NO_DATA]
     if page.photometric == PHOTOMETRIC.MINISWHITE and not _is_inverted(page):
         tags.append(WHITE_IS_ZERO)
     height, width = apply_orientation(picture.pixels, picture.orientation).shape[:2]
@@ -122,9 +129,21 @@ def _with_tags(picture: Picture, page: TiffPage, data: bytes, request: ReadReque
     is_converted = page.photometric not in (*_GREY, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE)
     if resolution and is_converted and _orientation(page) > 4:
         resolution = resolution.transposed()
-    fills = () if page.colormap is not None else tuple(no_data_in(tags, picture.pixels.dtype))
+    fills = () if has_palette else tuple(no_data_in(tags, picture.pixels.dtype))
     is_data = picture.is_data or NO_DATA in page.tags
     return picture._replace(resolution=resolution, fill_values=fills, is_data=is_data)
+
+
+def with_pillow_tags(picture: Picture, values: Mapping[int, Any]) -> Picture:
+    """Of the tags that Pillow has parsed, take the no-data value."""
+    if any(code in values for code in GEO_POSITION):
+        picture = picture.without("the GeoTIFF's position, which needs the file and metadata=keep")
+    if not isinstance(text := values.get(NO_DATA), str):
+        return picture
+    tags = [Tag(NO_DATA, ASCII, text.encode() + b"\0")]
+    picture.attachments[Attachment.TIFF_TAGS] = tiff_tags.pack_tags(tags, *picture.pixels.shape[:2])
+    fills = () if picture.indexed else tuple(no_data_in(tags, picture.pixels.dtype))
+    return picture._replace(fill_values=fills, is_data=True)
 
 
 def _describes_other_layout(page: TiffPage) -> bool:
@@ -245,7 +264,7 @@ def write_tiff(
     media: Media, profile: bytes | None, resolution: Resolution | None
 ) -> tuple[bytes, list[str]]:
     """Return the file, and the names of the metadata that it lacks."""
-    tags, outdated = tiff_tags.tags_in(media)
+    tags, outdated = tiff_tags.tags_in(media.attachments, media.fmt)
     dropped = [tag_name(tag.code) for tag in outdated]
     if _has_more_exif(media.attachments.get(Attachment.EXIF, b""), tags):
         dropped.append("EXIF")

@@ -1,7 +1,7 @@
 """A TIFF's tags, by what they tell, and the TIFF_TAGS attachment of docs/format/attachments.md."""
 
 import struct
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from typing import Any, NamedTuple
 
@@ -10,8 +10,9 @@ from tifffile import PHOTOMETRIC, TIFF, TiffPage, TiffTag
 
 from fracpress.bitstream.byte_io import ByteReader, sized, varint
 from fracpress.media.arrays import as_sample
-from fracpress.media.model import Attachment, Media
+from fracpress.media.model import Attachment
 from fracpress.media.pictures import resolution
+from fracpress.samples import SampleFormat
 
 DESCRIPTION, XMP, NO_DATA, INTERPRETATION = 270, 700, 42113, 262
 EXIF_DIRECTORIES = (34665, 34853)
@@ -34,7 +35,7 @@ _SIZES = {
     **dict.fromkeys((5, 10), (8, 4)),
     12: (8, 8),
 }
-_ASCII, _SHORT, _RATIONAL = 2, 3, 5
+ASCII, _SHORT, _RATIONAL = 2, 3, 5
 
 
 class Tag(NamedTuple):
@@ -82,7 +83,7 @@ def other_tags(page: TiffPage, data: bytes) -> tuple[list[Tag], list[int]]:
 def no_data_in(tags: Iterable[Tag], dtype: np.dtype[Any]) -> Iterator[Any]:
     """GDAL's value as a sample, if one has it. NaN needs no declaring."""
     for tag in tags:
-        if tag.code == NO_DATA and tag.type == _ASCII:
+        if tag.code == NO_DATA and tag.type == ASCII:
             text = tag.value.strip(b"\0 ").replace(b",", b".")
             with suppress(ValueError):
                 value = int(text) if text.lstrip(b"-").isdigit() else float(text)
@@ -95,12 +96,14 @@ def pack_tags(tags: list[Tag], height: int, width: int) -> bytes:
     return varint(height) + varint(width) + sized(entries) if tags else b""
 
 
-def tags_in(media: Media) -> tuple[list[Tag], list[Tag]]:
-    """Return the tags that are true of `media`, and those that held only at its own size."""
-    if Attachment.TIFF_TAGS not in media.attachments:
+def tags_in(
+    attachments: Mapping[Attachment, bytes], fmt: SampleFormat
+) -> tuple[list[Tag], list[Tag]]:
+    """Return the tags that are true of such samples, and those that held only at another size."""
+    if Attachment.TIFF_TAGS not in attachments:
         return [], []
-    reader = ByteReader(media.attachments[Attachment.TIFF_TAGS], "the list of TIFF tags")
-    is_resized = (reader.varint(), reader.varint()) != media.fmt.shape[:2]
+    reader = ByteReader(attachments[Attachment.TIFF_TAGS], "the list of TIFF tags")
+    is_resized = (reader.varint(), reader.varint()) != fmt.shape[:2]
     valid: list[Tag] = []
     outdated: list[Tag] = []
     for entry in reader.all_sized():

@@ -45,7 +45,9 @@ def write_picture(media: Media, format: str, scale: float) -> tuple[bytes, list[
             return file, dropped + lacking
         if feature := _unsupported(media, format):
             raise cannot_hold(format, feature, "png" if suits_png(media) else "tiff or npy")
-        dropped += [tag_name(tag.code) for tags in tags_in(media) for tag in tags]
+        dropped += [
+            tag_name(tag.code) for tags in tags_in(media.attachments, media.fmt) for tag in tags
+        ]
         indexed = indexed_in(media) if format == "png" else None
         if Attachment.PALETTE in media.attachments and not indexed:
             dropped.append("the palette and its indices")
@@ -66,7 +68,7 @@ def _unsupported(media: Media, format: str) -> str | None:
         return f"{fmt.channels} channels"
     if Attachment.TIFF_CHANNELS in attachments:
         return "premultiplied alpha, or channels beside colour and alpha"
-    if WHITE_IS_ZERO in tags_in(media)[0]:
+    if WHITE_IS_ZERO in tags_in(media.attachments, media.fmt)[0]:
         return "samples in which white is zero"
     if max(fmt.height, fmt.width) > _MAX_SIDES[format]:
         return f"a side of more than {_MAX_SIDES[format]:,} pixels"
