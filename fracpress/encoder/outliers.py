@@ -18,6 +18,8 @@ _MAX_FILLS = 8
 _MIN_LEVELS, _MIN_GAP, _GAP_PER_MAGNITUDE = 8, 64, 4
 # Beside so many distinct values, this share of their range sets apart a value that is repeated.
 _DENSE_LEVELS, _DENSE_GAP_SHARE, _MIN_REPEATS = 32, 1 / 8, 3
+# A value that occurs once may be a reading up to so many widths away from the others.
+_STRAY_WIDTHS = 32
 # Past so many widths of the other values, no method has the precision to code both.
 _REMOTE_WIDTHS = 1024
 # The bulk leaves out one such part at each end. Tukey's fences lie so many of its widths beyond.
@@ -46,7 +48,7 @@ def far_values(values: NDArray[Any]) -> FarValues:
     ]
     below, above = max(cuts, key=sum)
     low, high = points[below], points[-1 - above]
-    reach = _REMOTE_WIDTHS * (high - low)
+    reach = _STRAY_WIDTHS * (high - low)
     far = FarValues([], [])
     for index in (*range(below), *range(len(levels) - above, len(levels))):
         is_fill = counts[index] > 1 or not low - reach <= points[index] <= high + reach

@@ -19,6 +19,8 @@ _READABLE = (
 # How much of a file, or of a line, is looked at to tell what it is.
 SNIFFED_LENGTH = 4096
 
+_MAX_PARTS = 2**17
+
 _PNM_GAP = rb"(?:\s|#[^\r\n]*+)++"
 
 # A signature of plain letters goes on far enough to leave out a table headed "BMI" or "P1".
@@ -80,6 +82,14 @@ def damaged(file_type: str, problem: object) -> DamagedInputError:
     return DamagedInputError(
         f"The {file_type} file is damaged or cut short: {str(problem).rstrip('.')}."
     )
+
+
+def check_parts(count: int, file_type: str) -> None:
+    """Each part of a file takes far more memory than the few bytes that announce it."""
+    if count > _MAX_PARTS:
+        raise TooLargeError(
+            f"The {file_type} file has more than {_MAX_PARTS:,} chunks or segments."
+        )
 
 
 def cannot_hold(format: str, what: str, remedy: str) -> InvalidOptionError:

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from fracpress.media.chunks import Chunk
-from fracpress.media.file_types import damaged, past_id3
+from fracpress.media.file_types import check_parts, damaged, past_id3
 
 _MAGIC = b"fLaC"
 _LAST_BLOCK, _BLOCK_HEADER_BYTES, _STREAM_INFO_BYTES = 0x80, 4, 34
@@ -57,6 +57,7 @@ def parse_flac(data: bytes) -> Flac:
         is_last, kind = divmod(data[start], _LAST_BLOCK)
         blocks.append((kind, data[body:end]))
         start = end
+        check_parts(len(blocks), "FLAC")
     (kind, stream_info), *others = blocks
     if kind or len(stream_info) != _STREAM_INFO_BYTES:
         raise damaged("FLAC", "it does not say what format its samples have")
@@ -73,4 +74,5 @@ def _list(block: bytes) -> list[bytes]:
         end = start + 4 + int.from_bytes(block[start : start + 4], "little")
         comments.append(block[start + 4 : end])
         start = end
+        check_parts(len(comments), "FLAC")
     return comments

@@ -4,17 +4,18 @@ import re
 import struct
 from typing import NamedTuple
 
-from fracpress.media.file_types import damaged
+from fracpress.media.file_types import check_parts, damaged
 
 _FIRST_CHUNK, _HEADER_BYTES = 12, 8
 # A program that writes to a pipe gives about the largest length, signed or unsigned.
 _MIN_PLACEHOLDER = 0x7FFF0000
 _NAME = re.compile(rb"[A-Za-z_][ -~]{3}")
 _USUAL_NAME = re.compile(rb"LIST|id3 |ID3 |cue |bext|iXML|smpl|JUNK")
+_FILLER = re.compile(rb"\0{8,}+|\xff{8,}+|[\s -~]{8,}+\0*+")
 # Taggers append these as they would to an MP3.
 _ID3V1, _ID3V1_BYTES = b"TAG", 128
 _ID3V2 = re.compile(rb"ID3[\2-\4]\0")
-# How far from the end the chunks are looked for that follow samples of unknown length.
+# How far from the end, and how many, chunks are looked for after the samples.
 _SEARCHED_BYTES, _MAX_CHUNKS = 2**20, 1000
 
 
@@ -42,8 +43,7 @@ def read_riff(data: bytes) -> Riff:
             return _with_samples(riff, data, start, length)
         if start + length > len(file):
             raise damaged("WAV", f"a chunk of {length:,} bytes has only {len(file) - start:,}")
-        if len(riff.chunks) == _MAX_CHUNKS:
-            raise damaged("WAV", f"it has more than {_MAX_CHUNKS:,} chunks")
+        check_parts(len(riff.chunks), "WAV")
         riff.chunks.append((name, file[start : start + length]))
         start += length + length % 2
 
@@ -71,8 +71,8 @@ def _with_samples(riff: Riff, data: bytes, start: int, length: int) -> Riff:
     # Some writers leave out the byte that pads an odd length.
     tails = (_trailing_chunks(riff, data, at) for at in (end + length % 2, end) if end <= len(data))
     if (tail := next((found for found in tails if found is not None), None)) is None:
-        if _USUAL_NAME.match(data, end + length % 2):
-            tail, warning = [], "The WAV's metadata after its samples is damaged, and is left out."
+        if _USUAL_NAME.match(data, end + length % 2) or (length and _FILLER.fullmatch(data, end)):
+            tail, warning = [], "Padding or damaged metadata after the WAV's samples is left out."
         else:
             end, tail = _end_of_samples(riff, data, start)
             warning = (

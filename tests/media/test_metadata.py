@@ -239,3 +239,9 @@ def test_a_land_cover_map_keeps_its_indices_and_no_data_under_any_target():
     page = page_of(write_file(read(file), None).content)
     assert (page.nodata, page.photometric) == (3, tifffile.PHOTOMETRIC.PALETTE)
     assert_same(page_of(round_trip(file, "tiff", quality=5)).asarray(), CLASSES)
+
+
+def test_imagejs_calibration_is_kept():
+    file = tiff(PHOTO[..., 0], imagej=True, resolution=(2.5, 2.5), metadata={"unit": "um"})
+    page = page_of(rewritten(file, metadata="keep"))
+    assert (page.resolution, page.description) == ((2.5, 2.5), page_of(file).description)

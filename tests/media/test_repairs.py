@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from PIL import ImageFile
 
 import fracpress
-from fracpress.errors import DamagedInputError, UnsupportedFormatError
+from fracpress.errors import DamagedInputError, TooLargeError, UnsupportedFormatError
 from tests.media.files import (
     PHOTO,
     PILLOW_FORMATS,
@@ -127,9 +127,10 @@ def test_tags_after_the_samples_are_no_samples(tail):
     assert not media.warnings
 
 
-def test_a_wav_may_end_within_a_sample_or_a_tag():
+def test_a_wav_may_end_within_a_sample_or_a_tag_or_in_padding():
     assert_repaired(with_length(WAV, 2002) + b"\1\1", WAV, "last sample")
-    assert_repaired(WAV + INFO[:-3], WAV, "metadata")
+    for tail in (INFO[:-3], bytes(500), b"Made with a trial version\r\n"):
+        assert_repaired(WAV + tail, WAV, "is left out")
 
 
 def test_a_companded_wav_may_be_stale_too():
@@ -146,6 +147,21 @@ def test_flac_may_stand_behind_id3_or_lack_its_length():
         read(piped[:-100])
     with pytest.raises(UnsupportedFormatError):
         read(ID3 + b"\xff\xfb\x90\0" * 99)
+
+
+@pytest.mark.parametrize(
+    ("start", "part"),
+    [
+        (b"\xff\xd8", b"\xff\xfe\0\2"),
+        (b"\x89PNG\r\n\x1a\n", b"\0\0\0\0tEXt\0\0\0\0"),
+        (b"fLaC", b"\1\0\0\0"),
+        (WAV[:12], b"JUNK\0\0\0\0"),
+    ],
+    ids=["JPEG", "PNG", "FLAC", "WAV"],
+)
+def test_a_file_of_countless_empty_parts_is_refused(start, part):
+    with pytest.raises(TooLargeError, match="chunks or segments"):
+        read(start + part * 140_000)
 
 
 def test_an_open_file_is_read():

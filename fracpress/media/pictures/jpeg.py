@@ -6,14 +6,13 @@ libjpeg makes up what a cut file lacks, so it is here too that such a file is to
 import io
 import re
 import struct
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from PIL import JpegImagePlugin
 
 from fracpress.media.chunks import Chunk, pack_chunks
-from fracpress.media.file_types import damaged
+from fracpress.media.file_types import check_parts, damaged
 from fracpress.media.model import Attachment
 from fracpress.media.pictures.picture import EXIF_PREFIX, Picture, ReadRequest, essential_exif
 from fracpress.media.pictures.pillow import read_image
@@ -63,7 +62,7 @@ class _Segment(NamedTuple):
 
 
 def read_jpeg(data: bytes, request: ReadRequest) -> Picture:
-    segments = list(_segments(data))
+    segments = _segments(data)
     end = segments[-1].end if segments else 0
     has_end = data.startswith(_END, end)
     unended = data[:end].removesuffix(b"\xff")
@@ -88,7 +87,7 @@ def read_jpeg(data: bytes, request: ReadRequest) -> Picture:
 
 
 def jpeg_without_metadata(data: bytes) -> bytes:
-    segments = list(_segments(data))
+    segments = _segments(data)
     exif, xmp = (
         next((s.body.removeprefix(prefix) for s in segments if s.body.startswith(prefix)), b"")
         for prefix in (EXIF_PREFIX, _XMP_PREFIX)
@@ -109,7 +108,7 @@ def jpeg_without_metadata(data: bytes) -> bytes:
 
 def with_segments(file: bytes, resolution: Resolution | None, chunks: list[Chunk]) -> bytes:
     """Add to a JPEG that begins with a JFIF segment, as Pillow's do."""
-    jfif = next(_segments(file))
+    jfif = _segments(file)[0]
     body = jfif.body
     if resolution:
         across, down, is_absolute = resolution.in_whole_numbers(2.54, 2**16 - 1)
@@ -126,17 +125,19 @@ def _segment(marker: int, body: bytes) -> bytes:
     return struct.pack(">BBH", 0xFF, marker, len(body) + 2) + body
 
 
-def _segments(data: bytes) -> Iterator[_Segment]:
+def _segments(data: bytes) -> list[_Segment]:
     """Those of the first picture, up to its end marker or to one that is cut short."""
-    found = _MARKER.search(data, len(_START))
+    segments, found = [], _MARKER.search(data, len(_START))
     while found and found[0] != _END:
         start = found.start()
         body_end = start + 2 + max(2, int.from_bytes(data[start + 2 : start + 4]))
         if body_end > len(data):
-            return
+            break
         marker, found = found[0][1], _MARKER.search(data, body_end)
         end = found.start() if found else len(data)
-        yield _Segment(marker, data[start + 4 : body_end], start, end)
+        segments.append(_Segment(marker, data[start + 4 : body_end], start, end))
+        check_parts(len(segments), "JPEG")
+    return segments
 
 
 def _decoded(data: bytes, request: ReadRequest) -> Picture:

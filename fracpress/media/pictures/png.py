@@ -13,7 +13,7 @@ from PIL import Image, PngImagePlugin
 
 from fracpress.errors import TooLargeError, UnsupportedFormatError
 from fracpress.media.chunks import Chunk, chunk_name, pack_chunks
-from fracpress.media.file_types import damaged
+from fracpress.media.file_types import check_parts, damaged
 from fracpress.media.model import Attachment, Media
 from fracpress.media.pictures.colour import COLOUR_CHUNK_LENGTHS, pack_colour, unpack_colour
 from fracpress.media.pictures.palette import Indexed, indexed_from
@@ -213,6 +213,7 @@ def _checked_chunks(data: bytes) -> tuple[_Chunks, list[str]]:
         else:
             spoilt.append(name.decode())
         start = body_end + 4
+        check_parts(len(chunks) + len(spoilt), "PNG")
     warnings = [
         f"The PNG's {n} chunk has a wrong CRC, and is left out." for n in sorted(set(spoilt))
     ]

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Self
 from fracpress.bitstream.byte_io import ByteReader
 from fracpress.media.model import Attachment
 
-# The units, numbered as in JFIF. TIFF's are higher by one.
+# The units, numbered as in JFIF. TIFF's are higher by one. ImageJ names its own, and gives none.
 ASPECT_ONLY, INCH, CENTIMETRE = 0, 1, 2
 TIFF_TAGS = X_RESOLUTION, Y_RESOLUTION, RESOLUTION_UNIT = 282, 283, 296
 
@@ -28,13 +28,15 @@ class Resolution(NamedTuple):
 
     @classmethod
     def of(cls, across: Any, down: Any, unit: Any) -> Self | None:
-        """None if the values are no resolution, or say only that pixels are square."""
+        """None if the values are no resolution, or the 1:1 that stands for none."""
         with suppress(TypeError, ValueError, ZeroDivisionError):
             across, down = (
                 v[0] / v[1] if isinstance(v, tuple) else float(v) for v in (across, down)
             )
             in_range = all(1 / _MAX_DENSITY <= v <= _MAX_DENSITY for v in (across, down))
-            if in_range and (unit in _CENTIMETRES or (unit == ASPECT_ONLY and across != down)):
+            if in_range and (
+                unit in _CENTIMETRES or (unit == ASPECT_ONLY and (across, down) != (1, 1))
+            ):
                 return cls(across, down, int(unit))
         return None
 

@@ -6,7 +6,7 @@ import struct
 from PIL import WebPImagePlugin
 
 from fracpress.media.chunks import Chunk, chunk_name
-from fracpress.media.file_types import damaged
+from fracpress.media.file_types import check_parts, damaged
 from fracpress.media.pictures.picture import Picture, ReadRequest, essential_exif
 from fracpress.media.pictures.pillow import read_image
 
@@ -52,4 +52,5 @@ def _chunks(data: bytes) -> list[Chunk]:
             raise damaged("WebP", "it ends within a chunk")
         chunks.append((name, data[start : start + length]))
         start += length + length % 2
+        check_parts(len(chunks), "WebP")
     return chunks
