@@ -36,9 +36,9 @@ def encode(data: object, *, output: Literal["binary"] = ..., **options: Any) -> 
 def encode(data: object, *, output: str = "binary", **options: Any) -> bytes | dict[str, Any]:
     """Compress an array, a Pillow image, a file's bytes, an open file or the file at a path.
 
-    Give one target at most: `quality`, `psnr`, `rmse`, `max_bytes`, `max_error` or `lossless`.
-    Without one, data is kept exactly and 8-bit pictures get `quality=75`. `threads` and
-    `device` override FRACPRESS_THREADS and FRACPRESS_DEVICE; docs/api.md lists the rest.
+    Give one target at most: `quality`, `ssimulacra2`, `psnr`, `rmse`, `max_bytes`, `max_error`
+    or `lossless`. Without one, data is kept exactly and 8-bit pictures get `quality=75`. `threads`
+    and `device` override FRACPRESS_THREADS and FRACPRESS_DEVICE; docs/api.md lists the rest.
 
     Returns the .frac file. With `output="json"` or `"parameters"` it returns the dictionary that
     POST /encode replies with, which has the size and the error. `decode` takes any of the three.
@@ -76,12 +76,13 @@ def decode(
     """Return the samples in what `encode` returned, or in the .frac file at a path.
 
     With a `format` it returns a file of that type, metadata included. The other options are
-    `scale`, `iterations`, `threads` and `device`.
+    `scale`, `region`, `partial`, `iterations`, `threads` and `device`.
     """
     runtime = make_runtime(options.pop("device", None), options.pop("threads", None))
     parsed = DecodeOptions.parse({"format": format, **options})
     limits = Limits.from_environment()
-    media = decode_parsed(parse_encoded(_loaded(encoded), limits), parsed, limits, runtime)
+    content = parse_encoded(_loaded(encoded), limits, parsed.partial)
+    media = decode_parsed(content, parsed, limits, runtime)
     if format is None:
         return media.samples
     file = write_file(media, parsed.format, parsed.scale)

@@ -24,7 +24,7 @@ from fracpress.limits import Limits
 from fracpress.media.model import Attachment, Media, Origin
 from fracpress.media.text import Text
 from fracpress.methods.original import unpack_original
-from fracpress.methods.protocol import DecodeParams
+from fracpress.methods.protocol import DecodeParams, Subset
 from fracpress.methods.registry import CAUSAL, ORIGINAL, Method, method_with_id
 from fracpress.options import DecodeOptions, EncodeOptions
 from fracpress.samples import SampleFormat, Samples
@@ -32,6 +32,8 @@ from fracpress.schema import Schema
 from fracpress.transforms.resampling import enlarge, interpolate, shrink
 
 _BODIES = {Section.SEGMENTS, Section.TEXTBOOK, Section.STORED}
+# These correct single samples, so a preview needs all of the picture that they belong to.
+_FULL_SIZE_LAYERS = {Section.RESIDUAL, Section.FILLS, Section.GAPS}
 
 
 @dataclass(frozen=True)
@@ -42,8 +44,8 @@ class ParsedFile:
     parameters: Schema | None = None
 
 
-def parse_file(file: bytes, limits: Limits) -> ParsedFile:
-    return ParsedFile(container.read(file, limits))
+def parse_file(file: bytes, limits: Limits, partial: bool = False) -> ParsedFile:
+    return ParsedFile(container.read(file, limits, partial))
 
 
 def decode_parsed(
@@ -54,7 +56,11 @@ def decode_parsed(
     attachments = {known_id(Attachment, tag): v for tag, v in parsed.container.attachments.items()}
     params = _decode_params(method, options)
     limits.check_format(header.fmt.zoomed(params.zoom))
+    wanted = Subset(_area(options.region, header.fmt), max(1, round(1 / options.scale)))
     upload = None
+    if is_direct := _decodes_subset(parsed, method, wanted.shrink) and params.zoom == 1:
+        params = replace(params, subset=wanted)
+    params = replace(params, subset=replace(params.subset, is_cut=parsed.container.is_cut))
     if method is ORIGINAL and Section.STORED not in parsed.container.sections:
         held = read_original(parsed.container, limits)
         attachments, upload = dict(held.attachments), held.upload if options.scale == 1 else None
@@ -64,13 +70,52 @@ def decode_parsed(
     else:
         with single_threaded_blas():
             samples = runtime.attempt(lambda used: _decode_layers(parsed, method, params, used))
-    if options.scale < 1:
-        samples = shrink(
-            samples, round(1 / options.scale), runtime, _no_data(attachments, header.fmt)
-        )
+    if not is_direct:
+        fill = _no_data(attachments, header.fmt)
+        samples = _subset_of(samples, wanted, params.zoom, runtime, fill)
     shape = samples.shape[1:] if header.fmt.is_signal else samples.shape
     samples = samples.reshape(shape[: len(header.shape)])
     return Media(samples, header.kind, origin, attachments, upload=upload)
+
+
+def _area(region: str | None, fmt: SampleFormat) -> tuple[slice, slice] | None:
+    if region is None:
+        return None
+    x, y, width, height = map(int, region.split(","))
+    if fmt.is_signal:
+        raise InvalidOptionError("Option 'region' is for pictures, and this is a signal.")
+    if x + width > fmt.width or y + height > fmt.height:
+        raise InvalidOptionError(
+            f"Option 'region' reaches outside the picture, which is {fmt.width} x {fmt.height}."
+        )
+    return slice(y, y + height), slice(x, x + width)
+
+
+def _decodes_subset(parsed: ParsedFile, method: Method, shrink: int) -> bool:
+    """Whether the method can leave out what is not wanted. A cut file needs such a method."""
+    file, most = parsed.container, 0
+    if Section.SEGMENTS in file.sections:
+        most = method.decoder.max_shrink(_segments(file), file.header.fmt)
+    if file.is_cut and not most:
+        raise DamagedInputError(
+            "The file is damaged or cut short, and what is there shows nothing. 'partial' needs "
+            "a photo that lifsw coded, at least up to its first level."
+        )
+    return shrink <= most and not _FULL_SIZE_LAYERS & file.sections.keys()
+
+
+def _segments(file: Container) -> list[bytes]:
+    reader = ByteReader(file.sections[Section.SEGMENTS], "the list of segments")
+    return reader.sized_while_there(reader.remaining) if file.is_cut else reader.all_sized()
+
+
+def _subset_of(
+    samples: Samples, subset: Subset, zoom: int, runtime: Runtime, fill: Any = None
+) -> Samples:
+    if subset.area:
+        rows, columns = (slice(zoom * span.start, zoom * span.stop) for span in subset.area)
+        samples = samples[rows, columns].copy()
+    return shrink(samples, subset.shrink, runtime, fill) if subset.shrink > 1 else samples
 
 
 def _no_data(attachments: Mapping[Attachment, bytes], fmt: SampleFormat) -> Any:
@@ -150,7 +195,9 @@ def _decode_layers(
         exact_fmt = fmt.with_channels(len(channels))
         exact = CAUSAL.decoder.decode(segments, exact_fmt, DecodeParams(), runtime)
         lossy, samples = samples, np.empty((*samples.shape[:2], fmt.channels), samples.dtype)
-        samples[..., channels] = enlarge(exact, fmt, params.zoom)
+        samples[..., channels] = _subset_of(
+            enlarge(exact, fmt, params.zoom), params.subset, 1, runtime
+        )
         samples[..., np.delete(np.arange(fmt.channels), channels)] = lossy
     if Section.GAPS in sections:
         parts = unpack_nonfinite(sections[Section.GAPS], fmt)
@@ -177,8 +224,7 @@ def _decode_body(
     if parsed.parameters is not None:
         return method.decoder.from_parameters(parsed.parameters, fmt, params, runtime)
     if Section.SEGMENTS in sections:
-        segments = ByteReader(sections[Section.SEGMENTS], "the list of segments").all_sized()
-        return method.decoder.decode(segments, fmt, params, runtime)
+        return method.decoder.decode(_segments(parsed.container), fmt, params, runtime)
     if Section.STORED in sections:
         return enlarge(unpack_raw(sections[Section.STORED], fmt), fmt, params.zoom)
     try:

@@ -49,6 +49,8 @@ class EncodeStats(Schema):
     """In dB; null when the samples come back exactly."""
     rmse: float | None = None
     max_error: float | None = None
+    ssimulacra2: float | None = None
+    """Where that was the target, unless the samples come back exactly."""
     backend: str | None = None
     fallback_reason: str | None = None
     """Why the CPU did work that was meant for the GPU; otherwise null."""
@@ -73,11 +75,13 @@ class ParametersDocument(EncodeStats):
     """In base64, what is kept beside the parameters: metadata, alpha, fills, a residual layer."""
 
 
-def parse_encoded(encoded: bytes | Mapping[str, Any], limits: Limits) -> ParsedFile:
+def parse_encoded(
+    encoded: bytes | Mapping[str, Any], limits: Limits, partial: bool = False
+) -> ParsedFile:
     """Parse whatever encoding returned: a file, a document, or a document's JSON text."""
     document = unwrap_encoded(encoded)
     if isinstance(document, bytes):
-        return parse_file(document, limits)
+        return parse_file(document, limits, partial)
     kind = document.kind or ("signal" if len(document.shape) == 1 else "image")
     if len(document.shape) == (3 if kind == "signal" else 1):
         raise InvalidDataError(f"The shape {document.shape} is not that of kind {kind!r}.")

@@ -2,7 +2,8 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
@@ -10,11 +11,12 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from fracpress.errors import InvalidOptionError
 
 Effort = Literal["fast", "default", "max"]
+TuneName = Literal["perceptual", "psnr"]
 Output = Literal["binary", "json", "parameters"]
 FileFormat = Literal["png", "tiff", "jpeg", "webp", "npy", "wav", "csv", "json", "original"]
 WaveletName = Literal["haar", "daub4", "coif6", "cdf97"]
 
-TARGETS = ("quality", "psnr", "rmse", "max_bytes", "max_error", "lossless")
+TARGETS = ("quality", "ssimulacra2", "psnr", "rmse", "max_bytes", "max_error", "lossless")
 SCALES = (0.125, 0.25, 0.5, 1, 2, 4, 8)
 
 
@@ -48,6 +50,8 @@ class CommonOptions(Options):
     """A codec from /methods. `auto` decides from the content and the target."""
     quality: Annotated[float, Field(ge=1, le=100)] | None = None
     """Target: 1 is smallest, 100 is best. 8-bit picture files get 75 when no target is named."""
+    ssimulacra2: Annotated[float, Field(ge=0, le=100)] | None = None
+    """Target: at least this perceptual score. 70 is high quality, and 90 as good as exact."""
     psnr: Annotated[float, Field(gt=0)] | None = None
     """Target: at least this PSNR in dB, over all channels."""
     rmse: Annotated[float, Field(ge=0)] | None = None
@@ -58,6 +62,8 @@ class CommonOptions(Options):
     """Target: no sample is off by more than this."""
     lossless: bool = False
     """Target: every sample comes back to the bit."""
+    tune: TuneName | None = None
+    """What `quality` and `max_bytes` spend bits on. By default `perceptual` for 8-bit pictures."""
     effort: Effort = "default"
     """More effort takes longer, to encode and to decode, and gives a smaller file."""
     kind: Literal["image", "signal"] | None = None
@@ -127,6 +133,28 @@ class DecodeOptions(Options):
     """2, 4 or 8 runs the maps of `lifsm` or `lifsw` on a finer grid; 0.5 to 0.125 is a preview."""
     iterations: Annotated[int, Field(ge=0, le=1000)] | None = None
     """`lifsm`: stop after this many iterations, to watch the decoder converge."""
+    region: Annotated[str, Field(examples=["0,0,512,512"])] | None = None
+    """`x,y,width,height` in pixels: the part of a picture to cut out, before any resizing."""
+    partial: bool = False
+    """Take the first bytes of a photo's file, and return the best picture that they hold."""
+
+    @field_validator("region", mode="before")
+    @classmethod
+    def _four_numbers(cls, region: Any) -> str | None:
+        """The library may give them as a sequence."""
+        if region is None:
+            return None
+        parts = region if isinstance(region, Iterable) and not isinstance(region, str) else [region]
+        text = ",".join(map(str, parts)).replace(" ", "")
+        if not re.fullmatch(r"[0-9]{1,18},[0-9]{1,18}(,0*[1-9][0-9]{0,17}){2}", text):
+            raise ValueError("it must be x,y,width,height in whole pixels, and not empty")
+        return text
+
+    @model_validator(mode="after")
+    def _original_is_whole(self) -> Self:
+        if self.format == "original" and self.region:
+            raise ValueError("Format 'original' has no region. Ask for another format")
+        return self
 
     @field_validator("scale")
     @classmethod

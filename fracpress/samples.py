@@ -78,6 +78,8 @@ class Source:
     unit_sizes: NDArray[np.float64]
     # The share of the range that is left without outliers. The step of a `quality` follows it.
     bulk_share: float = 1
+    # Whether errors are to be judged by eye, and not by their size alone.
+    is_perceptual: bool = False
 
     @classmethod
     def of(cls, samples: Samples, kind: Kind, *, scale_each_channel: bool = False) -> Self:

@@ -19,7 +19,8 @@ _TARGETS = ({"psnr": 35}, {"lossless": True})
 def compile_kernels(runtime: Runtime) -> None:
     names = [AUTO, *(method.name for method in METHODS)]
     cases = itertools.product(names, get_args(Effort), _TARGETS, _samples())
-    for name, effort, target, media in cases:
+    scored = (AUTO, "default", {"ssimulacra2": 70}, _samples()[0])
+    for name, effort, target, media in [*cases, scored]:
         options = EncodeOptions.parse({"method": name, "effort": effort, **target})
         parsed = parse_file(encode_media(media, options, runtime).payload, Limits())
         decode_parsed(parsed, DecodeOptions(), Limits(), runtime)

@@ -3,7 +3,6 @@
 import functools
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -14,8 +13,7 @@ from benchmarks.codecs import Codec, ours, side_by_side
 from benchmarks.corpus import Pixels, kodak_sample, pictures
 from benchmarks.measure import DECODING, ENCODING, bd_rate, mean_bd_rate, time_ratio
 from benchmarks.report import Table
-from fracpress.coefficients import neural_model
-from fracpress.methods.lifsw.encoder import PRESETS
+from fracpress.methods.lifsw.presets import PRESETS
 from fracpress.transforms import colour_search
 
 Change = Callable[[], AbstractContextManager[Any]]
@@ -26,16 +24,15 @@ _SCREEN_SIDE = 768
 
 
 def _preset(**changes: Any) -> Change:
-    return lambda: patch.dict(PRESETS, default=replace(PRESETS["default"], **changes))
+    return lambda: patch.dict(PRESETS, default=PRESETS["default"]._replace(**changes))
 
 
 _CHANGES: dict[str, Change] = {
     "Without maps": _preset(pool=0),
     "With the wider map search of `max`": _preset(pool=PRESETS["max"].pool),
-    "With the restoration of `max`": _preset(restoration=True),
-    "Without the neural model": _preset(neural_model=False, neural_rdoq=False),
-    "Without its rates in the trellis": _preset(neural_rdoq=False),
-    "Without its online adaptation": lambda: patch.object(neural_model, "LEARNING_SHIFT", 31),
+    "With the restoration of `max`": _preset(restoration=PRESETS["max"].restoration),
+    "With the networks and trellis of `max`": _preset(model_id=PRESETS["max"].model_id),
+    "With those of `fast`": _preset(model_id=PRESETS["fast"].model_id),
     "With one colour transform for all pictures": lambda: patch.object(
         colour_search, "klt_tangents", lambda _: colour_search.givens_tangents(_LUMA_AND_CHROMA)
     ),
@@ -55,7 +52,7 @@ def run(corpus: Path) -> list[Table]:
 
 
 def _tool_table(photos: dict[str, Pixels], screens: dict[str, Pixels]) -> Table:
-    default = ours("default", _QUALITIES, method="lifsw")
+    default = ours("default", _QUALITIES, method="lifsw", tune="psnr")
     codecs = [default, *(_changed(default, name, change) for name, change in _CHANGES.items())]
     on_photos, on_screens = side_by_side(codecs, photos), side_by_side(codecs, screens)
     rows = [
@@ -96,7 +93,9 @@ def _kinds_table(
         "Float, linear light": {name: np.float32(part / 255) ** 2.2 for name, part in deep.items()},
         "Screenshots": screens,
     }
-    codecs = [ours(effort, _QUALITIES, method="lifsw", effort=effort) for effort in PRESETS]
+    codecs = [
+        ours(effort, _QUALITIES, method="lifsw", tune="psnr", effort=effort) for effort in PRESETS
+    ]
     rows = []
     for kind, samples in kinds.items():
         curves = side_by_side(codecs, samples)

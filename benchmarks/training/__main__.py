@@ -1,23 +1,28 @@
 """Rebuilds fracpress/models from the training photos: `python -m benchmarks.training [MODEL ...]`.
 
-Each model is trained on encodings made with those before it.
+Each model is trained on encodings made with those before it. An effort's name stands for its
+context networks.
 """
 
 import argparse
+import functools
 from collections.abc import Callable
+from typing import get_args
 
 import numpy as np
 import torch
 
 from benchmarks.corpus import Pixels, corpus_folder
-from benchmarks.training import bases, context, priors, restoration
+from benchmarks.training import bases, context, priors, restoration, tunes
 from benchmarks.training.examples import training_photos
+from fracpress.options import Effort
 
 _SEED = 1
 _TRAINERS: dict[str, Callable[[list[Pixels], np.random.Generator], None]] = {
     "bases": bases.build,
     "priors": priors.train,
-    "context": context.train,
+    **{effort: functools.partial(context.train, effort=effort) for effort in get_args(Effort)},
+    "tunes": tunes.train,
     "restoration": restoration.train,
 }
 

@@ -1,8 +1,11 @@
-"""Trains the context networks: first to choose their taps, then on their own encodings."""
+"""Trains the context networks of the multipass stream, on encodings made with themselves.
 
-import functools
+A network starts with every tap that it could read, and loses the least useful ones in stages.
+Weights are rounded in the forward pass, so what is trained is what is stored.
+"""
+
 import itertools
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple
 
 import numpy as np
 import torch
@@ -10,183 +13,378 @@ from numpy.typing import NDArray
 from torch.nn import functional
 
 from benchmarks.corpus import Pixels
-from benchmarks.training.context_examples import (
-    TRAINED_CLASSES,
-    Taps,
-    TrainingSet,
-    candidate_taps,
-    draw,
+from benchmarks.training.examples import random_step, save_model, variations
+from benchmarks.training.optimiser import Optimiser, Tensor
+from fracpress.backend.jit import allocating_kernel, internal
+from fracpress.backend.numba_internals import flat
+from fracpress.backend.runtime import Runtime
+from fracpress.coefficients.multipass import contexts, rdoq
+from fracpress.coefficients.multipass.contexts import (
+    BLOCK,
+    FIRST,
+    FIRST_BANDS,
+    FLAGS,
+    GRADIENTS,
+    OWN,
+    PARENTS,
+    PREDICTIONS,
+    PREVIOUS,
+    THIRD_BAND,
+    Level,
 )
-from benchmarks.training.examples import encodings, save_model
-from benchmarks.training.optimiser import (
-    Optimiser,
-    Tensor,
-    activations,
-    fixed_biases,
-    fixed_weights,
-    new_matrix,
-)
-from fracpress.backend.runtime import spans
-from fracpress.backend.simd import LANES
-from fracpress.coefficients.neural_model import (
+from fracpress.coefficients.multipass.encoder import MultipassEncoder
+from fracpress.coefficients.multipass.model import (
     BANDS,
-    BIAS_SETS,
-    LOGIT_BITS,
-    LOGIT_LIMIT,
+    CONDITIONS,
+    FLAG_NETWORK,
+    MAX_ACTIVATION,
+    MEAN,
+    MEAN_ONE,
+    MIN_TOKEN_SIZE,
+    NEGATIVE,
+    NETWORKS,
     NONZERO,
-    SIGN,
+    OUTPUTS,
+    PHASES,
+    TAIL,
+    TAIL_BITS,
+    TOKEN_STARTS,
+    TOKENS,
+    WEIGHT_BITS,
+    ContextModel,
+    condition_number,
     context_model,
+    network_number,
+    next_state,
 )
 from fracpress.entropy.range_coder import PROB_ONE
-from fracpress.methods.lifsw.bitstream import CONTEXT_MODEL
-
-# For the first plane's networks, and for those of later planes.
-_WIDTHS = (48, 32)
-_TAPS = (36, 28)
-_FINAL_STEPS = (7000, 3000)
-_PRUNINGS = 2
-_PRUNING_STEPS = 300
-_PRUNING_BATCH = 16_000
-_BATCH = 1536
-_DECISIONS = 2 * TRAINED_CLASSES
+from fracpress.methods.lifsw.bitstream import MULTIPASS_MODELS
+from fracpress.methods.lifsw.encoder import LifswStepEncoder
+from fracpress.methods.lifsw.presets import PRESETS
+from fracpress.options import Effort
+from fracpress.samples import Source
 
 
-class _Batch(NamedTuple):
-    inputs: Tensor
-    bias_sets: Tensor
-    # Only a few of the head's decisions come up in binarising an index: which, and their outcomes.
-    used: Tensor
-    bits: Tensor
+class _Size(NamedTuple):
+    taps: int
+    widths: tuple[int, ...]
+    steps: int
+    # Ungerboeck's polynomials, which give the trellis 64, 256 or 2,048 states.
+    parity_checks: tuple[int, int]
 
-    @classmethod
-    def drawn(cls, samples: TrainingSet, size: int, random: np.random.Generator) -> Self:
-        chosen = random.integers(len(samples.symbols), size=size)
-        outcomes = _binarisations()[samples.symbols[chosen]].ravel()
-        used = np.flatnonzero(outcomes >= 0)
-        return cls(
-            activations(samples.pairs.take(chosen, axis=0)),
-            torch.eye(BIAS_SETS)[samples.bias_sets[chosen]],
-            torch.from_numpy(used),
-            torch.from_numpy(outcomes[used]).float(),
+
+_SIZES: dict[Effort, _Size] = {
+    "fast": _Size(12, (16, OUTPUTS), 6000, (0o103, 0o024)),
+    "default": _Size(36, (32, 16, OUTPUTS), 12000, (0o515, 0o362)),
+    "max": _Size(56, (80, 32, OUTPUTS), 15000, (0o5337, 0o2152)),
+}
+_BATCH, _PRUNING_BATCH, _RATE = 384, 3072, 0.01
+_STEPS_A_ROUND, _PHOTOS_A_ROUND = 150, 20
+# Each network keeps its latest examples. Fine steps code more, so a smaller share is taken.
+_KEPT, _SHARE_PER_STEP = 2**16, 0.02
+# Taps are dropped until this share of the steps.
+_PRUNING_END = 0.3
+
+_CANDIDATES = 96
+_ONE = 32
+# Biases are multiples of this, a quarter of an activation's step, so that they compress.
+_BIAS_STEP = 16
+_MAX_WEIGHT = 127 / 2**WEIGHT_BITS
+# An output is a logit in eighths, or a place among the knots of the tail's distribution.
+_LOGIT_STEPS, _EVEN_ODDS, _KNOT_SPACING = 8, 64, 8
+# A mean is companded by this many outputs to a factor of e.
+_MEAN_STEPS = 16
+# A spare output, which is trained as the scale of the residual. The least scale is that at which
+# the logistic loss weighs small errors as the encoder does.
+_SCALE, _MIN_SCALE = MEAN + 1, 0.32
+# Sums wrap at 16, so they are pulled back from here.
+_MAX_SUM = 11
+# An example is its quads, and then its network, condition, quantiser, signed index and true value.
+_LABELS = 5
+_VALUE_ONE = 256
+_GOLDEN_RATIO = (1 + 5**0.5) / 2
+
+
+def train(photos: list[Pixels], random: np.random.Generator, effort: Effort) -> None:
+    size, name = _SIZES[effort], MULTIPASS_MODELS[PRESETS[effort].model_id]
+    networks, pool, sources = _Networks(size), _Pool(), variations(photos, random)
+    optimiser = Optimiser(networks.weights, networks.others, _RATE, size.steps)
+    for step in range(0, size.steps, _STEPS_A_ROUND):
+        save_model(name, **networks.arrays(_SIZES["fast"].parity_checks))  # The quickest trellis.
+        context_model.cache_clear()
+        for source in itertools.islice(sources, _PHOTOS_A_ROUND):
+            pool.add(_examples(source, effort, random))
+        pruned = min(step / size.steps / _PRUNING_END, 1)
+        networks.prune(
+            round(_CANDIDATES * (size.taps / _CANDIDATES) ** pruned),
+            pool.sample(random, _PRUNING_BATCH),
+            optimiser,
         )
+        for _ in range(_STEPS_A_ROUND):
+            optimiser.step(networks.loss(pool.sample(random, _BATCH)))
+    save_model(name, **networks.arrays(size.parity_checks))
 
-    def precision(self) -> Tensor:
-        return torch.linalg.inv(torch.cov(self.inputs.T) + 1e-4 * torch.eye(self.inputs.shape[1]))
+
+def _candidate_taps(plane: int, band: int, phase: int) -> list[tuple[int, int, int]]:
+    """The nearest taps. Each source has a factor on its distances, and a spacing."""
+    own, other = (FIRST_BANDS, THIRD_BAND) if band < 2 else (THIRD_BAND, FIRST_BANDS)
+    sources = {OWN + own: 1, OWN + GRADIENTS: 1, OWN + other: 1.5, PARENTS: 1}
+    if plane:
+        sources |= {FIRST + own: 1.3, FIRST + GRADIENTS: 1.5, PREVIOUS + own: 1.7}
+        sources |= {FIRST + other: 3, PREVIOUS + GRADIENTS: 3, PREVIOUS + other: 4}
+    is_flag = phase == FLAG_NETWORK
+    # Edges run down in the first band, and across in the second.
+    stretch, centre = (
+        ((1, 1), BLOCK // 2 - 1) if is_flag else (((0.6, 1), (1, 0.6), (1, 1))[band], 0)
+    )
+    distances = {
+        (source, down, across): factor
+        * (0.5 + np.hypot(*np.subtract((down, across), centre) * stretch))
+        for source, factor in sources.items()
+        for down, across in itertools.product(
+            range(-BLOCK, BLOCK, 1 + (is_flag or source == PARENTS)), repeat=2
+        )
+    }
+    blocks = itertools.product([FLAGS], (-BLOCK, 0, BLOCK), (-BLOCK, 0, BLOCK))
+    certain = blocks if is_flag else [(PREDICTIONS, 0, 0)] * plane
+    return [*certain, *sorted(distances, key=distances.__getitem__)][:_CANDIDATES]
 
 
-class _Network:
-    def __init__(self, taps: Taps, width: int) -> None:
-        self.taps = taps
-        self._first = new_matrix(width, 2 * len(taps), gain=0.5)
-        self._biases = torch.zeros(BIAS_SETS, width, requires_grad=True)
-        # One lane is left for a constant, which gives the head its biases.
-        self._hidden = new_matrix(LANES - 1, width)
-        self._hidden_biases = torch.full([LANES - 1], 0.2, requires_grad=True)
-        self._head = torch.zeros(2 * _DECISIONS, LANES, requires_grad=True)
+_TAPS = np.array([_candidate_taps(*kind) for kind in np.ndindex(2, BANDS, PHASES + 1)], np.int8)
 
-    def fit(self, samples: TrainingSet, steps: int, random: np.random.Generator) -> None:
-        others = [self._biases, self._hidden_biases, self._head]
-        optimiser = Optimiser([self._first, self._hidden], others, 0.7 / steps**0.5, steps)
-        for _ in range(steps):
-            batch = _Batch.drawn(samples, _BATCH, random)
-            optimiser.step(self._loss(self._sums(batch), batch))
 
-    def prune(self, samples: TrainingSet, count: int, random: np.random.Generator) -> TrainingSet:
-        """Keep the `count` taps whose removal costs most when the others stand in for them."""
-        kept = np.arange(len(self.taps))
-        batch = _Batch.drawn(samples, _PRUNING_BATCH, random)
-        with torch.no_grad():
-            while len(kept) > count:
-                losses = self._losses_without_each_tap(batch)
-                worst = np.argsort(losses)[: min(len(kept) - count, len(kept) // 12)]
-                batch, kept = self._drop(worst, batch), np.delete(kept, worst)
-        self.taps = self.taps[kept]
-        return samples._replace(pairs=samples.pairs.take(kept, axis=1))
+class _Networks:
+    """All networks of a model in real numbers, stacked along the first axis."""
 
-    def _sums(self, batch: _Batch) -> Tensor:
-        return batch.inputs @ self._first.T + batch.bias_sets @ self._biases
+    def __init__(self, size: _Size) -> None:
+        self.taps = torch.arange(_CANDIDATES).repeat(NETWORKS, 1)
+        self.weights = [
+            (torch.randn(NETWORKS, outputs, inputs) * 0.5 / inputs**0.5).requires_grad_()
+            for inputs, outputs in itertools.pairwise((4 * _CANDIDATES, *size.widths))
+        ]
+        biases = [torch.full((NETWORKS, 1, width), 0.3) for width in size.widths]
+        biases[-1][:], biases[-1][..., TAIL : TAIL + 2] = _EVEN_ODDS / _ONE, 1.5
+        self.weights[-1].data[:, MEAN] = 0
+        self.biases = [bias.requires_grad_() for bias in biases]
+        self.conditions = torch.zeros(NETWORKS, CONDITIONS, size.widths[0], requires_grad=True)
+        # At first the knots are geometric distributions, each twice as wide as the one before.
+        means = 2.0 ** np.arange(-6, -5 + (MAX_ACTIVATION + 1) // _KNOT_SPACING)[:, None]
+        masses = -np.diff((means / (1 + means)) ** (TOKEN_STARTS[1:] - 1))
+        self.knots = torch.tensor(np.log([masses + 1e-6] * 2), dtype=torch.float32).requires_grad_()
+        self.others = [*self.biases, self.conditions, self.knots]
 
-    def _loss(self, sums: Tensor, batch: _Batch) -> Tensor:
-        hidden = torch.relu(functional.linear(sums.relu(), self._hidden, self._hidden_biases))
-        logits = functional.linear(hidden, self._head[:, :-1], self._head[:, -1])
-        used = logits.ravel().index_select(0, batch.used)
-        loss = functional.binary_cross_entropy_with_logits(used, batch.bits, reduction="sum")
-        return loss / len(sums)
+    def loss(self, examples: Tensor, inputs: Tensor | None = None) -> Tensor:
+        condition, quantiser, index, truth = examples[..., 1 - _LABELS :].long().unbind(2)
+        values, overflow = self._inputs(examples) if inputs is None else inputs, 0
+        for number, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
+            rounded = weights + (_rounded(weights) / 2**WEIGHT_BITS - weights).detach()
+            if not number:
+                biases = (
+                    biases + functional.one_hot(condition, CONDITIONS).float() @ self.conditions
+                )
+                rounded = rounded / _ONE
+            sums = torch.baddbmm(biases, values, rounded.mT)
+            if sums.detach().abs().max() > _MAX_SUM:
+                overflow += functional.softshrink(sums, _MAX_SUM).square().sum()
+            values = functional.hardtanh(sums, 0, MAX_ACTIVATION / _ONE)
+        # Gradients pass the clipping of the outputs, with a pull back into range.
+        beyond = (sums - values)[..., : _SCALE + 1]
+        outputs = (sums[..., : _SCALE + 1] - beyond.detach()) * _ONE
+        scale = _MIN_SCALE + torch.exp((outputs[..., _SCALE] - _EVEN_ODDS) / _MEAN_STEPS)
+        residual = (truth / _VALUE_ONE - _mean_of(outputs[..., MEAN])) / scale
+        picks = torch.stack(
+            [NONZERO + quantiser, TAIL + quantiser, NEGATIVE + (index.abs() > 1)], 2
+        )
+        nonzero, tail, negative = outputs.gather(2, picks).unbind(2)
+        has_tail = index != 0
+        has_tail[FLAG_NETWORK :: PHASES + 1] = False
+        tokens = (
+            torch.bucketize(index.abs()[has_tail], torch.from_numpy(TOKEN_STARTS), right=True) - 2
+        )
+        return (
+            _binary_cost(nonzero, index != 0)
+            + _binary_cost(negative[has_tail], index[has_tail] < 0)
+            + functional.cross_entropy(
+                self._tail_logits(quantiser[has_tail], tail[has_tail]), tokens, reduction="sum"
+            )
+            + (residual + 2 * functional.softplus(-residual)).sum()
+            + scale.log().sum()
+            + 0.1 * (beyond.square().sum() + overflow)
+        ) / _BATCH
 
-    def _losses_without_each_tap(self, batch: _Batch) -> list[float]:
-        sums, precision = self._sums(batch), batch.precision()
-        whitened = (batch.inputs - batch.inputs.mean(0)) @ precision
-        losses = []
-        for pair in spans(len(precision), 2):
-            innovation = whitened[:, pair] @ torch.linalg.inv(precision[pair, pair])
-            losses.append(float(self._loss(sums - innovation @ self._first[:, pair].T, batch)))
-        return losses
+    def prune(self, count: int, examples: Tensor, optimiser: Optimiser) -> None:
+        """Keep the taps that it would cost most to replace by their mean (Fisher pruning)."""
+        first = self.weights[0]
+        if count < self.taps.shape[1]:
+            inputs = self._inputs(examples).requires_grad_()
+            (gradients,) = torch.autograd.grad(self.loss(examples, inputs), inputs)
+            effects = (gradients * (inputs - inputs.mean(1, keepdim=True))).unflatten(2, (-1, 4))
+            kept = effects.sum(3).square().sum(1).topk(count).indices.sort().values
+            self.taps = self.taps.gather(1, kept)
+            columns = (4 * kept[..., None] + torch.arange(4)).flatten(1)[:, None]
+            self.weights[0] = first.detach().take_along_dim(columns, 2).requires_grad_()
+            optimiser.replace(0, self.weights[0])
 
-    def _drop(self, taps: NDArray[np.int64], batch: _Batch) -> _Batch:
-        """Replace some taps by their regression on the rest."""
-        precision, means = batch.precision(), batch.inputs.mean(0)
-        gone = np.isin(np.arange(len(means)) // 2, taps)
-        regression = torch.linalg.solve(precision[gone][:, gone], precision[gone])
-        weights = self._first - self._first[:, gone] @ regression
-        self._biases += (self._first - weights) @ means
-        self._first = weights[:, ~gone].requires_grad_()
-        return batch._replace(inputs=batch.inputs[:, ~gone])
-
-    def arrays(self) -> dict[str, NDArray[np.integer]]:
+    @torch.no_grad()  # type: ignore[untyped-decorator]
+    def arrays(self, parity_checks: tuple[int, int]) -> dict[str, NDArray[Any]]:
+        # With the half that turns a layer's shift into rounding.
+        first, *later = (
+            _BIAS_STEP
+            * ((biases * _ONE + 0.5) * 2**WEIGHT_BITS / _BIAS_STEP).round().short().numpy()
+            for biases in (self.biases[0] + self.conditions, *self.biases[1:])
+        )
+        steps = torch.arange(MAX_ACTIVATION + 1.0)
+        logistic = (torch.sigmoid((steps - _EVEN_ODDS) / _LOGIT_STEPS) * PROB_ONE).round()
+        tails = torch.stack([self._tail_logits(q, steps).softmax(1).cumsum(1) for q in (0, 1)])
         return {
-            "taps": self.taps,
-            "first": fixed_weights(self._first),
-            "biases": fixed_biases(self._biases),
-            "hidden": fixed_weights(functional.pad(self._hidden, (0, 0, 0, 1))),
-            "hidden_biases": fixed_biases(functional.pad(self._hidden_biases, (0, 1), value=1)),
-            "head": fixed_weights(self._head).reshape(2, _DECISIONS, LANES),
+            "taps": np.take_along_axis(_TAPS, self.taps.numpy()[..., None], 1),
+            **{
+                f"weights_{n}": _rounded(w).numpy().astype(np.int8)
+                for n, w in enumerate(self.weights)
+            },
+            "means": (_mean_of(steps) * MEAN_ONE).round().numpy().astype(np.int16),
+            "parity_checks": np.array(parity_checks, np.int16),
+            "first_biases": first,
+            "later_biases": np.dstack(later)[:, 0],
+            "logistic": logistic.clamp(MIN_TOKEN_SIZE * TOKENS).numpy().astype(np.uint16),
+            "tails": (functional.pad(tails, (1, 0)) * 2**TAIL_BITS)
+            .round()
+            .numpy()
+            .astype(np.uint16),
         }
 
+    def _inputs(self, examples: Tensor) -> Tensor:
+        quads = examples.take_along_dim(self.taps[:, None], 2)
+        return quads.view(torch.uint8).float()
 
-def train(photos: list[Pixels], random: np.random.Generator) -> None:
-    _refine(_choose_taps(photos, random), photos, random)
-
-
-def _choose_taps(photos: list[Pixels], random: np.random.Generator) -> list[_Network]:
-    networks = [_Network(candidate_taps(n), _WIDTHS[n // BANDS]) for n in range(2 * BANDS)]
-    drawn = draw(encodings(photos, 2, "fast", random), [net.taps for net in networks], random)
-    for number, (network, samples) in enumerate(zip(networks, drawn, strict=True)):
-        counts = np.geomspace(len(network.taps), _TAPS[number // BANDS], _PRUNINGS + 1)
-        for count in np.rint(counts[1:]):
-            network.fit(samples, _PRUNING_STEPS, random)
-            samples = network.prune(samples, int(count), random)
-        network.fit(samples, _PRUNING_STEPS, random)
-    _install(networks)
-    return networks
+    def _tail_logits(self, quantiser: Tensor, output: Tensor) -> Tensor:
+        knot = (output / _KNOT_SPACING).long()
+        share = (output / _KNOT_SPACING - knot)[:, None]
+        rows, knots = knot + quantiser * self.knots.shape[1], self.knots.flatten(0, 1)
+        return knots.index_select(0, rows).lerp(knots.index_select(0, rows + 1), share)
 
 
-def _refine(networks: list[_Network], photos: list[Pixels], random: np.random.Generator) -> None:
-    drawn = draw(encodings(photos, 7, "default", random), [net.taps for net in networks], random)
-    for number, (network, samples) in enumerate(zip(networks, drawn, strict=True)):
-        network.fit(samples, _FINAL_STEPS[number // BANDS], random)
-    _install(networks)
+def _rounded(weights: Tensor) -> Tensor:
+    return (weights.detach().clamp(-_MAX_WEIGHT, _MAX_WEIGHT) * 2**WEIGHT_BITS).round()
 
 
-def _install(networks: list[_Network]) -> None:
-    logits = (np.arange(2 * LOGIT_LIMIT << LOGIT_BITS) + 0.5) / 2**LOGIT_BITS - LOGIT_LIMIT
-    arrays = {
-        f"{part}_{number}": array
-        for number, network in enumerate(networks)
-        for part, array in network.arrays().items()
-    }
-    probs = np.rint(PROB_ONE / (1 + np.exp(-logits))).astype(np.uint16)
-    save_model(CONTEXT_MODEL, chances=probs, **arrays)
-    context_model.cache_clear()
+def _mean_of(outputs: Tensor) -> Tensor:
+    return torch.sinh((outputs - _EVEN_ODDS) / _MEAN_STEPS) * _MEAN_STEPS / MEAN_ONE
 
 
-@functools.cache
-def _binarisations() -> NDArray[np.int8]:
-    """For each symbol, the outcome at each row of the head; -1 where that row is not used."""
-    outcomes = np.full((TRAINED_CLASSES + 1, 2, 2, 2, _DECISIONS), -1, np.int8)
-    for index_class, negative, quantiser in itertools.product(*map(range, outcomes.shape[:3])):
-        binarisation = outcomes[index_class, negative, quantiser, quantiser]
-        binarisation[NONZERO] = index_class > 0
-        binarisation[SIGN] = negative if index_class else -1
-        for passed in range(1, min(index_class + 1, TRAINED_CLASSES)):
-            binarisation[2 * passed + negative] = index_class > passed
-    return outcomes.reshape(-1, 2 * _DECISIONS)
+def _binary_cost(outputs: Tensor, truth: Tensor) -> Tensor:
+    logits = (outputs - _EVEN_ODDS) / _LOGIT_STEPS
+    return functional.binary_cross_entropy_with_logits(logits, truth.float(), reduction="sum")
+
+
+class _Pool:
+    """The latest examples of each network."""
+
+    def __init__(self) -> None:
+        self._examples = np.zeros((NETWORKS, _KEPT, _CANDIDATES + _LABELS), np.int32)
+        self._added = np.zeros(NETWORKS, np.int64)
+
+    def add(self, examples: NDArray[np.int32]) -> None:
+        numbers = examples[:, _CANDIDATES].copy()
+        for network in range(NETWORKS):
+            own = examples[numbers == network]
+            self._examples[network, (self._added[network] + np.arange(len(own))) % _KEPT] = own
+            self._added[network] += len(own)
+
+    def sample(self, random: np.random.Generator, size: int) -> Tensor:
+        picks = random.integers(self._added.clip(1, _KEPT)[:, None], size=(NETWORKS, size))
+        return torch.from_numpy(self._examples[np.arange(NETWORKS)[:, None], picks])
+
+
+def _examples(source: Source, effort: Effort, random: np.random.Generator) -> NDArray[np.int32]:
+    found, step = [], random_step(random)
+    share = min(_SHARE_PER_STEP * step, 1)
+
+    class Recorder(MultipassEncoder):
+        def encode_level(self, *arguments: Any) -> Any:
+            values, low, examples = _encode_level(_TAPS, share, *arguments)
+            found.append(examples)
+            return values, low, np.zeros((0, 3), np.uint16)
+
+    encoder = LifswStepEncoder(source, PRESETS[effort]._replace(restoration=0, pool=0), Runtime())
+    encoder.coder_type = Recorder
+    encoder.at(step)
+    return np.vstack(found)
+
+
+@allocating_kernel
+def _encode_level(
+    taps: Any,
+    share: float,
+    model: ContextModel,
+    rates: Any,
+    objective: Any,
+    steps: Any,
+    low: Any,
+    parents: Any,
+    height: int,
+    width: int,
+    targets: Any,
+    states: Any,
+) -> Any:
+    """`rdoq.encode_level`, with examples in place of the symbols."""
+    level = contexts.new_level(model, steps, low, parents, height, width)
+    search = rdoq.new_search(level, model, rates, objective, targets, states)
+    examples, taken = (
+        np.empty((int(3 * share * targets.size) + 64, _CANDIDATES + _LABELS), np.int32),
+        0,
+    )
+    offsets = np.empty(_CANDIDATES, np.int32)
+    for plane in range(len(low)):
+        for band in range(BANDS * rdoq.start_plane(level, search, plane)):
+            for phase in range(PHASES):
+                count = rdoq.choose_flags(level, model, search, plane, band, phase)
+                contexts.locate_taps(
+                    level, plane, taps[network_number(plane, band, FLAG_NETWORK)], offsets
+                )
+                for i in range(count):
+                    if taken < len(examples):
+                        _take(level, plane, band, FLAG_NETWORK, i, offsets, examples[taken])
+                        taken += 1
+                contexts.record_flags(level, band, count)
+            for phase in range(PHASES):
+                count = rdoq.choose_indices(level, model, search, plane, band, phase)
+                contexts.locate_taps(
+                    level, plane, taps[network_number(plane, band, phase)], offsets
+                )
+                for i in range(count):
+                    lane, index, at = i % len(states), level.coded[i], np.uintp(level.positions[i])
+                    sign = -1 if search.residuals[i] < 0 else 1
+                    quantiser, states[lane] = (
+                        states[lane] & 1,
+                        next_state(model, states[lane], index),
+                    )
+                    if (i + phase) * _GOLDEN_RATIO % 1 < share and taken < len(examples):
+                        example = examples[taken]
+                        _take(level, plane, band, phase, i, offsets, example)
+                        value = flat(targets[band, plane])[at] / contexts.local_step(
+                            level, plane, band, at
+                        )
+                        example[-3], example[-2], example[-1] = (
+                            quantiser,
+                            sign * index,
+                            round(value * _VALUE_ONE),
+                        )
+                        taken += 1
+                    level.coded[i] = sign * max(2 * index - quantiser, 0)
+                contexts.record_coefficients(level, model, plane, band, count)
+            contexts.end_band(level)
+    return level.values, contexts.next_low_band(level), examples[:taken]
+
+
+@internal
+def _take(
+    level: Level, plane: int, band: int, phase: int, i: int, offsets: Any, example: Any
+) -> None:
+    """As for a flag."""
+    features = flat(level.features)
+    for tap in range(_CANDIDATES):
+        example[tap] = features[np.uintp(level.positions[i] + offsets[tap])]
+    example[-5] = network_number(plane, band, phase)
+    example[-4] = condition_number(level.steps.levels_below, plane, level.steps.weighted)
+    example[-3], example[-2], example[-1] = 0, level.coded[i], 0

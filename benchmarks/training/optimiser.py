@@ -26,6 +26,10 @@ class Optimiser:
         self._adam = torch.optim.Adam(others, betas=(0.9, 0.98), fused=True)
         self._rate, self._steps, self._taken = rate, steps, 0
 
+    def replace(self, number: int, matrix: Tensor) -> None:
+        """Go on with a matrix of another shape."""
+        self._matrices[number], self._momenta[number] = matrix, torch.zeros_like(matrix)
+
     def step(self, loss: Tensor) -> None:
         self._taken += 1
         share = min(1, self._taken / _WARM_STEPS, 1.5 * (1 - self._taken / self._steps))
@@ -40,10 +44,6 @@ class Optimiser:
                 direction = _orthogonalised(matrix.grad + _MOMENTUM * momentum)
                 matrix.mul_(1 - rate * _DECAY).sub_(direction, alpha=rate)
                 matrix.grad = None
-
-
-def new_matrix(outputs: int, inputs: int, gain: float = 1) -> Tensor:
-    return (torch.randn(outputs, inputs) * gain / inputs**0.5).requires_grad_()
 
 
 def activations(integers: NDArray[np.integer]) -> Tensor:
@@ -62,9 +62,10 @@ def fixed_biases(biases: Tensor) -> NDArray[np.int32]:
 
 
 def _orthogonalised(matrix: Tensor) -> Tensor:
+    """Each of a stack of matrices on its own."""
     first, second, third = _NEWTON_SCHULZ
-    matrix = matrix / (matrix.norm() + 1e-12)
+    matrix = matrix / (matrix.norm(dim=(-2, -1), keepdim=True) + 1e-12)
     for _ in range(5):
-        gram = matrix @ matrix.T
+        gram = matrix @ matrix.mT
         matrix = first * matrix + (second * gram + third * gram @ gram) @ matrix
     return matrix

@@ -1,5 +1,7 @@
 """Trains the adaptive model's priors by counting. RDOQ depends on them, so it iterates."""
 
+import itertools
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -21,11 +23,12 @@ from fracpress.coefficients.adaptive_model import (
     smooth_row,
 )
 from fracpress.coefficients.layout import BLOCK, Flags, coded_block_flags
-from fracpress.coefficients.rdoq import rate_costs
+from fracpress.coefficients.rdoq import quantise, rate_costs, tcq_step_for
 from fracpress.coefficients.tcq import CLASS_STARTS, NEXT_STATE, index_of
 from fracpress.entropy.range_coder import PROB_ONE
 from fracpress.methods.lifsw.bitstream import layout_of
-from fracpress.methods.lifsw.encoder import PRESETS, LifswStepEncoder
+from fracpress.methods.lifsw.encoder import LifswStepEncoder
+from fracpress.methods.lifsw.presets import PRESETS, PSNR
 from fracpress.samples import Source
 
 _ROUNDS = 4
@@ -40,7 +43,7 @@ def train(photos: list[Pixels], random: np.random.Generator) -> None:
     _install(geometric)
     for _ in range(_ROUNDS):
         counts = np.zeros(PRIOR_SHAPE)
-        for source in variations(photos, 1, random):
+        for source in itertools.islice(variations(photos, random), len(photos)):
             _count(source, random_step(random), counts)
             # With no recordings to train on, a photo's rows laid end to end stand in for one.
             line = source.samples[::8].reshape(1, -1, source.fmt.channels)
@@ -58,8 +61,9 @@ def _install(probs: NDArray[np.int32]) -> None:
 
 
 def _count(source: Source, step: float, counts: NDArray[np.float64]) -> None:
-    quantised = LifswStepEncoder(source, PRESETS["fast"], Runtime()).at(step).coded.quantised
-    layout = layout_of(source.fmt)
+    layout, runtime = layout_of(source.fmt), Runtime()
+    pyramid = LifswStepEncoder(source, PRESETS["fast"], runtime, PSNR).pyramid()
+    quantised = quantise(pyramid, layout, tcq_step_for(step), runtime)
     buffers = ContextBuffers(layout.planes)
     for level, bands in zip(layout.levels[1:], quantised[1:], strict=True):
         for shape, values, band in zip(level.bands, bands, buffers.bands(level), strict=True):

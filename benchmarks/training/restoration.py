@@ -1,4 +1,4 @@
-"""Trains the restoration network.
+"""Trains the restoration network of the multipass stream, starting from that of the serial ones.
 
 It corrects low bands that it has itself restored, so each round draws patches with its latest self.
 """
@@ -14,36 +14,51 @@ from numpy.typing import NDArray
 from torch.nn import functional
 
 from benchmarks.corpus import Pixels
-from benchmarks.training.examples import Example, encodings, save_model
+from benchmarks.training.examples import random_step, save_model, variations
 from benchmarks.training.optimiser import (
     Optimiser,
     Tensor,
     activations,
     fixed_biases,
     fixed_weights,
-    new_matrix,
 )
 from fracpress.backend.protocol import CPU
+from fracpress.backend.runtime import Runtime
 from fracpress.backend.simd import LANES
+from fracpress.coefficients.network import FRACTION_BITS
 from fracpress.coefficients.tcq import dequantise
 from fracpress.methods.lifsw import restoration
-from fracpress.methods.lifsw.restoration import GATE_CONVOLUTIONS, LEVELS, PLANES
+from fracpress.methods.lifsw.encoder import LifswStepEncoder
+from fracpress.methods.lifsw.presets import PRESETS
+from fracpress.methods.lifsw.restoration import (
+    GATE_CONVOLUTIONS,
+    LEVELS,
+    PLANES,
+    RESTORED,
+    Restoration,
+    Steps,
+)
+from fracpress.models.store import load_model
+from fracpress.samples import Source
 from fracpress.transforms.wavelet import Band, idwt
 
-_FILTERS, _WIDTH = 64, 32
-_ROUNDS = 18
+_WIDTH = 32
+_ROUNDS, _PHOTOS_A_ROUND = 30, 59
 _REMEMBERED_ROUNDS = 4
 _STEPS_A_ROUND = 700
-_RATE = 0.016
+_RATE = 0.008
 _BATCH = 8
 _PATCH = 26
+# Keeps a picture that lost next to nothing from outweighing the rest.
+_LEAST_ERROR = 0.01
 # Features are small, and filters start best near the size at which they saturate.
 _INPUT_GAIN = 3
+_IDENTITY = functional.pad(torch.eye(_WIDTH), (4 * _WIDTH, 4 * _WIDTH))
 
 
 class _Patch(NamedTuple):
     inputs: NDArray[np.int16]
-    # Rows x columns x LANES, in TCQ steps.
+    # Rows x columns x LANES, in steps.
     errors: NDArray[np.float16]
     levels_below: int
     weight: float
@@ -53,15 +68,19 @@ class _Network:
     """`GatedFilter` in real numbers. Each 3x3 gate layer has a skip connection."""
 
     def __init__(self) -> None:
-        self._analysis = new_matrix(_FILTERS, 9 * PLANES * restoration.CHANNELS)
-        self._gates = [
-            new_matrix(_WIDTH, _FILTERS),
-            *(new_matrix(_WIDTH, 9 * _WIDTH, gain=0.3) for _ in range(GATE_CONVOLUTIONS)),
-            new_matrix(_FILTERS, _WIDTH, gain=0.1),
-        ]
-        self._synthesis = new_matrix(LANES, 9 * _FILTERS, gain=0.02)
+        start = {
+            name: torch.tensor(array / 2**FRACTION_BITS, dtype=torch.float32)
+            for name, array in load_model("restoration_1").items()
+        }
+        first, *middle, last = (start[f"gate_{n}"] for n in range(GATE_CONVOLUTIONS + 2))
+        self._analysis, self._synthesis = start["analysis"] / _INPUT_GAIN, start["synthesis"]
+        self._gates = [first, *(matrix - _IDENTITY for matrix in middle), 2 * last]
         self.matrices = [self._analysis, *self._gates, self._synthesis]
-        self.biases = [torch.full((LEVELS, len(m)), 0.2, requires_grad=True) for m in self._gates]
+        self.biases = [
+            start[f"gate_biases_{n}"] / 2**FRACTION_BITS for n in range(len(self._gates))
+        ]
+        for tensor in (*self.matrices, *self.biases):
+            tensor.requires_grad_()
 
     def loss(self, patches: list[_Patch]) -> Tensor:
         inputs, errors, levels, weights = map(np.array, zip(*patches, strict=True))
@@ -83,14 +102,13 @@ class _Network:
         for number, matrix in enumerate(self._folded_gates()):
             arrays[f"gate_{number}"] = fixed_weights(matrix)
             arrays[f"gate_biases_{number}"] = fixed_biases(self.biases[number])
-        save_model(restoration.MODEL, **arrays)
+        save_model(f"restoration_{RESTORED}", **arrays)
         restoration.network.cache_clear()
 
     def _folded_gates(self) -> list[Tensor]:
         """With the input that a layer adds to as one more weight at its centre."""
-        identity = functional.pad(torch.eye(_WIDTH), (4 * _WIDTH, 4 * _WIDTH))
         first, *middle, last = self._gates
-        return [first, *(matrix + identity for matrix in middle), last / 2]
+        return [first, *(matrix + _IDENTITY for matrix in middle), last / 2]
 
 
 def _convolved(values: Tensor, matrix: Tensor) -> Tensor:
@@ -101,23 +119,23 @@ def _convolved(values: Tensor, matrix: Tensor) -> Tensor:
 
 
 def train(photos: list[Pixels], random: np.random.Generator) -> None:
-    network = _Network()
+    network, sources = _Network(), variations(photos, random)
     optimiser = Optimiser(network.matrices, network.biases, _RATE, _ROUNDS * _STEPS_A_ROUND)
     rounds: collections.deque[list[_Patch]] = collections.deque(maxlen=_REMEMBERED_ROUNDS)
     network.install()
     for _ in range(_ROUNDS):
-        examples = encodings(photos, 1, "default", random)
-        rounds.append([patch for example in examples for patch in _patches(example, random)])
+        drawn = itertools.islice(sources, _PHOTOS_A_ROUND)
+        rounds.append([patch for source in drawn for patch in _patches(source, random)])
         patches = list(itertools.chain(*rounds))
         for batch in random.integers(len(patches), size=(_STEPS_A_ROUND, _BATCH)):
             optimiser.step(network.loss([patches[number] for number in batch]))
         network.install()
 
 
-def _patches(example: Example, random: np.random.Generator) -> Iterator[_Patch]:
+def _patches(source: Source, random: np.random.Generator) -> Iterator[_Patch]:
     """Errors count against the picture's own mean error, as they do in decibels."""
-    levels = list(_levels(example))
-    mean_error = float(np.square(levels[-1].errors, dtype=np.float32).mean())
+    levels = list(_levels(source, random_step(random)))
+    mean_error = float(np.square(levels[-1].errors, dtype=np.float32).mean()) + _LEAST_ERROR
     for level in levels:
         size = np.array(level.errors.shape[:2])
         for top, left in random.integers(size - _PATCH + 1, size=(size.prod() // _PATCH**2, 2)):
@@ -130,29 +148,28 @@ def _patches(example: Example, random: np.random.Generator) -> Iterator[_Patch]:
                 yield _Patch(inputs, errors, level.levels_below, 0.1 / (mean_error * prob))
 
 
-def _levels(example: Example) -> Iterator[_Patch]:
+def _levels(source: Source, step: float) -> Iterator[_Patch]:
     """Each level that is restored, whole."""
-    true_low, low = (
-        example.coefficients[0][0],
-        dequantise(example.quantised[0][0], example.tcq_step),
-    )
-    for depth in range(1, len(example.quantised)):
-        below = len(example.quantised) - 1 - depth
-        truth = [true_low, *example.coefficients[depth]]
-        bands = [low, *(dequantise(band, example.tcq_step) for band in example.quantised[depth])]
+    encoder = LifswStepEncoder(source, PRESETS["default"]._replace(pool=0), Runtime())
+    coded, coefficients = encoder.at(step).coded, encoder.pyramid()
+    true_low, low = coefficients[0][0], dequantise(coded.quantised[0][0], coded.tcq_step)
+    for depth in range(1, len(coefficients)):
+        below = len(coefficients) - 1 - depth
+        truth, steps = [true_low, *coefficients[depth]], coded.level_steps(below)
+        bands = [low, *(dequantise(band, coded.tcq_step) for band in coded.quantised[depth])]
         if below < LEVELS:
-            inputs = restoration.inputs_of(bands, example.tcq_step, 0)
-            yield _Patch(inputs, _errors(truth, bands, example.tcq_step), below, 1)
+            inputs = restoration.inputs_of(bands, steps, 0)
+            yield _Patch(inputs, _errors(truth, bands, steps), below, 1)
         if 0 < below < LEVELS:
-            bands = restoration.restore(bands, example.tcq_step, below, CPU)
+            bands = restoration.restore(bands, steps, below, Restoration(RESTORED, 1), CPU)
         if below:
             true_low, low = idwt(truth, CPU), idwt(bands, CPU)
 
 
-def _errors(truth: list[Band], bands: list[Band], tcq_step: float) -> NDArray[np.float16]:
+def _errors(truth: list[Band], bands: list[Band], steps: Steps) -> NDArray[np.float16]:
     planes, rows, columns = bands[-1].shape
     errors = np.zeros((rows, columns, LANES), np.float16)
     for number, (true, decoded) in enumerate(zip(truth, bands, strict=True)):
-        error = (true - decoded)[:, :rows, :columns].transpose(1, 2, 0) / tcq_step
+        error = (true - decoded)[:, :rows, :columns].transpose(1, 2, 0) / steps
         errors[..., PLANES * number : PLANES * number + planes] = error
     return errors

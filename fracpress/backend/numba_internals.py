@@ -81,6 +81,21 @@ class _Cache(NullCache):  # type: ignore[misc]
         return kernel_cache.CacheEntry.of(self._dispatcher, signature, target, numba.__version__)
 
 
+def _type_flat(_typing: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        whole = context.make_array(array)(context, builder, values[0])
+        view = context.make_array(signature.return_type)(context, builder)
+        sizes = {"shape": [whole.nitems], "strides": [whole.itemsize], "itemsize": whole.itemsize}
+        context.populate_array(view, data=whole.data, meminfo=None, **sizes)
+        return view._getvalue()
+
+    return (array.copy(ndim=1)(array), generate) if array.layout == "C" else None
+
+
+# In a kernel, a flat view of a contiguous array. Unlike `ravel`, it counts no reference.
+flat: Callable[[Any], Any] = intrinsic(_type_flat)
+
+
 class Kind(NamedTuple):
     """The type of an operand: a vector of `lanes` elements, or with none a scalar or an array."""
 

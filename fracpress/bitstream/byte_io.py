@@ -79,6 +79,17 @@ class ByteReader:
             parts.append(self.sized())
         return parts
 
+    def sized_while_there(self, count: int) -> list[bytes]:
+        """Up to `count` parts of data that may be cut short, in which case so is the last part."""
+        parts: list[bytes] = []
+        while len(parts) < count and self.remaining:
+            try:
+                size = self.varint()
+            except DamagedInputError:
+                size = 0
+            parts.append(self.take(min(size, self.remaining)))
+        return parts
+
     def rest(self) -> bytes:
         return self.take(self.remaining)
 

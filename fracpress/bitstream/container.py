@@ -67,6 +67,8 @@ class Container:
     header: Header
     sections: Mapping[Section, bytes]
     attachments: Mapping[int, bytes] = field(default_factory=dict)
+    # Whether the file ended early, which may be within its segments.
+    is_cut: bool = False
 
 
 def pack(sections: Mapping[Section, bytes], attachments: Mapping[int, bytes]) -> bytes:
@@ -85,15 +87,17 @@ def write(header: Header, entries: bytes) -> bytes:
     return body + zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
 
 
-def read(file: bytes, limits: Limits) -> Container:
-    header, reader = _open(file)
+def read(file: bytes, limits: Limits, partial: bool = False) -> Container:
+    """With `partial`, the file may end anywhere after the start of its segments."""
+    is_cut = partial and not _has_valid_crc(file)
+    header, reader = _open(file, is_cut)
     limits.check_format(header.fmt)
     entries = {}
     budget = limits.max_unpacked_bytes
-    for tag, packed, content in _entries(reader):
+    for tag, packed, content in _entries(reader, is_cut):
         entries[tag] = _unpacked(content, budget) if packed else content
         budget -= len(entries[tag]) if packed else 0
-    return Container(header, *_by_kind(entries))
+    return Container(header, *_by_kind(entries), is_cut)
 
 
 def section_sizes(file: bytes) -> tuple[Header, dict[Section, int], dict[int, int]]:
@@ -123,7 +127,7 @@ def entry(tag: int, content: bytes, packable: bool) -> bytes:
     return bytes([tag]) + varint(len(content)) + content
 
 
-def _entries(reader: ByteReader) -> Iterator[tuple[int, bool, bytes]]:
+def _entries(reader: ByteReader, is_cut: bool = False) -> Iterator[tuple[int, bool, bytes]]:
     """Yield each entry's tag, whether it is packed, and its bytes."""
     seen = set()
     while reader.remaining:
@@ -133,6 +137,11 @@ def _entries(reader: ByteReader) -> Iterator[tuple[int, bool, bytes]]:
         if len(Section) <= tag < _FIRST_ATTACHMENT:
             raise unknown_id("section", tag)
         seen.add(tag)
+        if is_cut and tag == Section.SEGMENTS:
+            yield tag, bool(packed), b"".join(reader.sized_while_there(1))
+            if reader.remaining == _CRC_BYTES:  # It is all there, so it is damaged.
+                raise _crc_mismatch()
+            return
         yield tag, bool(packed), reader.sized()
 
 
@@ -161,18 +170,26 @@ def _unpacked(packed: bytes, budget: int) -> bytes:
     return content
 
 
-def _open(file: bytes) -> tuple[Header, ByteReader]:
+def _has_valid_crc(file: bytes) -> bool:
+    body, crc = memoryview(file)[:-_CRC_BYTES], file[-_CRC_BYTES:]
+    return len(body) >= len(MAGIC) and zlib.crc32(body) == int.from_bytes(crc, "little")
+
+
+def _crc_mismatch() -> DamagedInputError:
+    return DamagedInputError(
+        "The file is damaged or cut short: its CRC does not match. Copy it again, as binary."
+    )
+
+
+def _open(file: bytes, is_cut: bool = False) -> tuple[Header, ByteReader]:
     """Check the magic, the CRC and the version. Return the header, and a reader just past it."""
     # One flipped or missing byte still leaves enough of the magic to call the file damaged.
     resembles = len(set(file[: len(MAGIC)]) & set(MAGIC)) >= len(MAGIC) - 1
     if not resembles and not MAGIC.startswith(file):
         raise UnsupportedFormatError("This is not a .frac file. Send what encoding returned.")
-    body, crc = file[:-_CRC_BYTES], file[-_CRC_BYTES:]
-    if not body.startswith(MAGIC) or zlib.crc32(body) != int.from_bytes(crc, "little"):
-        raise DamagedInputError(
-            "The file is damaged or cut short: its CRC does not match. Copy it again, as binary."
-        )
-    reader = ByteReader(body, "the container")
+    if not file.startswith(MAGIC) or not (is_cut or _has_valid_crc(file)):
+        raise _crc_mismatch()
+    reader = ByteReader(file if is_cut else file[:-_CRC_BYTES], "the container")
     reader.take(len(MAGIC))
     if (version := reader.byte()) != FORMAT_VERSION:
         raise unknown_id("format version", version)

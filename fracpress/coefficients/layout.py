@@ -99,7 +99,7 @@ def join_level(tiles: list[Tile], parts: list[list[NDArray[Any]]]) -> list[NDArr
     ]
 
 
-def narrowed(values: NDArray[np.int32]) -> NDArray[Any]:
+def narrowed(values: NDArray[Any]) -> NDArray[Any]:
     """The same integers in the smallest dtype, since a large picture has 10^8 of them."""
     largest = max(values.max(initial=0), -values.min(initial=0))
     return values.astype(np.min_scalar_type(-int(largest) - 1))

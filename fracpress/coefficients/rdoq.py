@@ -1,19 +1,16 @@
 """Rate-distortion optimised quantisation: a Viterbi search of the TCQ trellis along each row.
 
-An entropy model drives the search. At each coefficient it calls `extend_path` for every branch,
-then `select_survivors`, and at the end of the row `trace_back`. A state's two branches are the
-indices either side of the coefficient.
+Rates are those of the adaptive model's priors. A state's two branches are the indices either side
+of the coefficient.
 """
 
 import functools
-from collections.abc import Callable
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.backend.jit import inline, kernel
-from fracpress.backend.protocol import Backend
+from fracpress.backend.jit import inline_internal, internal, kernel
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients.adaptive_model import (
     PADDING,
@@ -30,7 +27,6 @@ from fracpress.coefficients.layout import (
     BLOCK,
     Flags,
     Layout,
-    LevelShape,
     Pyramid,
     Tile,
     blank_flags,
@@ -64,23 +60,11 @@ _BRANCHES_IN = np.argsort(NEXT_STATE.ravel(), kind="stable").reshape(STATES, 2)
 _UNREACHED = 1e30
 
 
-class TileSearch(Protocol):
-    """Runs the trellis over one tile's detail levels, at the rates of some entropy model."""
-
-    def next_level(
-        self, level: LevelShape, scaled: list[NDArray[np.float32]]
-    ) -> list[NDArray[np.int32]]: ...
-
-
-# Starts on a tile, given its layout and its quantised lowpass.
-Search = Callable[[Layout, list[NDArray[np.int32]], Backend], TileSearch]
-
-
 class Trellis(NamedTuple):
     """The survivor into each state, and room to extend each by an index of either parity."""
 
     cost: NDArray[np.float64]
-    # Whatever the model remembers along a path.
+    # The activity to the left, along each path.
     context: NDArray[np.int64]
     extended_cost: NDArray[np.float64]
     extended_context: NDArray[np.int64]
@@ -88,54 +72,32 @@ class Trellis(NamedTuple):
     decisions: NDArray[np.uint8]
 
 
-class AdaptiveSearch:
-    """The `TileSearch` of the adaptive model, whose rates are those of its priors."""
-
-    def __init__(self, layout: Layout, lowpass: list[NDArray[np.int32]], backend: Backend) -> None:
-        self._buffers = ContextBuffers(layout.planes)
-
-    def next_level(
-        self, level: LevelShape, scaled: list[NDArray[np.float32]]
-    ) -> list[NDArray[np.int32]]:
-        bands = self._buffers.bands(level)
-        quantised = []
-        for values, shape, band in zip(scaled, level.bands, bands, strict=True):
-            flags, costs = significant_blocks(values), rate_costs()[shape.orientation]
-            _search_band(values, flags, band, costs, new_trellis(band.columns))
-            quantised.append(interior(band))
-        return quantised
-
-
 class LevelQuantiser:
     """Takes a pyramid's levels in turn, so that a caller can predict each from the last."""
 
-    def __init__(
-        self, layout: Layout, tcq_step: float, runtime: Runtime, search: Search = AdaptiveSearch
-    ) -> None:
+    def __init__(self, layout: Layout, tcq_step: float, runtime: Runtime) -> None:
         self._layout = layout
         self._depths = iter(range(len(layout.levels)))
         self._scale = np.float32(1 / tcq_step)
         self._runtime = runtime
-        self._search = search
-        self._searches: dict[Tile, TileSearch] = {}
+        self._buffers = {tile: ContextBuffers(layout.planes) for tile in layout.tiles}
 
     def next_level(self, bands: list[NDArray[np.float32]]) -> list[NDArray[Any]]:
         depth = next(self._depths)
         level, tiles = self._layout.levels[depth], self._layout.tiles
         if depth == 0:
-            lowpass = [np.rint(band * self._scale).astype(np.int32) for band in bands]
-            for tile in tiles:
-                part = [band[:, *level.area(tile)] for band in lowpass]
-                shapes = self._layout.within(tile)
-                self._searches[tile] = self._search(shapes, part, self._runtime.backend)
-            return lowpass
+            return [np.rint(band * self._scale).astype(np.int32) for band in bands]
 
         def search(tile: Tile) -> list[NDArray[Any]]:
-            scaled = [np.multiply(b[:, *level.area(tile)], self._scale, order="C") for b in bands]
-            quantised = self._searches[tile].next_level(level.within(tile), scaled)
+            padded, quantised = self._buffers[tile].bands(level.within(tile)), []
+            for values, shape, band in zip(bands, level.bands, padded, strict=True):
+                scaled = np.multiply(values[:, *level.area(tile)], self._scale, order="C")
+                flags, costs = _significant_blocks(scaled), rate_costs()[shape.orientation]
+                _search_band(scaled, flags, band, costs, _new_trellis(band.columns))
+                quantised.append(narrowed(interior(band)))
             if depth == len(self._layout.levels) - 1:
-                del self._searches[tile]  # Together they are as large as the level.
-            return [narrowed(band) for band in quantised]
+                del self._buffers[tile]  # Together they are as large as the level.
+            return quantised
 
         return join_level(tiles, self._runtime.map(search, tiles))
 
@@ -172,7 +134,7 @@ def _search_band(
         plane_costs = costs[min(plane, 1)]
         for row in range(band.rows):
             line, searched = scaled[plane, row], flags[plane, row // BLOCK]
-            start_row(trellis)
+            _start_row(trellis)
             for block in range(len(searched)):
                 if not searched[block]:
                     for state in range(STATES):
@@ -181,12 +143,12 @@ def _search_band(
                 for column in range(block * BLOCK, min((block + 1) * BLOCK, len(line))):
                     outer = outer_activity(band, plane, row, column)
                     _extend_paths(trellis, band, plane_costs, abs(line[column]), outer)
-                    select_survivors(trellis, column)
-            trace_back(trellis, line, searched, band.values[plane, row + PADDING, PADDING:])
+                    _select_survivors(trellis, column)
+            _trace_back(trellis, line, searched, band.values[plane, row + PADDING, PADDING:])
             smooth_row(band, plane, row)
 
 
-@inline
+@inline_internal
 def _extend_paths(
     trellis: Trellis,
     band: PaddedBand,
@@ -198,14 +160,14 @@ def _extend_paths(
         quantiser = state & 1
         activity = np.uintp(activity_bin(outer + trellis.context[state]))
         for parity in range(2):
-            index = candidate(magnitude, quantiser, parity)
+            index = _candidate(magnitude, quantiser, parity)
             rounded = magnitude_of(index, quantiser)
             rate_cost = costs[quantiser, activity, np.uintp(min(index, _COSTED_INDICES - 1))]
             left = left_activity(band.weights, trellis.context[state], rounded)
-            extend_path(trellis, state, parity, rate_cost + (magnitude - rounded) ** 2, left)
+            _extend_path(trellis, state, parity, rate_cost + (magnitude - rounded) ** 2, left)
 
 
-def significant_blocks(scaled: NDArray[np.float32]) -> Flags:
+def _significant_blocks(scaled: NDArray[np.float32]) -> Flags:
     planes, rows, columns = scaled.shape
     energy = blank_flags(planes, (rows, columns)).astype(np.float32)
     _add_energy(scaled, energy, _ENERGY_FLOOR)
@@ -223,7 +185,7 @@ def _add_energy(scaled: NDArray[np.float32], energy: NDArray[np.float32], floor:
                     totals[column // BLOCK] += excess
 
 
-def new_trellis(columns: int) -> Trellis:
+def _new_trellis(columns: int) -> Trellis:
     return Trellis(
         np.empty(STATES),
         np.empty(STATES, np.int64),
@@ -233,28 +195,28 @@ def new_trellis(columns: int) -> Trellis:
     )
 
 
-@inline
-def start_row(trellis: Trellis) -> None:
+@inline_internal
+def _start_row(trellis: Trellis) -> None:
     for state in range(STATES):
         trellis.cost[state] = _UNREACHED if state else 0
         trellis.context[state] = 0
 
 
-@inline
-def candidate(magnitude: float, quantiser: int, parity: int) -> int:
+@inline_internal
+def _candidate(magnitude: float, quantiser: int, parity: int) -> int:
     """Of the two indices either side of `magnitude`, the one with this parity."""
     below = min(int((magnitude + quantiser) * 0.5), MAX_INDEX - 1)
     return below + ((below ^ parity) & 1)
 
 
-@inline
-def extend_path(trellis: Trellis, state: int, parity: int, cost: float, context: int) -> None:
+@inline_internal
+def _extend_path(trellis: Trellis, state: int, parity: int, cost: float, context: int) -> None:
     trellis.extended_cost[2 * state + parity] = trellis.cost[state] + cost
     trellis.extended_context[2 * state + parity] = context
 
 
-@inline
-def select_survivors(trellis: Trellis, column: int) -> None:
+@inline_internal
+def _select_survivors(trellis: Trellis, column: int) -> None:
     decisions = 0
     for state in range(STATES):
         first, second = _BRANCHES_IN[state, 0], _BRANCHES_IN[state, 1]
@@ -266,8 +228,8 @@ def select_survivors(trellis: Trellis, column: int) -> None:
     trellis.decisions[column] = decisions
 
 
-@inline
-def best_state(trellis: Trellis) -> int:
+@inline_internal
+def _best_state(trellis: Trellis) -> int:
     best = 0
     for state in range(1, STATES):
         if trellis.cost[state] < trellis.cost[np.uintp(best)]:
@@ -275,16 +237,16 @@ def best_state(trellis: Trellis) -> int:
     return best
 
 
-@kernel
-def trace_back(
+@internal
+def _trace_back(
     trellis: Trellis, line: NDArray[np.float32], searched: Flags, quantised: NDArray[np.int32]
 ) -> None:
-    state = best_state(trellis)
+    state = _best_state(trellis)
     for block in range(len(searched) - 1, -1, -1):
         if not searched[block]:
             continue
         for column in range(min((block + 1) * BLOCK, len(line)) - 1, block * BLOCK - 1, -1):
             branch = _BRANCHES_IN[state, trellis.decisions[column] >> state & 1]
             state = branch >> 1
-            rounded = magnitude_of(candidate(abs(line[column]), state & 1, branch & 1), state)
+            rounded = magnitude_of(_candidate(abs(line[column]), state & 1, branch & 1), state)
             quantised[column] = -rounded if line[column] < 0 else rounded

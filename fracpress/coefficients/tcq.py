@@ -26,8 +26,7 @@ MAX_INDEX = int(CLASS_STARTS[-1]) - 1
 
 
 def dequantise(quantised: NDArray[Any], tcq_step: float) -> NDArray[np.float32]:
-    values = quantised.astype(np.float32)
-    values *= np.float32(tcq_step)
+    values: NDArray[np.float32] = np.multiply(quantised, tcq_step, dtype=np.float32, order="C")
     return values
 
 

@@ -56,7 +56,7 @@ def encode(
         part, shapes = layout.cut(quantised, tile), layout.within(tile)
         count = sum(band.size for bands in part for band in bands)
         coder = start_encoder(_MAX_BYTES_PER_COEFFICIENT * count)
-        _code_lowpass(coder, shapes, part)
+        code_lowpass(coder, shapes, part)
         model(coder, shapes, _code_flags(coder, shapes, part), part, runtime.backend)
         return finish_encoder(coder)
 
@@ -77,7 +77,7 @@ def decode(
 
     def decode_tile(number: int) -> Pyramid:
         coder, shapes = start_decoder(segments[number]), layout.within(tiles[number])
-        lowpass = _code_lowpass(coder, shapes, None)
+        lowpass = code_lowpass(coder, shapes, None)
         part = model(coder, shapes, _code_flags(coder, shapes, None), [lowpass], runtime.backend)
         return [[narrowed(band) for band in bands] for bands in part]
 
@@ -85,7 +85,7 @@ def decode(
     return [join_level(tiles, [part.pop(0) for part in parts]) for _ in layout.levels]
 
 
-def _code_lowpass(
+def code_lowpass(
     coder: Coder, layout: Layout, quantised: Pyramid | None
 ) -> list[NDArray[np.int32]]:
     """A decoder passes no `quantised`."""

@@ -1,4 +1,4 @@
-"""PSNR, RMSE and the largest error of a reconstruction, at any magnitude without overflow."""
+"""How far a reconstruction is from its source, at any magnitude without overflow."""
 
 import functools
 import math
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.value_range import ValueRange
+from fracpress.encoder.ssimulacra2 import Ssimulacra2
 from fracpress.samples import Samples, Source
 
 _TILE_SAMPLES, _BYTE_TILE_SAMPLES = 2**16, 2**19
@@ -23,6 +24,8 @@ class Distortion(NamedTuple):
     psnr: float | None
     rmse: float
     max_error: float
+    # Only where it was the target, since it takes long to work out.
+    ssimulacra2: float | None = None
 
 
 EXACT = Distortion(psnr=None, rmse=0.0, max_error=0.0)
@@ -76,6 +79,13 @@ class DistortionMeter:
         rmse = max(largest * math.sqrt(energy / self.count), math.ulp(0))
         log_peak = self._log_peak if self._log_peak > -math.inf else math.log10(largest)
         return Distortion(20 * (log_peak - math.log10(rmse)), rmse, largest)
+
+    def score(self, reconstruction: Samples) -> float:
+        return self._ssimulacra2.score(self.as_decoded(reconstruction))
+
+    @functools.cached_property
+    def _ssimulacra2(self) -> Ssimulacra2:
+        return Ssimulacra2(self.source.samples)
 
     def rmse_for(self, psnr: float) -> float:
         exponent = min(self._log_peak - psnr / 20, sys.float_info.max_10_exp)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 from fracpress.encoder.classifier import ContentClass, classify
 from fracpress.encoder.distortion import DistortionMeter
 from fracpress.encoder.sampling import excerpt
+from fracpress.encoder.ssimulacra2 import MIN_SIDE
 from fracpress.encoder.targets import (
     LOSSLESS,
     TIGHT_BOUND,
@@ -19,6 +20,7 @@ from fracpress.methods.registry import CAUSAL, LIFSW, METHODS, Method
 # Photos go straight to `lifsw` from this step or error in 8-bit units up, and up to this share of
 # their near-lossless size.
 _PHOTO_MIN_STEP, _PHOTO_MIN_RMSE, _PHOTO_MAX_RATE_SHARE = 3, 0.9, 0.6
+_PHOTO_MAX_SCORE = 93
 # A picture of so few samples is too small to classify, and any method may win on it.
 _EXHAUSTIVE_MAX_SAMPLES = 1 << 15
 # The first round takes this share of the samples, within these limits.
@@ -82,6 +84,8 @@ def _candidates(whole: MethodEncoder, target: Target) -> list[_Candidate]:
 def _is_ordinary_rate(whole: MethodEncoder, target: Target, content: ContentClass) -> bool:
     if target.name == "quality":
         return step_for_quality(target.value) >= _PHOTO_MIN_STEP
+    if target.name == "ssimulacra2":
+        return target.value <= _PHOTO_MAX_SCORE
     if target.name == "max_bytes":
         bits = 8 * target.value / whole.source.fmt.size
         return bits <= _PHOTO_MAX_RATE_SHARE * content.near_lossless_bits
@@ -128,7 +132,9 @@ def _trial_encode(candidate: _Candidate, whole: MethodEncoder, part: MethodEncod
     size = part.file_size(body.sections)
     if target.name == "max_bytes":
         overrun = max(size - int(target.value), 0)
-        return _Result(overrun, body.distortion.rmse, size, candidate, body)
+        by_eye = part.source.is_perceptual and min(part.source.fmt.shape[:2]) >= MIN_SIDE
+        error = 100 - part.meter.score(body.reconstruction) if by_eye else body.distortion.rmse
+        return _Result(overrun, error, size, candidate, body)
     return _Result(0, size / _LOSSLESS_BONUS if target == LOSSLESS else size, size, candidate, body)
 
 

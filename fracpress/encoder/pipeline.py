@@ -14,7 +14,14 @@ from fracpress.encoder.distortion import EXACT, Distortion
 from fracpress.encoder.method_selection import encode_with_best
 from fracpress.encoder.original import encode_original
 from fracpress.encoder.side_information import exact_channels, split
-from fracpress.encoder.targets import LOSSLESS, MethodEncoder, Target, named_target, resolve_target
+from fracpress.encoder.targets import (
+    LOSSLESS,
+    MethodEncoder,
+    Target,
+    is_perceptual,
+    named_target,
+    resolve_target,
+)
 from fracpress.errors import InvalidOptionError, UnreachableTargetError
 from fracpress.json_format import EncodeStats, ParametersDocument, PayloadDocument
 from fracpress.media.model import Attachment, Media, Origin, not_kept
@@ -129,7 +136,8 @@ def _code_samples(
     def file_size(sections: Sections) -> int:
         return len(container.write(_header(media, method), side + container.pack(sections, {})))
 
-    encoder = MethodEncoder(method, parts.source, parts.meter, options, runtime, file_size)
+    source = replace(parts.source, is_perceptual=is_perceptual(options, media, target))
+    encoder = MethodEncoder(method, source, parts.meter, options, runtime, file_size)
     if options.method == AUTO:
         method, body = encode_with_best(encoder, target)
     else:
@@ -143,7 +151,7 @@ def _code_samples(
     file = container.write(header, side + container.pack(body.sections, {}))
     encoded = Encoded(file, header, distortion, runtime.backend.name)
     if options.output == "parameters":
-        return _with_parameters(encoded, dict(body.sections), side, parts.source, runtime)
+        return _with_parameters(encoded, dict(body.sections), side, source, runtime)
     return _raw_if_smaller(encoded, media, target, options) if options.quantize else encoded
 
 

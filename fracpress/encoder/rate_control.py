@@ -15,6 +15,8 @@ from fracpress.methods.trial import MAX_STEP, Estimate, StepEncoder, Trial
 MAX_TRIALS = 16
 # A result is close enough from these fractions of the limit up: 0.12 dB, and 2.8% of the bytes.
 ERROR_WINDOW, SIZE_WINDOW = 10 ** (-0.12 / 20), 0.972
+# In points of SSIMULACRA2.
+SCORE_WINDOW = 1.35
 
 _FIRST_STEP = 12.0
 # These are differences of logarithms.
@@ -30,11 +32,12 @@ class Constraint:
     """`measure(trial)` must not exceed `limit`, and is close enough from `window * limit` up."""
 
     measure: Callable[[Trial], float]
-    predict: Callable[[Estimate], float]
+    predict: Callable[[Estimate], float] | None
     limit: float
     window: float
     # The typical slope of log measure against log step.
     slope: float
+    first_step: float = _FIRST_STEP
 
     @classmethod
     def on_error(cls, measure: Callable[[Trial], float], rmse: float) -> "Constraint":
@@ -43,6 +46,15 @@ class Constraint:
     @classmethod
     def on_size(cls, measure: Callable[[Trial], float], size: int) -> "Constraint":
         return cls(measure, lambda estimate: estimate.size, size, SIZE_WINDOW, slope=-1.0)
+
+    @classmethod
+    def on_score(
+        cls, score: Callable[[Trial], float], least: float, first_step: float
+    ) -> "Constraint":
+        """The measure is what SSIMULACRA2 lacks of 100, which no model predicts."""
+        limit = 100 - least
+        window = max(1 - SCORE_WINDOW / limit, 1 / 2)
+        return cls(lambda trial: 100 - score(trial), None, limit, window, 0.75, first_step)
 
 
 class _Point(NamedTuple):
@@ -93,11 +105,13 @@ class _Solver:
 
     def solve_model(self, known: _Point | None) -> float:
         """Solve the encoder's own model, shifted to pass through a `known` trial."""
-        step = known.step if known else _clamp(math.log(_FIRST_STEP), *self.bounds)
+        step = known.step if known else _clamp(math.log(self.constraint.first_step), *self.bounds)
+        if not (predict := self.constraint.predict):
+            return step
         points: list[_Point] = []
         shift = 0.0
         while len(points) < MAX_TRIALS and (estimate := self.encoder.estimate(math.exp(step))):
-            value = _log(self.constraint.predict(estimate))
+            value = _log(predict(estimate))
             if known and not points:
                 shift = known.value - value
             points.append(_Point(step, value + shift))

@@ -13,17 +13,27 @@ from fracpress.bitstream.container import Section, Sections
 from fracpress.encoder.classifier import is_for_the_eye
 from fracpress.encoder.distortion import EXACT, Distortion, DistortionMeter
 from fracpress.encoder.rate_control import Constraint, search_step
+from fracpress.encoder.ssimulacra2 import MIN_SIDE
+from fracpress.errors import InvalidOptionError
 from fracpress.media.model import Media
 from fracpress.methods.causal.encoder import encode_bounded
 from fracpress.methods.protocol import DecodeParams
-from fracpress.methods.registry import AUTO, CAUSAL, ORIGINAL, Method
+from fracpress.methods.registry import AUTO, CAUSAL, LIFSW, ORIGINAL, Method
 from fracpress.methods.trial import MAX_STEP, MIN_STEP, StepEncoder, Trial
 from fracpress.options import EncodeOptions
 from fracpress.samples import Samples, Source
 
 DEFAULT_QUALITY = 75
+# Colour and alpha.
+_MAX_PICTURE_CHANNELS = 4
 # Quality, and its step in 8-bit units. Between these, the step's logarithm is interpolated.
 _QUALITY_STEPS = {1: 160, 10: 66, 30: 36, 50: 24, 75: 14, 90: 7.5, 100: 1.5}
+# The same for perceptual quantisation, where it gives the SSIMULACRA2 of a JPEG of that quality.
+_PERCEPTUAL_STEPS = {1: 160, 10: 66, 30: 36, 50: 24, 75: 14, 90: 7.5, 100: 1.5}
+# A score, and the perceptual step that gives it on a typical photo.
+_SCORE_STEPS = {0: 80, 50: 26, 70: 14, 80: 9, 90: 3.5, 100: 0.5}
+# Covers the difference between this SSIMULACRA2 and other implementations.
+_SCORE_MARGIN = 0.05
 # Integers come back exact from about this step down, in their own units.
 _EXACT_INTEGER_STEP = 0.2
 # Under a residual layer, a step of so many error bounds leaves few samples to correct. Below a
@@ -32,7 +42,7 @@ _BASE_STEP_PER_BOUND, TIGHT_BOUND, _COARSE_BASE_STEP = 2.3, 2, 16.0
 
 
 class Target(NamedTuple):
-    name: Literal["quality", "psnr", "rmse", "max_bytes", "max_error"]
+    name: Literal["quality", "ssimulacra2", "psnr", "rmse", "max_bytes", "max_error"]
     value: float
 
 
@@ -42,7 +52,7 @@ LOSSLESS = Target("max_error", 0)
 def named_target(options: EncodeOptions) -> Target | None:
     if options.lossless or options.rmse == 0:
         return LOSSLESS
-    for name in ("quality", "psnr", "rmse", "max_bytes", "max_error"):
+    for name in ("quality", "ssimulacra2", "psnr", "rmse", "max_bytes", "max_error"):
         if (value := getattr(options, name)) is not None:
             return Target(name, value)
     return None
@@ -57,8 +67,33 @@ def resolve_target(options: EncodeOptions, media: Media) -> Target:
     return LOSSLESS
 
 
+def is_perceptual(options: EncodeOptions, media: Media, target: Target) -> bool:
+    """Whether bits are to go where they are seen. It refuses options that need a picture."""
+    fmt = media.fmt
+    is_picture = not fmt.is_signal and fmt.channels <= _MAX_PICTURE_CHANNELS
+    if not (is_picture and fmt.dtype in (np.uint8, np.uint16)):
+        if target.name == "ssimulacra2" or options.tune == "perceptual":
+            name = "'ssimulacra2'" if target.name == "ssimulacra2" else "tune=perceptual"
+            raise InvalidOptionError(
+                f"Option {name} needs a grey or colour picture of 8 or 16 bits, and this is "
+                f"{fmt.dtype} of shape {list(media.samples.shape)}. Use psnr or max_error."
+            )
+        return False
+    if target.name == "ssimulacra2" and min(fmt.height, fmt.width) < MIN_SIDE:
+        raise InvalidOptionError(
+            f"Option 'ssimulacra2' needs a picture of at least {MIN_SIDE} x {MIN_SIDE} pixels."
+        )
+    by_default = target.name == "ssimulacra2" or (fmt.dtype == np.uint8 and not media.is_data)
+    is_wanted = options.tune == "perceptual" if options.tune else by_default
+    return is_wanted and target.name in ("quality", "ssimulacra2", "max_bytes")
+
+
 def step_for_quality(quality: float) -> float:
-    return math.exp(np.interp(quality, [*_QUALITY_STEPS], np.log([*_QUALITY_STEPS.values()])))
+    return _interpolated(_QUALITY_STEPS, quality)
+
+
+def _interpolated(steps: dict[int, float], at: float) -> float:
+    return math.exp(np.interp(at, [*steps], np.log([*steps.values()])))
 
 
 class CodedBody(NamedTuple):
@@ -84,14 +119,20 @@ class MethodEncoder:
         """Every target is met but a `max_bytes` below reach, which gives the smallest file."""
         match target.name:
             case "quality":
-                step = step_for_quality(target.value) * self.source.bulk_share
+                is_weighted = self.source.is_perceptual and self.method is LIFSW
+                steps = _PERCEPTUAL_STEPS if is_weighted else _QUALITY_STEPS
+                step = _interpolated(steps, target.value) * self.source.bulk_share
                 return self._body(self._prepare().at(max(step, MIN_STEP)))
+            case "ssimulacra2":
+                return self._with_score(target.value)
             case "psnr":
                 return self._within_rmse(self.meter.rmse_for(target.value))
             case "rmse":
                 return self._within_rmse(target.value)
             case "max_bytes":
-                return self._search(Constraint.on_size(self._trial_size, int(target.value)))
+                return self._body(
+                    self._search(Constraint.on_size(self._trial_size, int(target.value)))
+                )
             case "max_error":
                 return self._within_bound(target.value)
 
@@ -102,9 +143,29 @@ class MethodEncoder:
         sections = {Section.TEXTBOOK: parameters.model_dump_json().encode()}
         return CodedBody(sections, decoded, self.meter.measure(decoded))
 
+    def _with_score(self, score: float) -> CodedBody:
+        scores: dict[int, float] = {}
+
+        def measure(trial: Trial) -> float:
+            """Remembered by the trial's bytes, so that the one that is chosen is scored once."""
+            if (key := hash(tuple(trial.segments))) not in scores:
+                scores[key] = self.meter.score(trial.reconstruction)
+            return scores[key]
+
+        if (least := score + _SCORE_MARGIN) < 100:
+            trial = self._search(
+                Constraint.on_score(measure, least, _interpolated(_SCORE_STEPS, score))
+            )
+            if (reached := measure(trial)) >= least:
+                body = self._body(trial)
+                if body.distortion == EXACT:
+                    return body
+                return body._replace(distortion=body.distortion._replace(ssimulacra2=reached))
+        return self._within_bound(0)
+
     def _within_rmse(self, rmse: float) -> CodedBody:
         if 0 < (limit := rmse / self.source.max_unit_size) < math.inf:
-            body = self._search(Constraint.on_error(self._trial_error, limit))
+            body = self._body(self._search(Constraint.on_error(self._trial_error, limit)))
             if body.distortion.rmse <= rmse:
                 return body
         # Past the method's own precision. No mean error exceeds the largest one.
@@ -125,11 +186,11 @@ class MethodEncoder:
             self.meter.measure(residual.reconstruction),
         )
 
-    def _search(self, constraint: Constraint) -> CodedBody:
+    def _search(self, constraint: Constraint) -> Trial:
         min_step = MIN_STEP
         if self.source.fmt.dtype.kind != "f":
             min_step = max(min_step, _EXACT_INTEGER_STEP / self.source.max_unit_size)
-        return self._body(search_step(self._prepare(), constraint, min_step, self.runtime))
+        return search_step(self._prepare(), constraint, min_step, self.runtime)
 
     def _prepare(self) -> StepEncoder:
         return self.method.encoder.prepare(self.source, self.options, self.runtime)

@@ -22,7 +22,7 @@ def decode_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
     options = submission.options(DecodeOptions, submission.pop_fields(DecodeOptions.model_fields))
     file_format = options.format or ("json" if upload.is_json else None)
 
-    parsed = parse_encoded(submission.content, limits)
+    parsed = parse_encoded(submission.content, limits, options.partial)
     limits.reserve_for_json(parsed.container.sections.get(Section.TEXTBOOK, b""))
     if file_format in ("json", "csv") or parsed.container.header.origin_id == Origin.TABLE:
         limits = limits.with_extra(_TEXT_BYTES_PER_SAMPLE)

@@ -18,11 +18,24 @@ Parameters = TypeVar("Parameters", bound=Schema)
 
 
 @dataclass(frozen=True)
+class Subset:
+    """What to decode of a progressive stream."""
+
+    # Rows and columns within the picture; None for all.
+    area: tuple[slice, slice] | None = None
+    # They are shrunk by this power of two.
+    shrink: int = 1
+    # Whether segments are missing at the end, and the last one there may be cut short.
+    is_cut: bool = False
+
+
+@dataclass(frozen=True)
 class DecodeParams:
     """How to decode: on a grid `zoom` times finer, or stopping after some `iterations`."""
 
     zoom: int = 1
     iterations: int | None = None
+    subset: Subset = Subset()
 
 
 class Decoder(Protocol[Parameters]):
@@ -33,6 +46,10 @@ class Decoder(Protocol[Parameters]):
         self, segments: list[bytes], fmt: SampleFormat, params: DecodeParams, runtime: Runtime
     ) -> Samples:
         """Rebuild the samples, to the same bits everywhere. `segments` are not to be trusted."""
+
+    def max_shrink(self, segments: list[bytes], fmt: SampleFormat) -> int:
+        """The most that a `Subset` may ask for; 0 if the stream takes no `Subset`."""
+        return 0
 
     def to_parameters(
         self, segments: list[bytes], fmt: SampleFormat, runtime: Runtime

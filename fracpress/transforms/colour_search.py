@@ -12,11 +12,12 @@ from fracpress.transforms.planes import TANGENT_ONE, PlaneMap, apply_givens, rot
 _SAMPLED_PIXELS = 2**14
 
 
-def fit_plane_map(source: Source) -> PlaneMap:
+def fit_plane_map(source: Source, mix: list[int] | None = None) -> PlaneMap:
     return PlaneMap(
         centres=source.centres.tolist(),
         level_sizes=source.unit_sizes.tolist(),
-        turns=klt_tangents(source),
+        turns=[0] * rotation_count(source.fmt.channels) if mix else klt_tangents(source),
+        mix=mix,
     )
 
 

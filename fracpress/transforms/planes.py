@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import Field
 
-from fracpress.backend.jit import kernel
+from fracpress.backend.jit import inline_internal, kernel
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.byte_io import ByteReader
 from fracpress.errors import InvalidDataError
@@ -21,7 +21,9 @@ from fracpress.samples import FULL_SCALE, SampleFormat, Samples, has_fixed_scale
 from fracpress.schema import Schema
 
 TANGENT_ONE = 128
+MIX_ONE = 64
 _MAX_ROTATED_CHANNELS = 8
+_CENTRE, _WHITE = np.float32(FULL_SCALE / 2), np.float32(FULL_SCALE - 1)
 
 # Channels x height x width.
 Planes: TypeAlias = NDArray[np.float32]
@@ -34,13 +36,16 @@ class PlaneMap(Schema):
     level_sizes: list[Annotated[float, Field(gt=0)]]
     turns: list[Annotated[int, Field(ge=-128, le=127)]]
     """The colour rotation: for each pair of channels, 128 times the tangent of half an angle."""
+    mix: list[Annotated[int, Field(ge=-128, le=127)]] | None = None
+    """In place of the rotation: each channel in turn as a sum of the planes, in 64ths of them."""
 
     def pack(self, fmt: SampleFormat) -> bytes:
         scale = [] if has_fixed_scale(fmt) else [*self.centres, *self.level_sizes]
-        return struct.pack(f"<{len(scale)}d{len(self.turns)}b", *scale, *self.turns)
+        colour = self.mix or self.turns
+        return struct.pack(f"<{len(scale)}d{len(colour)}b", *scale, *colour)
 
     @classmethod
-    def unpack(cls, reader: ByteReader, fmt: SampleFormat) -> Self:
+    def unpack(cls, reader: ByteReader, fmt: SampleFormat, has_mix: bool = False) -> Self:
         channels = fmt.channels
         if has_fixed_scale(fmt):
             centres, sizes = (FULL_SCALE / 2,) * channels, (1.0,) * channels
@@ -48,8 +53,10 @@ class PlaneMap(Schema):
             centres, sizes = reader.unpack(f"{channels}d"), reader.unpack(f"{channels}d")
         if not np.isfinite([centres, sizes]).all() or min(sizes) <= 0:
             raise reader.damaged("holds an impossible scale")
-        turns = reader.unpack(f"{rotation_count(channels)}b")
-        return cls(centres=list(centres), level_sizes=list(sizes), turns=list(turns))
+        turns = [0] * rotation_count(channels)
+        colour = list(reader.unpack(f"{channels**2 if has_mix else len(turns)}b"))
+        turns, mix = (turns, colour) if has_mix else (colour, None)
+        return cls(centres=list(centres), level_sizes=list(sizes), turns=turns, mix=mix)
 
     def check(self, fmt: SampleFormat) -> None:
         """Refuse an edited map that does not fit `fmt`."""
@@ -60,6 +67,8 @@ class PlaneMap(Schema):
                     *needed
                 )
             )
+        if self.mix is not None and len(self.mix) != fmt.channels**2:
+            raise InvalidDataError(f"For this shape, mix needs {fmt.channels**2} values.")
         largest = max(map(abs, self.centres + self.level_sizes))
         if has_fixed_scale(fmt) and largest > float(np.finfo(np.float32).max):
             raise InvalidDataError("For 8-bit pictures, centres and level_sizes must fit float32.")
@@ -67,13 +76,22 @@ class PlaneMap(Schema):
     def to_planes(self, samples: Samples, fmt: SampleFormat, runtime: Runtime) -> Planes:
         planes = np.empty((fmt.channels, fmt.height, fmt.width), np.float32)
         centres, sizes = self._scale(fmt)
-        rotation = self._rotation(fmt.channels)
+        matrix = self._matrix(fmt.channels)
+        if matrix is not None:
+            matrix = np.ascontiguousarray(np.linalg.inv(matrix) if self.mix else matrix.T)
+        if self._is_plain_rgb(fmt):
+            _from_rgb(
+                np.require(samples, requirements=("C", "W")).reshape(-1),
+                matrix,
+                planes.reshape(3, -1),
+            )
+            return planes
 
         def convert(piece: tuple[slice, slice]) -> None:
             scaled = samples[piece].transpose(2, 0, 1).astype(centres.dtype, order="C")
             scaled -= centres
             scaled /= sizes
-            planes[:, *piece] = _rotate(scaled.astype(np.float32, copy=False), rotation)
+            planes[:, *piece] = _mixed(scaled.astype(np.float32, copy=False), matrix)
 
         runtime.map(convert, fmt.pieces())
         return planes
@@ -82,11 +100,14 @@ class PlaneMap(Schema):
         """Undo `to_planes`, rounding to the dtype of `fmt`."""
         samples = np.empty(fmt.shape, fmt.dtype)
         centres, sizes = self._scale(fmt)
-        rotation = self._rotation(fmt.channels)
-        inverse = None if rotation is None else np.ascontiguousarray(rotation.T)
+        matrix = self._matrix(fmt.channels)
+        if self._is_plain_rgb(fmt):
+            red, green, blue = (np.ascontiguousarray(plane).reshape(-1) for plane in planes)
+            _to_rgb(red, green, blue, matrix, samples.reshape(-1))
+            return samples
 
         def convert(piece: tuple[slice, slice]) -> None:
-            scaled = _rotate(np.ascontiguousarray(planes[:, *piece]), inverse)
+            scaled = _mixed(np.ascontiguousarray(planes[:, *piece]), matrix)
             with np.errstate(over="ignore"):  # Rounding brings an infinity back into range.
                 values = round_to_dtype(scaled * sizes + centres, fmt.dtype)
             if fmt.channels > _MAX_ROTATED_CHANNELS:
@@ -98,19 +119,26 @@ class PlaneMap(Schema):
         runtime.map(convert, fmt.pieces())
         return samples
 
+    def _is_plain_rgb(self, fmt: SampleFormat) -> bool:
+        """The common case, for which one kernel gives the same bits several times as fast."""
+        is_unscaled = self.centres == [FULL_SCALE / 2] * 3 and self.level_sizes == [1] * 3
+        return has_fixed_scale(fmt) and is_unscaled and any(self.mix or self.turns)
+
     def _scale(self, fmt: SampleFormat) -> tuple[NDArray[Any], NDArray[Any]]:
         precision = np.float32 if has_fixed_scale(fmt) else np.float64
         scale = np.array([self.centres, self.level_sizes], precision)[:, :, None, None]
         return scale[0], scale[1]
 
-    def _rotation(self, channels: int) -> NDArray[np.float32] | None:
-        """The matrix that takes channels to planes, or None for the identity."""
+    def _matrix(self, channels: int) -> NDArray[np.float32] | None:
+        """The matrix that takes planes to channels, or None for the identity."""
+        if self.mix:
+            return (np.reshape(self.mix, (channels, channels)) / MIX_ONE).astype(np.float32)
         if not any(self.turns):
             return None
         matrix, pairs = np.eye(channels), itertools.combinations(range(channels), 2)
         for (first, second), tangent in zip(pairs, self.turns, strict=True):
             apply_givens(matrix, first, second, tangent)
-        return matrix.astype(np.float32)
+        return np.ascontiguousarray(matrix.T, np.float32)
 
 
 def rotation_count(channels: int) -> int:
@@ -126,12 +154,12 @@ def apply_givens(matrix: NDArray[np.float64], first: int, second: int, tangent: 
     matrix[second] = cosine * lower - sine * upper
 
 
-def _rotate(planes: Planes, matrix: NDArray[np.float32] | None) -> Planes:
+def _mixed(planes: Planes, matrix: NDArray[np.float32] | None) -> Planes:
     if matrix is None:
         return planes
-    rotated = np.zeros_like(planes)
-    _multiply(matrix, planes.reshape(len(planes), -1), rotated.reshape(len(planes), -1))
-    return rotated
+    product = np.zeros_like(planes)
+    _multiply(matrix, planes.reshape(len(planes), -1), product.reshape(len(planes), -1))
+    return product
 
 
 @kernel
@@ -145,3 +173,35 @@ def _multiply(
             weight, plane = matrix[row, column], planes[column]
             for pixel in range(len(total)):
                 total[pixel] += weight * plane[pixel]
+
+
+@kernel
+def _from_rgb(samples: NDArray[np.uint8], matrix: Any, planes: Planes) -> None:
+    for number in range(3):
+        plane, (r, g, b) = planes[number], matrix[number]
+        for i in range(len(plane)):
+            red, green, blue = (
+                np.float32(samples[3 * i]),
+                np.float32(samples[3 * i + 1]),
+                np.float32(samples[3 * i + 2]),
+            )
+            plane[i] = r * (red - _CENTRE) + g * (green - _CENTRE) + b * (blue - _CENTRE)
+
+
+@kernel
+def _to_rgb(
+    first: Planes, second: Planes, third: Planes, matrix: Any, samples: NDArray[np.uint8]
+) -> None:
+    (r0, r1, r2), (g0, g1, g2), (b0, b1, b2) = matrix[0], matrix[1], matrix[2]
+    for i in range(len(first)):
+        x, y, z = first[i], second[i], third[i]
+        samples[3 * i] = _to_byte(r0 * x + r1 * y + r2 * z)
+        samples[3 * i + 1] = _to_byte(g0 * x + g1 * y + g2 * z)
+        samples[3 * i + 2] = _to_byte(b0 * x + b1 * y + b2 * z)
+
+
+@inline_internal
+def _to_byte(value: np.float32) -> np.int32:
+    rounded = np.rint(value + _CENTRE)
+    rounded = rounded if rounded > np.float32(0) else np.float32(0)
+    return np.int32(rounded if rounded < _WHITE else _WHITE)

@@ -1,24 +1,20 @@
-"""The CDF 9/7 wavelet transform by lifting, with whole-sample symmetric extension.
+"""Levels of the CDF 9/7 wavelet pyramid, for inputs of any size.
 
 A level is made window by window, so that no input is ever held whole as floats. Windows overlap
 by the filters' radius, so the result is that of one transform of the whole.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.backend.jit import kernel
 from fracpress.backend.protocol import Backend, dispatched, stage
-from fracpress.backend.runtime import Runtime, spans
+from fracpress.backend.runtime import Runtime
+from fracpress.transforms import lifting
 
-# The steps change the odd and the even samples in turn.
-_LIFTING_WEIGHTS = np.array([-1.586134342, -0.05298011857, 0.8829110755, 0.4435068520], np.float32)
-# Scales the low band to a gain of sqrt 2, which leaves the transform nearly orthonormal.
-_GAIN = np.float32(1.149604399)
-_INVERSE_GAIN = np.float32(0.8698644516)
 # How far the filters reach, counted in coefficients.
 FILTER_RADIUS = 2
 
@@ -33,7 +29,6 @@ _MIN_WINDOW_ROWS = 32
 Band = NDArray[np.float32]
 Size = tuple[int, int]
 Area = tuple[slice, slice]
-_ROWS, _COLUMNS = 1, 2
 
 
 class Window(NamedTuple):
@@ -64,20 +59,29 @@ def doubled(area: Area) -> Area:
     return rows, columns
 
 
-def windows(planes: int, size: Size, margin: int, runtime: Runtime) -> list[Window]:
-    """Cover a low band. Wider margins get taller windows, so that their share stays small."""
-    area = runtime.backend.tile(_WINDOW_COEFFICIENTS, _BYTES_PER_COEFFICIENT) // planes
-    height = min(size[0], max(_MIN_WINDOW_ROWS * margin // FILTER_RADIUS, area // size[1]))
-    width = max(_MIN_WINDOW_ROWS, 2 * area // height)
-
-    def widened(span: slice) -> slice:
-        return slice(max(span.start - margin, 0), span.stop + margin)
-
+def windows(planes: int, area: Area, margin: int, runtime: Runtime) -> list[Window]:
+    """Cover an area of a low band. Wider margins get taller windows, to keep their share small."""
+    rows, columns = (span.stop - span.start for span in area)
+    size = runtime.backend.tile(_WINDOW_COEFFICIENTS, _BYTES_PER_COEFFICIENT) // planes
+    height = min(rows, max(_MIN_WINDOW_ROWS * margin // FILTER_RADIUS, size // columns))
+    width = max(_MIN_WINDOW_ROWS, 2 * size // height)
+    cuts = (
+        [slice(start, min(start + side, span.stop)) for start in range(span.start, span.stop, side)]
+        for span, side in zip(area, (height, width), strict=True)
+    )
     return [
-        Window((rows, columns), (widened(rows), widened(columns)))
-        for rows in spans(size[0], height)
-        for columns in spans(size[1], width)
+        Window((down, across), widened((down, across), margin))
+        for down, across in itertools.product(*cuts)
     ]
+
+
+def whole(size: Size) -> Area:
+    return slice(0, size[0]), slice(0, size[1])
+
+
+def widened(area: Area, margin: int) -> Area:
+    rows, columns = (slice(max(span.start - margin, 0), span.stop + margin) for span in area)
+    return rows, columns
 
 
 def analyse_level(
@@ -92,7 +96,7 @@ def analyse_level(
         for band, part in zip(bands, parts, strict=True):
             band[:, *window.inner] = part[:, *window.crop]
 
-    runtime.map(transform, windows(planes, sizes[0], FILTER_RADIUS, runtime))
+    runtime.map(transform, windows(planes, whole(sizes[0]), FILTER_RADIUS, runtime))
     return bands
 
 
@@ -120,75 +124,20 @@ def synthesise_level(
 @dispatched
 def dwt(planes: Band, backend: Backend) -> list[Band]:
     """Return the low band and those that are high along rows, along columns and along both."""
-    return [band for half in _split(planes, _ROWS) for band in _split(half, _COLUMNS)]
+    bands = [np.empty((len(planes), *size), np.float32) for size in band_sizes(planes.shape[1:])]
+    scratch = lifting.new_scratch(planes.shape[2])
+    for plane, low, across, down, diagonal in zip(planes, *bands, strict=True):
+        lifting.split(np.ascontiguousarray(plane), low, across, down, diagonal, scratch)
+    return bands
 
 
 @stage("wavelet")
 @dispatched
 def idwt(bands: Sequence[Band], backend: Backend) -> Band:
-    low, across, down, diagonal = bands
-    return _merge(_merge(low, across, _COLUMNS), _merge(down, diagonal, _COLUMNS), _ROWS)
-
-
-def _split(planes: Band, axis: int) -> tuple[Band, Band]:
-    even, odd = planes[_every_other(0, axis)].copy(), planes[_every_other(1, axis)].copy()
-    if odd.size:
-        for step, weight in enumerate(_LIFTING_WEIGHTS):
-            _lift(even, odd, axis, step, weight)
-        even *= _GAIN
-        odd *= _INVERSE_GAIN
-    return even, odd
-
-
-def _merge(low: Band, high: Band, axis: int) -> Band:
-    shape = list(low.shape)
-    shape[axis] += high.shape[axis]
-    planes = np.empty(shape, np.float32)
-    even, odd = low, high
-    if high.size:
-        even, odd = low * _INVERSE_GAIN, high * _GAIN
-        for step, weight in reversed(list(enumerate(_LIFTING_WEIGHTS))):
-            _lift(even, odd, axis, step, -weight)
-    planes[_every_other(0, axis)], planes[_every_other(1, axis)] = even, odd
+    (count, rows, columns), (_, more_rows, more_columns) = bands[0].shape, bands[-1].shape
+    planes = np.empty((count, rows + more_rows, columns + more_columns), np.float32)
+    scratch = lifting.new_scratch(planes.shape[2])
+    for plane, *parts in zip(planes, *bands, strict=True):
+        low, across, down, diagonal = map(np.ascontiguousarray, parts)
+        lifting.merge(low, across, down, diagonal, plane, scratch)
     return planes
-
-
-def _every_other(start: int, axis: int) -> tuple[slice, ...]:
-    return (*[slice(None)] * axis, slice(start, None, 2))
-
-
-def _lift(even: Band, odd: Band, axis: int, step: int, weight: np.float32) -> None:
-    """Do `target[i] += weight * (source[i - lag] + source[i - lag + 1])` along `axis`.
-
-    Clamping the source's index is what mirroring the signal comes to.
-    """
-    lag = step % 2
-    target, source = (even, odd) if lag else (odd, even)
-    (_lift_rows if axis == _ROWS else _lift_columns)(target, source, weight, lag)
-
-
-@kernel
-def _lift_rows(target: Band, source: Band, weight: np.float32, lag: int) -> None:
-    last = source.shape[_ROWS] - 1
-    for plane in range(len(target)):
-        for row in range(target.shape[_ROWS]):
-            line = target[plane, row]
-            before = source[plane, max(row - lag, 0)]
-            after = source[plane, min(row - lag + 1, last)]
-            for column in range(len(line)):
-                line[column] += weight * (before[column] + after[column])
-
-
-@kernel
-def _lift_columns(target: Band, source: Band, weight: np.float32, lag: int) -> None:
-    last = source.shape[_COLUMNS] - 1
-    for plane in range(len(target)):
-        for row in range(target.shape[_ROWS]):
-            line, neighbours = target[plane, row], source[plane, row]
-            inner = line[lag:]
-            if lag:
-                line[0] += weight * (neighbours[0] + neighbours[0])
-            for column in range(last):
-                inner[column] += weight * (neighbours[column] + neighbours[column + 1])
-            if len(inner) > last:
-                inner[last] += weight * (neighbours[last] + neighbours[last])

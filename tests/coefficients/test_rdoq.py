@@ -5,25 +5,19 @@ from scipy import optimize, stats
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients import rdoq, tiles
 from fracpress.coefficients.layout import BandShape, Layout, LevelShape, Orientation
-from fracpress.coefficients.neural_model_search import NeuralSearch
 from fracpress.coefficients.tcq import MAX_INDEX
-from fracpress.methods.lifsw.bitstream import CONTEXT_MODEL
 
 # The state machine as docs/format/coefficients.md gives it, by parity and state.
 NEXT_STATE = np.array([[0, 7, 1, 6, 2, 5, 3, 4], [2, 5, 3, 4, 0, 7, 1, 6]])
 ROW_LENGTH, INDICES = 6, 6
 
 
-def neural_search(*arguments):
-    return NeuralSearch(CONTEXT_MODEL, *arguments)
-
-
-def quantise(bands, search=rdoq.AdaptiveSearch):
+def quantise(bands):
     """One level of three bands over a zero lowpass, at a TCQ step of 1."""
     _, planes, *size = bands.shape
     shapes = [BandShape(tuple(size), Orientation(number)) for number in range(3)]
     layout = Layout(planes, [LevelShape(shapes[:1], size), LevelShape(shapes, size)])
-    quantiser = rdoq.LevelQuantiser(layout, 1, Runtime(), search)
+    quantiser = rdoq.LevelQuantiser(layout, 1, Runtime())
     levels = np.zeros_like(bands[:1]), bands
     return [quantiser.next_level(list(level.astype(np.float32))) for level in levels], layout
 
@@ -85,14 +79,13 @@ def test_at_any_rates_the_search_finds_the_best_path_that_rounds_up_or_down(monk
     np.testing.assert_allclose(costs_found(rows, rate_costs, monkeypatch), best, rtol=1e-5)
 
 
-@pytest.mark.parametrize("search", [rdoq.AdaptiveSearch, neural_search])
 @pytest.mark.parametrize("scale", [1, 30, 10 * MAX_INDEX])
 @pytest.mark.parametrize("columns", [1, 8, 61])
-def test_every_row_is_a_legal_path(search, scale, columns):
+def test_every_row_is_a_legal_path(scale, columns):
     random = np.random.default_rng(0)
     bands = random.laplace(0, scale, (3, 2, 19, columns))
     bands[..., 16:32] = 0  # The path must hold across skipped blocks.
-    values = np.array(quantise(bands, search)[0][1], np.int64)
+    values = np.array(quantise(bands)[0][1], np.int64)
     quantisers, indices = follow(values)
     assert values.any()
     assert indices.max() <= MAX_INDEX

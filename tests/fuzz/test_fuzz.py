@@ -31,9 +31,9 @@ def direct(values):
     return values[len(values)]
 
 def uneven(values):
-    return simd.dot(values, values[simd.DOT_LANES :])
+    return simd.dot(values, values[simd.GROUP_LANES :])
 
-pytest.raises(IndexError, jit.kernel(uneven), np.zeros(2 * simd.DOT_LANES, np.float32))
+pytest.raises(IndexError, jit.kernel(uneven), np.zeros(2 * simd.GROUP_LANES, np.float32))
 pytest.raises(IndexError, jit.kernel(caller), np.zeros(4))
 for number, decorator in enumerate((jit.kernel, jit.allocating_kernel, jit.reordering_kernel)):
     pytest.raises(IndexError, decorator(direct), np.zeros(4, f"u{2**number}"))

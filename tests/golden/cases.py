@@ -24,6 +24,7 @@ def cases():
             files |= _textbook()
             documents |= _textbook()
         if method is LIFSW:
+            documents["multipass"] = photo(18, 20), {"quality": 50, "effort": "max"}
             documents["maps"] = self_similar((1, 2048)), {"psnr": 25}
         for suffix, output, some in (".frac", "binary", files), (".json", "parameters", documents):
             for name, (data, options) in some.items():

@@ -46,6 +46,28 @@ def lifsw_cases():
         "signal-tiles": (_long_signal(2**18 + 99), {"quality": 30}),
         "grey-max": (photo(70, 66, 1), {"quality": 40, "effort": "max"}),
         "4-planes-max": (photo(24, 40, 4), {"quality": 60, "effort": "max"}),
+        **{f"multipass-{name}": case for name, case in _multipass().items()},
+    }
+
+
+def _multipass():
+    """The other pictures were stored in the serial streams."""
+    cases = {
+        f"{tune}-{effort}": (photo(75, 93), {"quality": 70, "tune": tune, "effort": effort})
+        for tune in ("psnr", "perceptual")
+        for effort in ("fast", "default", "max")
+    }
+    return cases | {
+        "grey": (photo(70, 66, 1), {"quality": 40, "effort": "max"}),
+        "2-planes": (photo(2, 41, 2), {"quality": 80}),
+        "4-planes": (photo(24, 40, 4), {"quality": 60, "effort": "max"}),
+        "column": (photo(90, 1), {"quality": 80}),
+        "16-bit": (photo(30, 30) * np.uint16(257), {"quality": 80, "tune": "perceptual"}),
+        "float32": (photo(20, 24) / np.float32(7), {"psnr": 60}),
+        "high-tokens": (screenshot(40, 48), {"psnr": 62, "effort": "fast"}),
+        "maps": (self_similar((64, 256)), {"psnr": 30}),
+        "lanes": (_hills(300, 270) + photo(300, 270, 1) / 20, {"quality": 10}),
+        "tiles": (np.kron(photo(22, 24), np.ones((47, 45, 1), np.uint8)), {"quality": 1}),
     }
 
 

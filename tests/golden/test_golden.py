@@ -60,7 +60,10 @@ def test_the_files_use_every_model_of_lifsw_and_its_maps(files):
         for file in files
         if file.header.method_id == LIFSW.id and container.Section.SEGMENTS in file.sections
     ]
-    assert {header[0] for header in headers} == set(bitstream.ENTROPY_MODELS)
+    assert {header[0] for header in headers} == {
+        *bitstream.ENTROPY_MODELS,
+        *(model + tune for model in bitstream.MULTIPASS_MODELS for tune in (0, 128)),
+    }
     assert {header[3] for header in headers} == set(RESTORATIONS)
     for name in ("lifsw-maps-picture.frac", "lifsw-maps-signal.frac"):
         file = container.read((golden.FOLDER / name).read_bytes(), Limits())

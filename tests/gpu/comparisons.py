@@ -112,8 +112,11 @@ def check_context_layer(device, random):
 
 def check_restoration(device, random):
     bands = list(random.normal(0, 2, (4, 3, 9, 11)).astype(numpy.float32))
-    inputs = restoration.inputs_of(bands, 1.0, restoration.RADIUS)
-    same_bits(on_backend(restoration.run_gated, restoration.network(0), inputs), device)
+    inputs = restoration.inputs_of(bands, numpy.ones(3), restoration.RADIUS)
+    same_bits(
+        on_backend(restoration.run_gated, restoration.network(restoration.RESTORED, 0), inputs),
+        device,
+    )
 
 
 # Noise has no near ties, so on it the searches agree in full.

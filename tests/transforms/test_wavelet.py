@@ -10,6 +10,7 @@ from fracpress.transforms.wavelet import (
     dwt,
     idwt,
     synthesise_level,
+    whole,
     windows,
 )
 
@@ -52,11 +53,11 @@ def test_idwt_undoes_dwt_for_every_size():
 def test_windows_give_the_bits_of_one_whole_transform():
     planes, runtime = noise(3, 141, 11003), Runtime(threads=2)
     bands = analyse_level(lambda area: planes[:, *area], 3, planes.shape[1:], runtime)
-    for part, whole in zip(bands, dwt(planes, CPU), strict=True):
-        np.testing.assert_array_equal(part, whole)
+    for part, expected in zip(bands, dwt(planes, CPU), strict=True):
+        np.testing.assert_array_equal(part, expected)
 
     merged = np.empty_like(planes)
-    cover = windows(3, bands[0].shape[1:], FILTER_RADIUS, runtime)
+    cover = windows(3, whole(bands[0].shape[1:]), FILTER_RADIUS, runtime)
     assert len({window.inner[1].start for window in cover}) > 1
 
     def write(area, part):

@@ -5,7 +5,8 @@ See docs/format/lifsw.md.
 
 import functools
 import struct
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +17,8 @@ from fracpress.bitstream.byte_io import ByteReader, varint
 from fracpress.bitstream.container import unknown_id
 from fracpress.coefficients import adaptive_model, neural_model, tiles
 from fracpress.coefficients.layout import BandShape, Layout, LevelShape, Orientation, Pyramid
+from fracpress.coefficients.multipass import bitstream as multipass
+from fracpress.coefficients.multipass.model import context_model
 from fracpress.entropy.binary_model import (
     INTEGER_COUNTERS,
     code_signed,
@@ -37,10 +40,12 @@ from fracpress.methods.lifsw.restoration import (
     STRENGTH_STEP,
     UNRESTORED,
     Restoration,
+    Steps,
 )
+from fracpress.methods.protocol import Subset
 from fracpress.samples import SampleFormat
 from fracpress.transforms.planes import PlaneMap
-from fracpress.transforms.wavelet import Size, band_sizes
+from fracpress.transforms.wavelet import FILTER_RADIUS, Area, Size, band_sizes, whole, widened
 
 ADAPTIVE, NEURAL = 0, 1
 CONTEXT_MODEL = "context_1"
@@ -48,6 +53,10 @@ ENTROPY_MODELS: dict[int, tiles.EntropyModel] = {
     ADAPTIVE: adaptive_model.code_details,
     NEURAL: functools.partial(neural_model.code_details, CONTEXT_MODEL),
 }
+# Ids that go on to a multipass stream, and the model of each.
+MULTIPASS_MODELS = {2: "multipass_small", 3: "multipass_medium", 4: "multipass_large"}
+# Added to such an id, for perceptual quantisation: a colour mix and a step table.
+_PERCEPTUAL = 0x80
 _MAX_NEURAL_PLANES = 4
 
 _IMAGE_TILE = 1024
@@ -59,6 +68,9 @@ _SHORTEST_SPLIT = 17
 _ORIENTATIONS = (Orientation.VERTICAL, Orientation.HORIZONTAL, Orientation.DIAGONAL)
 
 _MAX_BYTES_PER_MAP = 160
+# The reach of the filter that centres a shrunk picture's samples.
+_SPLINE_RADIUS = 3
+_ALL = Subset()
 
 
 @dataclass(frozen=True)
@@ -70,8 +82,16 @@ class QuantisedPyramid:
     restoration: Restoration
     maps: SubtreeMaps
     quantised: Pyramid
+    # Planes x levels from the finest up: the step, in TCQ steps, where it is not always one.
+    steps: NDArray[Any] | None = None
+
+    def level_steps(self, levels_below: int) -> Steps:
+        if self.steps is None:
+            return np.full(len(self.quantised[0][0]), self.tcq_step)
+        return self.tcq_step * self.steps[:, levels_below].astype(np.float64)
 
 
+@functools.lru_cache(maxsize=16)
 def layout_of(fmt: SampleFormat) -> Layout:
     """Every detail level has three bands; in a single row, the last two are empty."""
     line = fmt.height == 1
@@ -98,34 +118,73 @@ def allows_networks(fmt: SampleFormat) -> bool:
     return fmt.height > 1 and fmt.channels <= _MAX_NEURAL_PLANES
 
 
-def write(
-    coded: QuantisedPyramid, model_id: int, fmt: SampleFormat, runtime: Runtime
-) -> list[bytes]:
-    layout = layout_of(fmt)
-    header = (
-        struct.pack("<Be", model_id, coded.tcq_step)
+def pack_header(coded: QuantisedPyramid, model_id: int, fmt: SampleFormat) -> bytes:
+    """The first segment. Those of the coefficient coder follow it."""
+    return (
+        struct.pack("<Be", model_id | _PERCEPTUAL * bool(coded.plane_map.mix), coded.tcq_step)
         + _pack_restoration(coded.restoration)
         + coded.plane_map.pack(fmt)
-        + _pack_maps(coded.maps, Subtrees.of(layout))
+        + _pack_maps(coded.maps, Subtrees.of(layout_of(fmt)))
     )
-    return [header, *tiles.encode(coded.quantised, layout, runtime, ENTROPY_MODELS[model_id])]
 
 
-def read(segments: list[bytes], fmt: SampleFormat, runtime: Runtime) -> QuantisedPyramid:
+def is_progressive(segments: list[bytes]) -> bool:
+    return any(
+        model_id & ~_PERCEPTUAL in MULTIPASS_MODELS for model_id in b"".join(segments[:1])[:1]
+    )
+
+
+def read(
+    segments: list[bytes], fmt: SampleFormat, runtime: Runtime, subset: Subset = _ALL
+) -> QuantisedPyramid:
+    """Of a progressive stream, what `subset` does not need may be zero or left out."""
     reader = ByteReader(segments[0] if segments else b"", "the lifsw header")
     model_id, tcq_step = reader.unpack("Be")
-    if model_id not in ENTROPY_MODELS:
+    if not is_progressive(segments) and model_id not in ENTROPY_MODELS:
         raise unknown_id("entropy model", model_id)
-    if model_id == NEURAL and not allows_networks(fmt):
+    if model_id != ADAPTIVE and not allows_networks(fmt):
         raise reader.damaged("names an entropy model that is not for this shape")
     if not 0 < tcq_step < float("inf"):
         raise reader.damaged("holds an impossible TCQ step")
     restoration = _unpack_restoration(reader)
-    plane_map = PlaneMap.unpack(reader, fmt)
+    plane_map = PlaneMap.unpack(reader, fmt, model_id >= _PERCEPTUAL)
     layout = layout_of(fmt)
     maps = _unpack_maps(reader, Subtrees.of(layout))
-    quantised = tiles.decode(segments[1:], layout, runtime, ENTROPY_MODELS[model_id])
-    return QuantisedPyramid(plane_map, tcq_step, restoration, maps, quantised)
+    if model_id in ENTROPY_MODELS:
+        quantised = tiles.decode(segments[1:], layout, runtime, ENTROPY_MODELS[model_id])
+        return QuantisedPyramid(plane_map, tcq_step, restoration, maps, quantised)
+    if len(maps.ranges):  # A domain may lie anywhere.
+        subset = replace(subset, area=None)
+    areas = [widened(area, margin) for area, margin in needed_areas(layout, subset, restoration)]
+    coding = multipass.Coding(
+        context_model(MULTIPASS_MODELS[model_id & ~_PERCEPTUAL]),
+        layout,
+        tcq_step,
+        model_id >= _PERCEPTUAL,
+    )
+    steps, quantised = multipass.read(segments, coding, areas, subset.is_cut, runtime)
+    return QuantisedPyramid(plane_map, tcq_step, restoration, maps, quantised, steps)
+
+
+def needed_areas(
+    layout: Layout, subset: Subset, restoration: Restoration
+) -> list[tuple[Area, int]]:
+    """For each detail level that `subset` needs: the area to merge, and the margin to read."""
+    dropped = subset.shrink.bit_length() - 1
+    area = subset.area
+    if area and dropped:
+        rows, columns = (slice(span.start >> dropped, (span.stop >> dropped) + 1) for span in area)
+        area = widened((rows, columns), _SPLINE_RADIUS)
+    needed = []
+    for below, level in list(enumerate(reversed(layout.levels[1:])))[dropped:]:
+        size = band_sizes(merged_size(level))[0]
+        rows, columns = (
+            slice(span.start // 2, min(-(-span.stop // 2), side))
+            for span, side in zip(area or whole(merged_size(level)), size, strict=True)
+        )
+        needed.append(((rows, columns), FILTER_RADIUS + restoration.radius(below)))
+        area = widened(*needed[-1])
+    return needed[::-1]
 
 
 def _pack_restoration(restoration: Restoration) -> bytes:

@@ -4,7 +4,6 @@ To zoom, the maps go on into levels that were never coded.
 """
 
 import functools
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from fracpress.methods.lifsw.bitstream import QuantisedPyramid, layout_of, merge
 from fracpress.methods.lifsw.maps import MapPredictor, Prediction, Subtrees
 from fracpress.methods.lifsw.parameters import LifswParameters, from_parameters, to_parameters
 from fracpress.methods.lifsw.textbook import decode_textbook
-from fracpress.methods.protocol import DecodeParams, Decoder
+from fracpress.methods.protocol import DecodeParams, Decoder, Subset
 from fracpress.samples import SampleFormat, Samples
 from fracpress.transforms.wavelet import (
     FILTER_RADIUS,
@@ -27,6 +26,7 @@ from fracpress.transforms.wavelet import (
     Band,
     band_sizes,
     synthesise_level,
+    whole,
     windows,
 )
 
@@ -34,6 +34,8 @@ from fracpress.transforms.wavelet import (
 _HALF_STEP = np.array([3, -25, 150, 150, -25, 3], np.float32) / 256
 # The radius of `_align`, in coefficients.
 _ALIGN_RADIUS = 4
+_CATMULL_ROM = np.array([[-1, 2, -1, 0], [3, -5, 0, 2], [-3, 4, 1, 0], [1, -1, 0, 0]]) / 2
+_ALL = Subset()
 _ROOT_TWO = np.float32(1.41421356)
 
 
@@ -43,7 +45,11 @@ class LifswDecoder(Decoder[LifswParameters]):
     def decode(
         self, segments: list[bytes], fmt: SampleFormat, params: DecodeParams, runtime: Runtime
     ) -> Samples:
-        return reconstruct(bitstream.read(segments, fmt, runtime), fmt, params.zoom, runtime)
+        coded = bitstream.read(segments, fmt, runtime, params.subset)
+        return reconstruct(coded, fmt, params.zoom, runtime, params.subset)
+
+    def max_shrink(self, segments: list[bytes], fmt: SampleFormat) -> int:
+        return bitstream.is_progressive(segments) << len(layout_of(fmt).levels) - 1
 
     def to_parameters(
         self, segments: list[bytes], fmt: SampleFormat, runtime: Runtime
@@ -62,54 +68,61 @@ class LifswDecoder(Decoder[LifswParameters]):
 LIFSW = LifswDecoder()
 
 
-def reconstruct(coded: QuantisedPyramid, fmt: SampleFormat, zoom: int, runtime: Runtime) -> Samples:
+def reconstruct(
+    coded: QuantisedPyramid, fmt: SampleFormat, zoom: int, runtime: Runtime, subset: Subset = _ALL
+) -> Samples:
+    """A zoom is of the whole picture."""
     layout = layout_of(fmt)
     subtrees, coded_depth = Subtrees.of(layout), len(layout.levels) - 1
+    needed = bitstream.needed_areas(layout, subset, coded.restoration)
     layout, quantised = _extend_pyramid(layout, coded.quantised, zoom)
+    needed += [
+        (whole(merged_size(level)), FILTER_RADIUS + _ALIGN_RADIUS)
+        for level in layout.levels[coded_depth:-1]
+    ]
     predictor = MapPredictor(coded.maps, layout, subtrees, coded.tcq_step)
-    restores = coded.restoration.model_id == restoration.RESTORED
-
     low = dequantise(quantised[0][0], coded.tcq_step)
-    samples = np.empty((*merged_size(layout.levels[-1]), fmt.channels), fmt.dtype)
-    for depth, level in enumerate(layout.levels[1:], 1):
+    for depth, (area, margin) in enumerate(needed, 1):
         prediction = predictor.predict(depth, quantised[depth - 1])
-        read = functools.partial(_bands, low, quantised[depth], prediction, coded.tcq_step)
-        size, margin = (low.shape[1], low.shape[2]), FILTER_RADIUS
-        below = coded_depth - depth
-        if restores and 0 <= below < restoration.LEVELS:
-            read = functools.partial(_restored, read, coded, below, runtime.backend)
-            margin += restoration.RADIUS
-        finish: Callable[[Band], Band] | None = None
+        read = functools.partial(
+            _bands, low, quantised[depth], prediction, coded, coded_depth - depth, runtime.backend
+        )
+        size, cover = (
+            merged_size(layout.levels[depth]),
+            windows(fmt.channels, area, margin, runtime),
+        )
         if depth < len(layout.levels) - 1:
-            low = np.empty((fmt.channels, *merged_size(level)), np.float32)
-            write = functools.partial(_write_planes, low)
-        else:
-            write = functools.partial(_write_samples, samples, coded, fmt, runtime)
-            if zoom > 1:
-                finish, margin = functools.partial(_align, zoom), FILTER_RADIUS + _ALIGN_RADIUS
-        synthesise_level(read, write, windows(fmt.channels, size, margin, runtime), runtime, finish)
-    # A picture of one row is coded as a line, which zooms along its length only.
-    return samples.repeat(zoom, axis=0) if subtrees.line and not fmt.is_signal else samples
+            low = np.zeros((fmt.channels, *size), np.float32)
+            synthesise_level(read, functools.partial(_write_planes, low), cover, runtime)
+            continue
+        samples = np.empty((*size, fmt.channels), fmt.dtype)
+        write = functools.partial(_write_samples, samples, coded, fmt, runtime)
+        synthesise_level(
+            read, write, cover, runtime, functools.partial(_align, zoom) if zoom > 1 else None
+        )
+        # A picture of one row is coded as a line, which zooms along its length only.
+        samples = samples.repeat(zoom, axis=0) if subtrees.line and not fmt.is_signal else samples
+        return np.ascontiguousarray(samples[subset.area or ...])
+    planes = _centred(low, subset.area or whole((fmt.height, fmt.width)), subset.shrink)
+    return coded.plane_map.to_samples(planes, fmt.with_size(*planes.shape[1:]), runtime)
 
 
 def _bands(
-    low: Band, quantised: list[NDArray[Any]], prediction: Prediction, tcq_step: float, area: Area
-) -> list[Band]:
-    details = [dequantise(band[:, *area], tcq_step) for band in quantised]
-    for band, predicted in zip(details, prediction, strict=False):
-        band[0] += predicted[area]
-    return [low[:, *area], *details]
-
-
-def _restored(
-    read: Callable[[Area], list[Band]],
+    low: Band,
+    quantised: list[NDArray[Any]],
+    prediction: Prediction,
     coded: QuantisedPyramid,
     levels_below: int,
     backend: Backend,
     area: Area,
 ) -> list[Band]:
-    strength = coded.restoration.strength
-    return restoration.restore(read(area), coded.tcq_step, levels_below, backend, strength)
+    bands = [low[:, *area], *(dequantise(band[:, *area], coded.tcq_step) for band in quantised)]
+    for band, predicted in zip(bands[1:], prediction, strict=False):
+        band[0] += predicted[area]
+    if not coded.restoration.radius(levels_below):
+        return bands
+    steps = coded.level_steps(levels_below)
+    return restoration.restore(bands, steps, levels_below, coded.restoration, backend)
 
 
 def _write_planes(planes: Band, area: Area, part: Band) -> None:
@@ -126,6 +139,27 @@ def _write_samples(
 ) -> None:
     part_fmt = fmt.with_size(*part.shape[1:])
     samples[area] = coded.plane_map.to_samples(part, part_fmt, runtime.serial())
+
+
+def _centred(low: Band, area: Area, shrink: int) -> Band:
+    """An area of the picture from a low band, without its gain, at the middle of each box.
+
+    The wavelet's samples lie on multiples of `shrink`, so Catmull-Rom splines interpolate them.
+    """
+    for axis, span in enumerate(area, 1):
+        first, t = divmod((span.start + (shrink - 1) / 2) / shrink, 1)
+        taps = (_CATMULL_ROM @ [t**3, t**2, t, 1]).astype(np.float32)
+        firsts = int(first) - 1 + np.arange(len(range(span.start, span.stop, shrink)))
+        low = _filtered(low, taps, firsts, axis)
+    return low / np.float32(shrink)
+
+
+def _filtered(planes: Band, taps: Band, firsts: NDArray[np.int64], axis: int) -> Band:
+    """For each of `firsts`, the weighted sum of the samples from there on, with repeated edges."""
+    terms = (
+        weight * planes.take(firsts + tap, axis, mode="clip") for tap, weight in enumerate(taps)
+    )
+    return functools.reduce(np.add, terms, np.zeros((), np.float32))
 
 
 def _extend_pyramid(layout: Layout, quantised: Pyramid, zoom: int) -> tuple[Layout, Pyramid]:
@@ -153,8 +187,5 @@ def _align(zoom: int, planes: Band) -> Band:
         for _ in range(zoom.bit_length() - 1):
             gain *= _ROOT_TWO
         first = np.arange(length) - zoom // 2 - len(_HALF_STEP) // 2 + 1
-        shifted = np.zeros_like(planes)
-        for tap, weight in enumerate(_HALF_STEP * gain):
-            shifted += weight * planes.take(np.clip(first + tap, 0, length - 1), axis)
-        planes = shifted
+        planes = _filtered(planes, (_HALF_STEP * gain).astype(np.float32), first, axis)
     return planes

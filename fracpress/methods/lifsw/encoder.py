@@ -3,14 +3,20 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracpress.backend.runtime import Runtime
+from fracpress.coefficients import tiles
 from fracpress.coefficients.layout import Pyramid
-from fracpress.coefficients.neural_model_search import NeuralSearch
+from fracpress.coefficients.multipass.bitstream import StreamHeader
+from fracpress.coefficients.multipass.encoder import MultipassEncoder
+from fracpress.coefficients.multipass.model import context_model
+from fracpress.coefficients.multipass.rdoq import MAX_LANES
 from fracpress.coefficients.rd_model import HistogramModel
-from fracpress.coefficients.rdoq import AdaptiveSearch, LevelQuantiser, Search, tcq_step_for
+from fracpress.coefficients.rdoq import LevelQuantiser, tcq_step_for
 from fracpress.encoder.sampling import excerpt
 from fracpress.methods.lifsw import bitstream
 from fracpress.methods.lifsw.bitstream import QuantisedPyramid, layout_of, merged_size
@@ -18,6 +24,7 @@ from fracpress.methods.lifsw.decoder import reconstruct
 from fracpress.methods.lifsw.map_search import MapCandidates
 from fracpress.methods.lifsw.maps import NO_MAPS, MapPredictor, Prediction, SubtreeMaps, Subtrees
 from fracpress.methods.lifsw.parameters import LifswParameters, from_parameters
+from fracpress.methods.lifsw.presets import PERCEPTUAL, PRESETS, PSNR, LifswPreset, Tune
 from fracpress.methods.lifsw.restoration import (
     MAX_STRENGTH,
     NO_RESTORATION,
@@ -27,8 +34,9 @@ from fracpress.methods.lifsw.restoration import (
 )
 from fracpress.methods.lifsw.textbook_encoder import fit_textbook
 from fracpress.methods.protocol import Encoder
-from fracpress.methods.trial import Estimate, StepEncoder
-from fracpress.options import Effort, EncodeOptions
+from fracpress.methods.registry import AUTO
+from fracpress.methods.trial import MAX_STEP, Estimate, StepEncoder
+from fracpress.options import EncodeOptions
 from fracpress.samples import SampleFormat, Samples, Source
 from fracpress.transforms.colour_search import fit_plane_map
 from fracpress.transforms.planes import PlaneMap
@@ -36,30 +44,22 @@ from fracpress.transforms.wavelet import Area, Band, analyse_level
 
 # A larger pyramid is made again for each trial, and not held beside the trial's reconstruction.
 _MAX_CACHED_SAMPLES = 2**26
+# Below this step, in 8-bit units, the networks' features saturate and the adaptive model wins.
+_MIN_MULTIPASS_STEP = 0.25
+# A large picture has tiles so small that a region decodes in a fraction of the time.
+_MAX_UNTILED_PIXELS, _WHOLE_TILE, _TILE = 2**20, 1024, 256
+_PIXELS_PER_LANE = 2**16
 # Restoration is tried out on an excerpt of this many samples.
 _EXCERPT_SAMPLES = 3 * 320**2
-_NEURAL_SEARCH: Search = functools.partial(NeuralSearch, bitstream.CONTEXT_MODEL)
-
-
-@dataclass(frozen=True)
-class LifswPreset:
-    neural_model: bool
-    neural_rdoq: bool
-    restoration: bool
-    # How many domains each range is compared with; 0 for no maps.
-    pool: int
-
-
-PRESETS: dict[Effort, LifswPreset] = {
-    "fast": LifswPreset(neural_model=False, neural_rdoq=False, restoration=False, pool=0),
-    "default": LifswPreset(neural_model=True, neural_rdoq=True, restoration=False, pool=256),
-    "max": LifswPreset(neural_model=True, neural_rdoq=True, restoration=True, pool=4096),
-}
 
 
 class LifswEncoder(Encoder[LifswParameters]):
     def prepare(self, source: Source, options: EncodeOptions, runtime: Runtime) -> StepEncoder:
-        return LifswStepEncoder(source, PRESETS[options.effort], runtime)
+        preset = PRESETS[options.effort]
+        # Maps pay on self-similar input alone, so a picture is searched only on request.
+        if options.method == AUTO and not source.fmt.is_signal:
+            preset = preset._replace(pool=0)
+        return LifswStepEncoder(source, preset, runtime)
 
     def assess(
         self, parameters: LifswParameters, source: Source, runtime: Runtime
@@ -81,17 +81,16 @@ LIFSW = LifswEncoder()
 @dataclass(frozen=True)
 class LifswTrial:
     coded: QuantisedPyramid
-    entropy_models: tuple[int, ...]
+    model_id: int
+    # Gives the coefficients' segments, from the header that goes before them.
+    write: Callable[[bytes], list[bytes]]
     fmt: SampleFormat
     runtime: Runtime
 
     @functools.cached_property
     def segments(self) -> list[bytes]:
-        written = (
-            bitstream.write(self.coded, model, self.fmt, self.runtime)
-            for model in self.entropy_models
-        )
-        return min(written, key=lambda segments: sum(map(len, segments)))
+        header = bitstream.pack_header(self.coded, self.model_id, self.fmt)
+        return [header, *self.write(header)]
 
     @functools.cached_property
     def reconstruction(self) -> Samples:
@@ -99,31 +98,61 @@ class LifswTrial:
 
 
 class LifswStepEncoder:
-    def __init__(self, source: Source, preset: LifswPreset, runtime: Runtime) -> None:
-        self._source = source
-        if not bitstream.allows_networks(source.fmt):
-            preset = replace(PRESETS["fast"], pool=preset.pool)
-        self._preset = preset
-        self._runtime = runtime
+    """Pictures get the multipass stream, and all else the adaptive model."""
+
+    coder_type = MultipassEncoder
+
+    def __init__(
+        self, source: Source, preset: LifswPreset, runtime: Runtime, tune: Tune | None = None
+    ) -> None:
+        self._source, self._preset, self._runtime = source, preset, runtime
+        self._is_picture = bitstream.allows_networks(source.fmt)
+        self._tune = tune or (PERCEPTUAL if source.is_perceptual and self._is_picture else PSNR)
         self._layout = layout_of(source.fmt)
         self._subtrees = Subtrees.of(self._layout)
-        self._plane_map = fit_plane_map(source)
+        weighting = self._tune.weighting
+        mix = weighting.colour_mix(source.fmt.channels) if weighting else None
+        self._plane_map = fit_plane_map(source, mix)
         self._cached: Pyramid | None = None
         self._candidates = None
         if preset.pool:
             self._candidates = MapCandidates(self.pyramid(), self._subtrees, preset.pool, runtime)
 
     def at(self, step: float) -> LifswTrial:
-        tcq_step = tcq_step_for(step)
-        maps = self._candidates.select(tcq_step) if self._candidates else NO_MAPS
+        fmt, layout, runtime = self._source.fmt, self._layout, self._runtime
+        maps = self._candidates.select(tcq_step_for(step)) if self._candidates else NO_MAPS
+        weighting = self._tune.weighting
+        table = weighting.table(fmt.channels, len(layout.levels) - 1, step) if weighting else None
+        if not self._is_picture or (step < _MIN_MULTIPASS_STEP and not table):
+            unit = tcq_step_for(step)
+            quantised = self._quantise(LevelQuantiser(layout, unit, runtime).next_level, maps, unit)
+            coded = QuantisedPyramid(self._plane_map, unit, NO_RESTORATION, maps, quantised)
+            return LifswTrial(
+                coded,
+                bitstream.ADAPTIVE,
+                lambda _: tiles.encode(quantised, layout, runtime),
+                fmt,
+                runtime,
+            )
+        unit = float(
+            np.float16(np.clip(step, _MIN_MULTIPASS_STEP, MAX_STEP) * self._tune.unit_ratio)
+        )
+        header = StreamHeader(unit, table, *_tiling(fmt))
+        coder = self.coder_type(
+            header,
+            context_model(bitstream.MULTIPASS_MODELS[self._preset.model_id]),
+            functools.partial(self._tune.objective, fmt.channels),
+            layout,
+            runtime,
+        )
+        quantised = self._quantise(coder.next_level, maps, unit)
         restoration = self._restoration(step) if self._preset.restoration else NO_RESTORATION
-        quantised = self._quantise(maps, tcq_step)
-        coded = QuantisedPyramid(self._plane_map, tcq_step, restoration, maps, quantised)
-        # The adaptive model is cheap, and does better on what is nothing like a picture.
-        models = (bitstream.ADAPTIVE, *[bitstream.NEURAL] * self._preset.neural_model)
-        return LifswTrial(coded, models, self._source.fmt, self._runtime)
+        coded = QuantisedPyramid(
+            self._plane_map, unit, restoration, maps, quantised, header.steps(layout)
+        )
+        return LifswTrial(coded, self._preset.model_id, coder.segments, fmt, runtime)
 
-    def estimate(self, step: float) -> Estimate:
+    def estimate(self, step: float) -> Estimate | None:
         return self._rd_model.at(step)
 
     @functools.cached_property
@@ -132,32 +161,39 @@ class LifswStepEncoder:
 
     @functools.cached_property
     def _on_excerpt(self) -> "LifswStepEncoder":
-        preset = replace(self._preset, restoration=False, pool=0)
+        preset = self._preset._replace(restoration=0, pool=0)
         return LifswStepEncoder(excerpt(self._source, _EXCERPT_SAMPLES), preset, self._runtime)
 
     def _restoration(self, step: float) -> Restoration:
         part = self._on_excerpt
         return _fit_restoration(part.at(step).coded, part._source, self._runtime)
 
-    def _quantise(self, maps: SubtreeMaps, tcq_step: float) -> Pyramid:
+    def _quantise(
+        self, next_level: Callable[[list[Band]], list[NDArray[Any]]], maps: SubtreeMaps, unit: float
+    ) -> Pyramid:
         """Predict each level from the decoded one before it, and quantise what is left."""
         pyramid = self.pyramid()
         shared = self._source.fmt.size <= _MAX_CACHED_SAMPLES
         if not shared:
             self._cached = None
-        search = _NEURAL_SEARCH if self._preset.neural_rdoq else AdaptiveSearch
-        quantiser = LevelQuantiser(self._layout, tcq_step, self._runtime, search)
-        predictor = MapPredictor(maps, self._layout, self._subtrees, tcq_step)
-        quantised = [quantiser.next_level(pyramid[0])]
+        predictor = MapPredictor(maps, self._layout, self._subtrees, unit)
+        quantised = [next_level(pyramid[0])]
         for depth in range(1, len(pyramid)):
-            residuals = _subtract(pyramid[depth], predictor.predict(depth, quantised[-1]), shared)
-            quantised.append(quantiser.next_level(residuals))
+            prediction = predictor.predict(depth, quantised[-1])
+            quantised.append(next_level(_subtract(pyramid[depth], prediction, shared)))
         return quantised
 
     def pyramid(self) -> Pyramid:
         if self._cached is None:
             self._cached = _analyse(self._source, self._plane_map, self._runtime)
         return self._cached
+
+
+def _tiling(fmt: SampleFormat) -> tuple[int, int]:
+    """The side of a tile, and its lanes. Both cost bytes, so a small picture has few."""
+    pixels = fmt.height * fmt.width
+    side = _WHOLE_TILE if pixels <= _MAX_UNTILED_PIXELS else _TILE
+    return side, min(1 << (pixels // _PIXELS_PER_LANE).bit_length(), MAX_LANES)
 
 
 def _analyse(source: Source, plane_map: PlaneMap, runtime: Runtime) -> Pyramid:

@@ -43,6 +43,8 @@ class Quantisation(Schema):
     """The id of the model that restores the picture after decoding; 0 for none."""
     restoration_strength: Annotated[float, Field(ge=0, le=MAX_STRENGTH)] = 1
     """The share of that model's correction that is made."""
+    steps: list[list[Annotated[int, Field(ge=1, le=255)]]] | None = None
+    """For each plane and level from fine to coarse, the step in units that restoration expects."""
 
 
 class LifswParameters(Schema):
@@ -82,6 +84,7 @@ def to_parameters(coded: QuantisedPyramid, fmt: SampleFormat) -> LifswParameters
         planes=coded.plane_map,
         restoration=coded.restoration.model_id,
         restoration_strength=coded.restoration.strength,
+        steps=None if coded.steps is None else coded.steps.tolist(),
     )
     return LifswParameters(
         wavelet="cdf97", quantisation=quantisation, maps=maps, **flatten_pyramid(coded.quantised)
@@ -103,7 +106,13 @@ def from_parameters(
         raise InvalidDataError(f"A coefficient is out of range: the limit is {2 * MAX_INDEX}.")
     maps = _parse_maps(parameters.maps, Subtrees.of(layout))
     restoration = Restoration(quantisation.restoration, quantisation.restoration_strength)
-    return QuantisedPyramid(quantisation.planes, quantisation.unit, restoration, maps, quantised)
+    steps, levels = quantisation.steps, len(sizes) - 1
+    if steps is not None and [len(row) for row in steps] != [levels] * fmt.channels:
+        raise InvalidDataError(f"For this shape, steps needs {fmt.channels} lists of {levels}.")
+    table = None if steps is None else np.array(steps)
+    return QuantisedPyramid(
+        quantisation.planes, quantisation.unit, restoration, maps, quantised, table
+    )
 
 
 def flatten_pyramid(pyramid: Pyramid) -> dict[str, Any]:

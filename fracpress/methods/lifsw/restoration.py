@@ -16,8 +16,8 @@ from fracpress.coefficients.network import FRACTION_BITS, LINEAR, RECTIFIED, Net
 from fracpress.models.store import load_model
 from fracpress.transforms.wavelet import Band
 
-UNRESTORED, RESTORED = RESTORATIONS = (0, 1)
-MODEL = "restoration_1"
+# The ids. The first network was trained on the serial streams, and the second on the multipass one.
+UNRESTORED, _, RESTORED = RESTORATIONS = (0, 1, 2)
 # A file holds its strength as a multiple of this.
 STRENGTH_STEP = 1 / 16
 MAX_STRENGTH = 2
@@ -29,7 +29,7 @@ GATE_CONVOLUTIONS = 2
 _NETWORK_RADIUS = GATE_CONVOLUTIONS + 2
 # A feature reaches two further, through the slopes.
 RADIUS = _NETWORK_RADIUS + 2
-# An output of 1 corrects a coefficient by this many TCQ steps.
+# An output of 1 corrects a coefficient by this many steps.
 OUTPUT_SCALE = 0.25
 # After a plane's three bands come their predictions from the first plane.
 _FIRST_PREDICTION = Channel.THIRD_BAND + 1
@@ -40,11 +40,18 @@ _RESPONSE_BOUNDS = (-255, 255)
 _GATE_BITS = 7
 _GATE_BOUNDS = (-(2**_GATE_BITS), 2**_GATE_BITS)
 
+# For each plane, the quantiser's step at a level, in 8-bit units.
+Steps = NDArray[np.float64]
+
 
 class Restoration(NamedTuple):
     model_id: int
     # The share of the network's correction that is made.
     strength: float
+
+    def radius(self, levels_below: int) -> int:
+        """How far it reads at a level; 0 where it does nothing."""
+        return RADIUS if self.model_id != UNRESTORED and 0 <= levels_below < LEVELS else 0
 
 
 NO_RESTORATION = Restoration(UNRESTORED, 1)
@@ -64,21 +71,23 @@ class GatedFilter(NamedTuple):
 
 
 def restore(
-    bands: list[Band], tcq_step: float, levels_below: int, backend: Backend, strength: float = 1
+    bands: list[Band], steps: Steps, levels_below: int, restoration: Restoration, backend: Backend
 ) -> list[Band]:
     """Return a low band and its three detail bands, with their first PLANES planes corrected."""
-    outputs = run_gated(network(levels_below), inputs_of(bands, tcq_step, _NETWORK_RADIUS), backend)
-    scale = np.float32(tcq_step * strength * OUTPUT_SCALE / 2**FRACTION_BITS)
+    gated = network(restoration.model_id, levels_below)
+    outputs = run_gated(gated, inputs_of(bands, steps, _NETWORK_RADIUS), backend)
+    scales = (steps * restoration.strength * OUTPUT_SCALE / 2**FRACTION_BITS).astype(np.float32)
     restored = [band.copy() for band in bands]
     for number, band in enumerate(restored):
-        for plane, values in enumerate(band[:PLANES]):
+        for plane, (values, scale) in enumerate(zip(band[:PLANES], scales, strict=False)):
             values += outputs[: len(values), : values.shape[1], PLANES * number + plane] * scale
     return restored
 
 
-def inputs_of(bands: list[Band], tcq_step: float, margin: int) -> NDArray[np.int16]:
+def inputs_of(bands: list[Band], steps: Steps, margin: int) -> NDArray[np.int16]:
     """Rows x columns x the features' signed values. Planes that the picture lacks stay blank."""
-    low, *details = (band[:PLANES] * np.float32(1 / tcq_step) for band in bands)
+    scales = (1 / steps[:PLANES, None, None]).astype(np.float32)
+    low, *details = (band[:PLANES] * scales for band in bands)
     features = FeatureMaps(low, margin, CHANNELS)
     for plane in range(len(low)):
         features.fill_gradients(plane)
@@ -118,9 +127,9 @@ def run_gated(
 
 
 @functools.cache
-def network(levels_below: int) -> GatedFilter:
+def network(model_id: int, levels_below: int) -> GatedFilter:
     """Each level has its own biases in the gates. The other layers' biases only round."""
-    arrays = load_model(MODEL)
+    arrays = load_model(f"restoration_{model_id}")
     gates = [
         NetworkLayer.of(arrays[f"gate_{n}"], arrays[f"gate_biases_{n}"][levels_below], bounds)
         for n, bounds in enumerate([RECTIFIED] * (GATE_CONVOLUTIONS + 1) + [_GATE_BOUNDS])

@@ -1,0 +1,280 @@
+"""The segments of a multipass stream, and the decoding of as much of them as is wanted.
+
+The first holds the step table and the lowpass. Then each level has one, coarsest first, with a
+part for every tile. See docs/format/multipass.md.
+"""
+
+import zlib
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.backend.runtime import Runtime
+from fracpress.bitstream.byte_io import ByteReader, sized
+from fracpress.coefficients.layout import Layout, LevelShape, Pyramid, Size, Tile, narrowed
+from fracpress.coefficients.multipass.contexts import STRENGTH_BITS, Floats, LevelSteps, padded
+from fracpress.coefficients.multipass.decoder import decode_level
+from fracpress.coefficients.multipass.model import BANDS, ContextModel
+from fracpress.coefficients.tiles import code_lowpass
+from fracpress.entropy import rans
+from fracpress.entropy.range_coder import start_decoder
+from fracpress.errors import DamagedInputError
+
+MAX_LANES = 32
+# A tile's side is a multiple of this, which is one coefficient of the coarsest level there can be.
+TILE_UNIT = 128
+DIAGONAL_ONE, STRENGTH_ONE, NIBBLE = 16, 32, 16
+PLAIN_STEP = 32
+_CHECK_BYTES = 2
+
+Area = tuple[slice, slice]
+
+
+class StepTable(NamedTuple):
+    """Perceptual quantisation. Each array is planes x levels, from the finest level up."""
+
+    # In units, where nothing masks.
+    steps: NDArray[Any]
+    # One row: the diagonal band's step over the other two's, out of DIAGONAL_ONE.
+    diagonals: NDArray[Any]
+    # Masking's exponent is its strength over STRENGTH_ONE. It sets in at an activity of 2 ** knee
+    # squared 8-bit units. The two share a byte.
+    strengths: NDArray[Any]
+    knees: NDArray[Any]
+
+    def pack(self) -> bytes:
+        masking = self.strengths * NIBBLE + self.knees
+        return np.vstack([self.steps, self.diagonals, masking]).astype(np.uint8).tobytes()
+
+    @classmethod
+    def unpack(cls, reader: ByteReader, planes: int, levels: int) -> Self:
+        rows = np.frombuffer(reader.take((2 * planes + 1) * levels), np.uint8).reshape(-1, levels)
+        steps, diagonals, masking = np.split(rows.astype(np.int32), [planes, planes + 1])
+        if not (steps.all() and diagonals.all()):
+            raise reader.damaged("holds a step of zero")
+        return cls(steps, diagonals, *np.divmod(masking, NIBBLE))
+
+
+@dataclass(frozen=True)
+class StreamHeader:
+    """`unit` is in 8-bit units. Without a `table`, every step is PLAIN_STEP units."""
+
+    unit: float
+    table: StepTable | None
+    tile_side: int
+    lanes: int
+
+    def level_steps(self, planes: int, levels_below: int) -> LevelSteps:
+        if self.table is None:
+            plain = np.full((planes, BANDS), PLAIN_STEP, np.float32)
+            return LevelSteps(
+                plain, np.zeros(planes, np.float32), np.zeros(planes, np.int32), levels_below, False
+            )
+        steps, diagonal, strengths, knees = (part[:, levels_below] for part in self.table)
+        unmasked = np.outer(steps, [1, 1, diagonal[0] / DIAGONAL_ONE])
+        # The low band has a gain of 2 for each level.
+        sensitivities = self.unit**2 * 0.5 ** (knees + 2 * (levels_below + 1))
+        return LevelSteps(
+            unmasked.astype(np.float32),
+            sensitivities.astype(np.float32),
+            (strengths * 2**STRENGTH_BITS // STRENGTH_ONE).astype(np.int32),
+            levels_below,
+            True,
+        )
+
+    def steps(self, layout: Layout) -> NDArray[Any]:
+        """As in a `StepTable`."""
+        plain = np.full((layout.planes, len(layout.levels) - 1), PLAIN_STEP)
+        return plain if self.table is None else self.table.steps
+
+    def lowpass_steps(self, layout: Layout) -> Floats:
+        return self.steps(layout)[:, -1, None, None].astype(np.float32)
+
+    def tiled(self, layout: Layout) -> Layout:
+        """`layout` with tiles of this stream's size."""
+        depths = len(layout.levels) - 1
+        sides = [self.tile_side >> min(depths - depth + 1, depths) for depth in range(depths + 1)]
+        levels = (
+            LevelShape(level.bands, (side, side))
+            for level, side in zip(layout.levels, sides, strict=True)
+        )
+        return Layout(layout.planes, list(levels))
+
+
+class Coding(NamedTuple):
+    """What the method's own header says of the stream."""
+
+    model: ContextModel
+    layout: Layout
+    unit: float
+    has_table: bool
+
+
+class TileState:
+    """What a tile's next level is coded from, alike in both directions."""
+
+    def __init__(self, layout: Layout, tile: Tile, lowpass: Floats, lanes: int) -> None:
+        self.tile = tile
+        self.low = np.ascontiguousarray(lowpass[:, *layout.levels[0].area(tile)])
+        self.parents = self.blank_bands()
+        self.trellis_states = np.zeros(lanes, np.int64)
+
+    def blank_bands(self) -> Floats:
+        planes, rows, columns = self.low.shape
+        return np.zeros((BANDS, planes, *padded(rows, columns)), np.float32)
+
+    def merged_size(self, level: LevelShape) -> Size:
+        (across, _), (down, _), _ = level.bands
+        rows, columns = (
+            min(2 * side, across[axis] + down[axis] - 2 * side * index)
+            for axis, (side, index) in enumerate(zip(level.tile_size, self.tile, strict=True))
+        )
+        return rows, columns
+
+    def advance(self, values: Floats, low: Floats, is_shared: bool) -> NDArray[Any]:
+        """Go on to the next level. Return `values`, narrowed if other tiles share the memory."""
+        unpadded = values[..., : self.low.shape[1], : self.low.shape[2]]
+        self.low, self.parents = low, values if len(low) else low
+        return narrowed(unpadded) if is_shared else unpadded
+
+
+def join_tiles(layout: Layout, depth: int, parts: dict[Tile, NDArray[Any]]) -> list[NDArray[Any]]:
+    """A level's bands from its tiles' values. What no tile gives is zero, and takes no memory."""
+    level = layout.levels[depth]
+    size = level.bands[0].size[0], level.bands[1].size[1]
+    whole = parts.get((0, 0))
+    if whole is None or whole.shape[2:] != size:
+        dtype = np.result_type(np.int8, *{part.dtype for part in parts.values()})
+        whole = np.zeros((BANDS, layout.planes, *size), dtype)
+        for tile, part in parts.items():
+            whole[:, :, *level.area(tile)] = part
+    return [
+        band[:, :rows, :columns]
+        for band, ((rows, columns), _) in zip(whole, level.bands, strict=True)
+    ]
+
+
+def write(
+    header: StreamHeader, lowpass: bytes, levels: Iterable[Sequence[bytes]], before: bytes
+) -> list[bytes]:
+    """`before` is what the method puts ahead of these segments, which their checks cover too."""
+    table = header.table.pack() if header.table else b""
+    fields = bytes([header.tile_side // TILE_UNIT, header.lanes])
+    contents = [fields + table + lowpass, *(sized(parts[:-1]) + parts[-1] for parts in levels)]
+    return [
+        check + content for check, content in zip(_checks(before, contents), contents, strict=True)
+    ]
+
+
+def read(
+    segments: list[bytes], coding: Coding, areas: Sequence[Area], is_cut: bool, runtime: Runtime
+) -> tuple[NDArray[Any], Pyramid]:
+    """Decode the tiles that `areas` touch: one area for each level, as far as levels are wanted.
+
+    The first segment is the method's. If the file `is_cut`, its last segment may be too, and what
+    is missing is zero. It returns the header's `steps` too.
+    """
+    model, layout, (before, *segments) = coding.model, coding.layout, segments
+    _check_segments(segments, before, len(layout.levels), is_cut)
+    reader = ByteReader(segments[0][_CHECK_BYTES:], "the coefficients' header")
+    header = _read_header(reader, coding)
+    (multiples,) = code_lowpass(start_decoder(reader.rest()), layout, None)
+    lowpass = multiples.astype(np.float32) * header.lowpass_steps(layout)
+    layout = header.tiled(layout)
+    tiles = layout.tiles
+    levels = [
+        _tile_parts(segment, len(tiles), is_cut and segment is segments[-1])
+        for segment in segments[1 : 1 + len(areas)]
+    ]
+    steps = [header.level_steps(layout.planes, below) for below in range(len(layout.levels) - 1)][
+        ::-1
+    ]
+
+    def decode_tile(number: int) -> list[NDArray[Any]]:
+        tile, decoded = tiles[number], []
+        wanted = max(
+            (d for d, area in enumerate(areas, 1) if _touches(layout.levels[d], tile, area)),
+            default=0,
+        )
+        parts = [level[number] for level in levels[:wanted] if number < len(level)]
+        state_bytes = header.lanes * rans.STATE_BYTES
+        if not parts or (is_cut and len(parts[0]) < state_bytes):
+            return []
+        first = ByteReader(parts[0], "a tile")
+        states, parts[0] = rans.read_states(first.take(state_bytes)), first.rest()
+        state = TileState(layout, tile, lowpass, header.lanes)
+        for level, level_steps, part in zip(layout.levels[1:], steps, parts, strict=False):
+            words = rans.RansReader(states, rans.read_words(part))
+            values, low, needed = decode_level(
+                model,
+                level_steps,
+                state.low,
+                state.parents,
+                *state.merged_size(level),
+                words,
+                state.trellis_states,
+            )
+            if 2 * needed != len(part) and not is_cut:
+                raise first.damaged("is not as long as its contents")
+            decoded.append(state.advance(values, low, len(tiles) > 1))
+        return decoded
+
+    by_tile = dict(zip(tiles, runtime.map(decode_tile, range(len(tiles))), strict=True))
+    details = [
+        join_tiles(layout, depth, {tile: found.pop(0) for tile, found in by_tile.items() if found})
+        for depth in range(1, len(areas) + 1)
+    ]
+    return header.steps(layout), [[lowpass], *details]
+
+
+def _read_header(reader: ByteReader, coding: Coding) -> StreamHeader:
+    tile_units, lanes = reader.take(2)
+    if not tile_units or lanes.bit_count() != 1 or lanes > MAX_LANES:
+        raise reader.damaged("holds an impossible tiling")
+    planes, levels = coding.layout
+    table = StepTable.unpack(reader, planes, len(levels) - 1) if coding.has_table else None
+    return StreamHeader(coding.unit, table, tile_units * TILE_UNIT, lanes)
+
+
+def _checks(before: bytes, contents: Iterable[bytes]) -> Iterable[bytes]:
+    """For each segment, the low bytes of the CRC-32 of everything up to its end."""
+    crc = zlib.crc32(before)
+    for content in contents:
+        crc = zlib.crc32(content, crc)
+        yield crc.to_bytes(4, "little")[:_CHECK_BYTES]
+
+
+def _check_segments(segments: list[bytes], before: bytes, count: int, is_cut: bool) -> None:
+    """The container's CRC covers a whole file. In a cut one, each whole segment has its own."""
+    if len(segments) > count or (len(segments) < count and not is_cut):
+        raise DamagedInputError(
+            f"The file is damaged: its shape needs {count} levels, and it has {len(segments)}."
+        )
+    if is_cut:
+        whole = segments[:-1]
+        if not whole:
+            raise DamagedInputError(
+                "The file is cut short before its first level. Send more of it."
+            )
+        checks = _checks(before, (segment[_CHECK_BYTES:] for segment in whole))
+        if not all(map(bytes.startswith, whole, checks)):
+            raise DamagedInputError("The file is damaged: the check of a level does not match.")
+
+
+def _tile_parts(segment: bytes, tiles: int, is_cut: bool) -> list[bytes]:
+    """All but the last tile's part are behind their lengths."""
+    reader = ByteReader(segment[_CHECK_BYTES:], "a level")
+    parts = (
+        reader.sized_while_there(tiles - 1)
+        if is_cut
+        else [reader.sized() for _ in range(tiles - 1)]
+    )
+    return [*parts, reader.rest()] if len(parts) == tiles - 1 else parts
+
+
+def _touches(level: LevelShape, tile: Tile, area: Area) -> bool:
+    spans = zip(level.area(tile), area, strict=True)
+    return all(own.start < wanted.stop and wanted.start < own.stop for own, wanted in spans)

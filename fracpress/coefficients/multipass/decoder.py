@@ -1,0 +1,114 @@
+"""Decodes one level of a tile."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.backend.jit import allocating_kernel, inline_internal, internal
+from fracpress.backend.simd import count_below
+from fracpress.coefficients.multipass import contexts
+from fracpress.coefficients.multipass.contexts import Floats, Level, LevelSteps
+from fracpress.coefficients.multipass.model import (
+    BANDS,
+    EXTRA_BITS,
+    FLAG_NETWORK,
+    PHASES,
+    PLAIN_TOKENS,
+    TOKEN_STARTS,
+    ContextModel,
+    distribution,
+    multiple_of,
+    next_state,
+    part_of,
+    skip_size,
+    token_interval,
+)
+from fracpress.entropy.range_coder import PROB_ONE
+from fracpress.entropy.rans import RansReader, advance, peek, read_bits
+
+
+@allocating_kernel
+def decode_level(
+    model: ContextModel,
+    steps: LevelSteps,
+    low: Floats,
+    parents: Floats,
+    height: int,
+    width: int,
+    reader: RansReader,
+    states: NDArray[np.int64],
+) -> tuple[Floats, Floats, int]:
+    """Return the level's values, the next low band and the number of words that were needed.
+
+    If the words run out, the pass that needs more stays zero, and so does all after it.
+    """
+    level = contexts.new_level(model, steps, low, parents, height, width)
+    needed = _decode_planes(level, model, reader, states)
+    return level.values, contexts.next_low_band(level), needed
+
+
+@internal
+def _decode_planes(
+    level: Level, model: ContextModel, reader: RansReader, states: NDArray[np.int64]
+) -> int:
+    cursor = 0
+    for plane in range(len(level.low)):
+        is_coded, cursor = read_bits(reader, 0, 1, cursor)
+        if not is_coded:
+            continue
+        contexts.find_masking(level, plane)
+        contexts.start_plane(level, plane)
+        for band in range(BANDS):
+            for phase in range(PHASES):
+                count = contexts.list_blocks(level, band, phase)
+                contexts.predict(level, model, plane, band, FLAG_NETWORK, count)
+                cursor = _decode_flags(level, model, count, reader, cursor)
+                contexts.record_flags(level, band, count)
+            for phase in range(PHASES):
+                count = contexts.list_coefficients(level, band, phase)
+                contexts.predict(level, model, plane, band, phase, count)
+                cursor = _decode_coefficients(level, model, count, reader, states, cursor)
+                if cursor >= len(reader.words):
+                    return cursor
+                contexts.record_coefficients(level, model, plane, band, count)
+            contexts.end_band(level)
+    return cursor
+
+
+@inline_internal
+def _decode_flags(
+    level: Level, model: ContextModel, count: int, reader: RansReader, cursor: int
+) -> int:
+    for i in range(count):
+        lane, skip = i & len(reader.states) - 1, skip_size(model, level.outputs[i])
+        level.coded[i] = is_coded = peek(reader, lane) >= skip
+        cursor = advance(
+            reader, lane, skip * is_coded, PROB_ONE - skip if is_coded else skip, cursor
+        )
+    return cursor
+
+
+@internal
+def _decode_coefficients(
+    level: Level,
+    model: ContextModel,
+    count: int,
+    reader: RansReader,
+    states: NDArray[np.int64],
+    cursor: int,
+) -> int:
+    """The one branch is rarely taken, so that the processor overlaps the lanes."""
+    for i in range(count):
+        lane, outputs = i & len(states) - 1, level.outputs[i]
+        point, state = peek(reader, lane), states[np.uintp(lane)]
+        first = distribution(outputs, state & 1)
+        token = count_below(model.ends, first, point)
+        interval = token_interval(model, outputs, first, token)
+        negative = point - interval[1] >> 63
+        start, size = part_of(interval, negative)
+        cursor, index = advance(reader, lane, start, size, cursor), token
+        if token >= PLAIN_TOKENS:
+            extra, cursor = read_bits(reader, lane, EXTRA_BITS[np.uintp(token)], cursor)
+            index = TOKEN_STARTS[np.uintp(token)] + extra
+        level.coded[i] = multiple_of(index, state & 1, negative)
+        states[np.uintp(lane)] = next_state(model, state, index)
+    return cursor

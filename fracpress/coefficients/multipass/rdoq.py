@@ -1,0 +1,402 @@
+"""Quantises and codes one level of a tile, by rate and distortion.
+
+Earlier passes are final, so a position's rate is exact under either quantiser, and a Viterbi
+search along each lane finds that lane's best path. Costs are in bits.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.backend.jit import allocating_internal, allocating_kernel, inline_internal, internal
+from fracpress.backend.numba_internals import flat
+from fracpress.backend.simd import GROUP_LANES, lanes_below, load_group, minimum, store
+from fracpress.coefficients.multipass import contexts
+from fracpress.coefficients.multipass.contexts import BLOCK, Floats, Level, LevelSteps
+from fracpress.coefficients.multipass.model import (
+    BANDS,
+    EXTRA_BITS,
+    FLAG_NETWORK,
+    MAX_INDEX,
+    MEAN,
+    NEGATIVE,
+    NONZERO,
+    OUTPUT_VALUES,
+    PHASES,
+    PLAIN_TOKENS,
+    TAIL,
+    TAIL_BITS,
+    TOKEN_STARTS,
+    TOKENS,
+    ContextModel,
+    Indices,
+    distribution,
+    multiple_of,
+    next_state,
+    part_of,
+    skip_size,
+    token_interval,
+)
+from fracpress.entropy.range_coder import PROB_ONE
+from fracpress.entropy.rans import Symbols, append, append_bits
+
+_TOKEN_OF = (
+    np.searchsorted(TOKEN_STARTS, np.arange(TOKEN_STARTS[-2] + 1), "right").astype(np.uint8) - 1
+)
+# A position has four candidates, numbered 2 * quantiser + parity.
+_CANDIDATES = 4
+_MAX_MULTIPLE = 2 * (MAX_INDEX - 2)
+# The search steps the lanes together, as one vector.
+MAX_LANES = GROUP_LANES
+_UNREACHED = np.float32(1e30)
+# What the blocks of a plane must save together, for it to be coded.
+_MIN_PLANE_BITS = 4
+
+
+class Rates(NamedTuple):
+    """The bits of a binary decision by its value and output, and of a token as in `tails`."""
+
+    binary: Floats
+    tokens: Floats
+
+
+class Objective(NamedTuple):
+    """How a level's errors are weighed against its bits."""
+
+    # Planes x phases: what a bit is worth, in squares of the unmasked step.
+    lambdas: Floats
+    # A coefficient saves bits if its cost at zero is above the first. A block is coded if it saves
+    # the second, plus the third times what its flag costs more than that of a skipped block.
+    block_rule: Floats
+    # An error counts as if its step were masked, but by these shares of the low band's activity
+    # and of the energy of the level itself, which only the encoder knows.
+    shares: Floats
+    strengths: NDArray[np.int32]
+
+
+class Search(NamedTuple):
+    rates: Rates
+    objective: Objective
+    # Bands x planes x rows x columns, padded, in units.
+    targets: Floats
+    # For the plane in hand: what a squared error counts for at each position, and by band about
+    # the bits that each block saves.
+    weights: Floats
+    savings: Floats
+    # For each position of a pass, in steps.
+    residuals: Floats
+    # Rounds x candidates x lanes. In a round, each lane takes one position.
+    costs: Floats
+    indices: Indices
+    # Rounds x states, with a bit for each lane: the parity on the best path to that state.
+    parities: NDArray[np.uint8]
+    # States x lanes, before and after a round.
+    path_costs: Floats
+    # For each lane: its state, and that of its path while it is traced back.
+    states: NDArray[np.int64]
+    ends: NDArray[np.int64]
+    lane_bits: int
+    symbols: Symbols
+
+
+def rates_of(model: ContextModel) -> Rates:
+    ones = model.logistic / PROB_ONE
+    shares = np.diff(model.tails, prepend=0) / 2**TAIL_BITS
+    tokens = EXTRA_BITS - np.log2(shares + 2.0**-TAIL_BITS)
+    tables = -np.log2([1 - ones, ones]), tokens.ravel()
+    return Rates(*(np.array(table, np.float32) for table in tables))
+
+
+@allocating_kernel
+def encode_level(
+    model: ContextModel,
+    rates: Rates,
+    objective: Objective,
+    steps: LevelSteps,
+    low: Floats,
+    parents: Floats,
+    height: int,
+    width: int,
+    targets: Floats,
+    states: NDArray[np.int64],
+) -> tuple[Floats, Floats, Symbols]:
+    """Return the level's values, the next low band and the symbols for rANS."""
+    level = contexts.new_level(model, steps, low, parents, height, width)
+    search = new_search(level, model, rates, objective, targets, states)
+    count = _encode_planes(level, model, search)
+    return level.values, contexts.next_low_band(level), search.symbols[:count]
+
+
+@allocating_internal
+def new_search(
+    level: Level,
+    model: ContextModel,
+    rates: Rates,
+    objective: Objective,
+    targets: Floats,
+    states: NDArray[np.int64],
+) -> Search:
+    most, (rows, pitch), paths = len(level.coded), targets.shape[2:], len(model.trellis) // 2
+    rounds = most // len(states) + 1
+    return Search(
+        rates,
+        objective,
+        targets,
+        np.ones((rows, pitch), np.float32),
+        np.empty((BANDS, rows // BLOCK, pitch // BLOCK), np.float32),
+        np.empty(most, np.float32),
+        np.zeros((rounds, _CANDIDATES, MAX_LANES), np.float32),
+        np.empty((rounds, _CANDIDATES, MAX_LANES), np.int32),
+        np.empty((rounds, paths), np.uint8),
+        np.empty((2, paths * MAX_LANES), np.float32),
+        states,
+        np.empty_like(states),
+        round(np.log2(len(states))),
+        # Two for a coefficient at most.
+        np.empty((2 * targets.size + targets.size // BLOCK**2, 3), np.uint16),
+    )
+
+
+@internal
+def _encode_planes(level: Level, model: ContextModel, search: Search) -> int:
+    written = 0
+    for plane in range(len(level.low)):
+        is_coded = start_plane(level, search, plane)
+        written = append_bits(search.symbols, written, 0, 1, int(is_coded))
+        for band in range(BANDS * is_coded):
+            for phase in range(PHASES):
+                count = choose_flags(level, model, search, plane, band, phase)
+                written = _write_flags(level, model, search, count, written)
+                contexts.record_flags(level, band, count)
+            for phase in range(PHASES):
+                count = choose_indices(level, model, search, plane, band, phase)
+                written = write_coefficients(level, model, search, count, written)
+                contexts.record_coefficients(level, model, plane, band, count)
+            contexts.end_band(level)
+    return written
+
+
+@internal
+def start_plane(level: Level, search: Search, plane: int) -> bool:
+    """Return whether the plane is worth coding."""
+    contexts.find_masking(level, plane)
+    if level.steps.weighted:
+        _weigh_errors(level, search, plane)
+    is_coded = _estimate_savings(level, search, plane) > _MIN_PLANE_BITS
+    if is_coded:
+        contexts.start_plane(level, plane)
+    return is_coded
+
+
+@internal
+def _weigh_errors(level: Level, search: Search, plane: int) -> None:
+    (_, rows, columns), energies, targets = level.low.shape, level.room[0], search.targets
+    for row in range(rows):
+        across, down = targets[0, plane, row], targets[1, plane, row]
+        diagonal, squares, along = targets[2, plane, row], energies[0], energies[row + 1]
+        for x in range(columns):
+            squares[x + 1] = across[x] * across[x] + down[x] * down[x] + diagonal[x] * diagonal[x]
+        squares[0], squares[columns + 1] = squares[1], squares[columns]
+        for x in range(columns):
+            along[x] = squares[x] + squares[x + 1] + squares[x + 2]
+    sensitivity, strength = level.steps.sensitivities[plane], search.objective.strengths[plane]
+    of_low, of_own = search.objective.shares[0], search.objective.shares[1]
+    for row in range(rows):
+        above, middle = energies[max(row, 1)], energies[row + 1]
+        below, weights, activity = (
+            energies[min(row + 2, rows)],
+            search.weights[row],
+            level.activity[row],
+        )
+        for x in range(columns):
+            energy = of_low * activity[x] + of_own * (above[x] + middle[x] + below[x])
+            masking = contexts.power(np.float32(1) + energy * sensitivity, strength)
+            weights[x] = np.float32(1) / (masking * masking)
+
+
+@internal
+def _estimate_savings(level: Level, search: Search, plane: int) -> float:
+    """Fill `savings`, and return the sum of those above zero."""
+    rule, sums, total = search.objective.block_rule, level.room[0, 0], 0.0
+    for band in range(BANDS):
+        scale, least = _bits_per_error(level, search, plane, band, 0), rule[0]
+        for top in range(search.savings.shape[1]):
+            sums[:] = 0
+            for row in range(top * BLOCK, (top + 1) * BLOCK):
+                targets, weights = search.targets[band, plane, row], search.weights[row]
+                for x in range(len(sums)):
+                    excess = targets[x] * targets[x] * weights[x] * scale - least
+                    sums[x] += excess if excess > 0 else np.float32(0)
+            for block in range(search.savings.shape[2]):
+                saving = -rule[1]
+                for x in range(BLOCK):
+                    saving += sums[np.uintp(block * BLOCK + x)]
+                search.savings[band, top, block] = saving
+                total += max(saving, 0)
+    return total
+
+
+@inline_internal
+def _bits_per_error(level: Level, search: Search, plane: int, band: int, phase: int) -> np.float32:
+    step = level.steps.unmasked[plane, band]
+    return np.float32(np.float32(1) / (search.objective.lambdas[plane, phase] * step * step))
+
+
+@internal
+def choose_flags(
+    level: Level, model: ContextModel, search: Search, plane: int, band: int, phase: int
+) -> int:
+    """Leave a pass's flags in `level.coded`, and return their number."""
+    count, rates = contexts.list_blocks(level, band, phase), search.rates
+    contexts.predict(level, model, plane, band, FLAG_NETWORK, count)
+    for i in range(count):
+        top, left = divmod(level.positions[i], search.targets.shape[3])
+        output = level.outputs[i, NONZERO]
+        flag_bits = rates.binary[1, output] - rates.binary[0, output]
+        saving = search.savings[band, top // BLOCK, left // BLOCK]
+        level.coded[i] = saving > search.objective.block_rule[2] * flag_bits
+    return count
+
+
+@internal
+def choose_indices(
+    level: Level, model: ContextModel, search: Search, plane: int, band: int, phase: int
+) -> int:
+    """Leave a pass's indices in `level.coded`, and return their number."""
+    count = contexts.list_coefficients(level, band, phase)
+    contexts.predict(level, model, plane, band, phase, count)
+    _list_candidates(level, model, search, plane, band, phase, count)
+    if count:
+        _viterbi(model, search, count)
+        _trace_back(model, search, count, level.coded)
+    return count
+
+
+@internal
+def _list_candidates(
+    level: Level, model: ContextModel, search: Search, plane: int, band: int, phase: int, count: int
+) -> None:
+    """Under each quantiser, the best index of each parity, with its cost."""
+    rates, targets, weights = search.rates, flat(search.targets[band, plane]), flat(search.weights)
+    scale, factors = _bits_per_error(level, search, plane, band, phase), flat(level.room)
+    for i in range(count):
+        at = np.uintp(level.positions[i])
+        step = contexts.local_step(level, plane, band, at)
+        search.residuals[i] = targets[at] / step - model.means[level.outputs[i, MEAN]]
+        factors[i] = weights[at] * scale * step * step
+    for i in range(count):
+        outputs, size, weight = level.outputs[i], abs(search.residuals[i]), factors[i]
+        side, whole = np.uintp(search.residuals[i] < 0), int(min(size, np.float32(_MAX_MULTIPLE)))
+        signs, (turn, lane) = rates.binary[side], _place(search, i)
+        for quantiser in range(2):
+            nonzero, below = outputs[NONZERO + quantiser], (whole + quantiser) >> 1
+            tail = (quantiser * OUTPUT_VALUES + np.int64(outputs[TAIL + quantiser])) * TOKENS
+            zero_cost = rates.binary[0, nonzero] + weight * size * size
+            for parity in range(2):
+                index = max(below + ((below ^ parity) & 1), 2 - parity)
+                error = size - np.float32(2 * index - quantiser)
+                cost = weight * error * error + rates.binary[1, nonzero]
+                cost += signs[outputs[np.uintp(NEGATIVE + int(index > 1))]]
+                cost += rates.tokens[np.uintp(tail + _token_of(index))]
+                is_kept = (parity == 1) | (cost < zero_cost)
+                search.costs[turn, 2 * quantiser + parity, lane] = (
+                    cost if parity else min(cost, zero_cost)
+                )
+                search.indices[turn, 2 * quantiser + parity, lane] = index * is_kept
+
+
+@inline_internal
+def _place(search: Search, i: int) -> tuple[np.uintp, np.uintp]:
+    """The round and the lane of a pass's position."""
+    return np.uintp(i >> search.lane_bits), np.uintp(i & len(search.states) - 1)
+
+
+@internal
+def _viterbi(model: ContextModel, search: Search, count: int) -> None:
+    """Fill `parities`, and leave in `ends` the state in which each lane's best path ends.
+
+    On an even index, the states 2k and 2k + 1 lead to k and to k ^ feedback. An odd index flips
+    the bits of `feedforward` in either.
+    """
+    feedforward, feedback = np.int64(model.trellis[1]), np.int64(model.trellis[2])
+    lanes, paths, extended = len(search.states), search.path_costs[0], search.path_costs[1]
+    paths[:] = _UNREACHED
+    for lane in range(lanes):
+        paths[search.states[lane] * MAX_LANES + lane] = 0
+    for turn in range(count // lanes + 1):
+        if turn == count // lanes:  # The last round is for some of the lanes only.
+            _find_ends(paths, search.ends[count % lanes : lanes], count % lanes)
+        costs, parities = flat(search.costs[turn]), search.parities[turn]
+        for quantiser in range(2):
+            even = load_group(costs, 2 * quantiser * MAX_LANES)
+            odd = load_group(costs, (2 * quantiser + 1) * MAX_LANES)
+            for k in range(len(parities) // 2):
+                by_even = load_group(paths, (2 * k + quantiser) * MAX_LANES) + even
+                by_odd = load_group(paths, (2 * (k ^ feedforward) + quantiser) * MAX_LANES) + odd
+                state = k ^ quantiser * feedback
+                store(extended, state * MAX_LANES, minimum(by_odd, by_even))
+                parities[np.uintp(state)] = lanes_below(by_odd, by_even)
+        paths, extended = extended, paths
+    _find_ends(paths, search.ends[: count % lanes], 0)
+
+
+@inline_internal
+def _find_ends(paths: Floats, ends: NDArray[np.int64], first_lane: int) -> None:
+    for number in range(len(ends)):
+        best = first_lane + number
+        for at in range(best, len(paths), MAX_LANES):
+            best = at if paths[np.uintp(at)] < paths[np.uintp(best)] else best
+        ends[number] = best // MAX_LANES
+
+
+@internal
+def _trace_back(model: ContextModel, search: Search, count: int, indices: Indices) -> None:
+    feedforward, feedback = np.int64(model.trellis[1]), np.int64(model.trellis[2])
+    half = len(model.trellis) // 4
+    for i in range(count - 1, -1, -1):
+        turn, lane = _place(search, i)
+        state = search.ends[lane]
+        parity, quantiser = (
+            np.int64(search.parities[turn, np.uintp(state)] >> lane) & 1,
+            np.int64(state >= half),
+        )
+        indices[np.uintp(i)] = search.indices[turn, np.uintp(2 * quantiser + parity), lane]
+        search.ends[lane] = 2 * (state ^ feedback & -quantiser ^ feedforward & -parity) + quantiser
+
+
+@inline_internal
+def _write_flags(
+    level: Level, model: ContextModel, search: Search, count: int, written: int
+) -> int:
+    for i in range(count):
+        skip = skip_size(model, level.outputs[i])
+        start, size = (skip, PROB_ONE - skip) if level.coded[i] else (0, skip)
+        written = append(search.symbols, written, i & len(search.states) - 1, start, size)
+    return written
+
+
+@internal
+def write_coefficients(
+    level: Level, model: ContextModel, search: Search, count: int, written: int
+) -> int:
+    """Code the indices in `level.coded`, and leave their signed multiples there."""
+    states, symbols = search.states, search.symbols
+    for i in range(count):
+        lane, outputs, index = i & len(states) - 1, level.outputs[i], int(level.coded[i])
+        quantiser = states[np.uintp(lane)] & 1
+        states[np.uintp(lane)] = next_state(model, states[np.uintp(lane)], index)
+        token, negative = _token_of(index), -int((search.residuals[i] < 0) & (index > 0))
+        interval = token_interval(model, outputs, distribution(outputs, quantiser), token)
+        start, size = part_of(interval, negative)
+        written = append(symbols, written, lane, start, size)
+        if token >= PLAIN_TOKENS:
+            extra = index - TOKEN_STARTS[np.uintp(token)]
+            written = append_bits(symbols, written, lane, EXTRA_BITS[np.uintp(token)], extra)
+        level.coded[i] = multiple_of(index, quantiser, negative)
+    return written
+
+
+@inline_internal
+def _token_of(index: int) -> int:
+    return int(np.int64(_TOKEN_OF[np.uintp(min(index, len(_TOKEN_OF) - 1))]))

@@ -1,0 +1,136 @@
+"""The encoder's tunables: what each effort uses, and where each tune spends its bits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.coefficients.multipass.bitstream import (
+    DIAGONAL_ONE,
+    NIBBLE,
+    PLAIN_STEP,
+    STRENGTH_ONE,
+    StepTable,
+)
+from fracpress.coefficients.multipass.contexts import STRENGTH_BITS
+from fracpress.coefficients.multipass.rdoq import Objective
+from fracpress.options import Effort
+from fracpress.transforms.planes import MIX_ONE
+
+
+class LifswPreset(NamedTuple):
+    # The ids of the context model and of the restoration.
+    model_id: int
+    restoration: int
+    # How many domains each range is compared with; 0 for no maps.
+    pool: int
+
+
+PRESETS: dict[Effort, LifswPreset] = {
+    "fast": LifswPreset(model_id=2, restoration=0, pool=0),
+    "default": LifswPreset(model_id=3, restoration=0, pool=256),
+    "max": LifswPreset(model_id=4, restoration=2, pool=4096),
+}
+
+ByLevel = tuple[float, ...]
+_TILT_PIVOT, _MAX_TILT_OCTAVES = 14, 2
+
+
+@dataclass(frozen=True)
+class Weighting:
+    """Perceptual quantisation. Tuples by level go from the finest up, and their last goes on."""
+
+    # Red, green and blue, each from the luma, red-green and blue-yellow planes.
+    mix: tuple[ByLevel, ...]
+    # For each plane, by level: the logarithm of the step in units.
+    steps: tuple[ByLevel, ...]
+    diagonals: ByLevel
+    # What those gain, for luma and for chroma by level, when the quality's step doubles.
+    tilts: tuple[ByLevel, ByLevel]
+    # For luma and for chroma, by level: masking's exponent, and the logarithm of its knee.
+    strengths: tuple[ByLevel, ByLevel]
+    knees: tuple[ByLevel, ByLevel]
+
+    def colour_mix(self, channels: int) -> list[int]:
+        """Grey is luma alone, and alpha is coded like it."""
+        mix = np.eye(channels) * self.mix[1][0]
+        if channels > 2:
+            mix[:3, :3] = self.mix
+        return [round(MIX_ONE * share) for share in mix.ravel()]
+
+    def table(self, channels: int, levels: int, step: float) -> StepTable:
+        planes = _plane_kinds(channels)
+        chroma = np.minimum(planes, 1)
+        octaves = np.clip(np.log2(step / _TILT_PIVOT), -_MAX_TILT_OCTAVES, _MAX_TILT_OCTAVES)
+        tilts = _by_level(self.tilts, levels)[chroma] * octaves
+        fields = (
+            2 ** (_by_level(self.steps, levels)[planes] + tilts),
+            2 ** _by_level([self.diagonals], levels) * DIAGONAL_ONE,
+            (_by_level(self.strengths, levels)[chroma] * STRENGTH_ONE).clip(0, NIBBLE - 1),
+            _by_level(self.knees, levels)[chroma].clip(0, NIBBLE - 1),
+        )
+        return StepTable(*(np.rint(field).clip(0, 255).astype(np.int32) for field in fields))
+
+
+@dataclass(frozen=True)
+class Tune:
+    # The unit over the step of a uniform quantiser that does about as well by this tune's measure.
+    unit_ratio: float
+    # What a bit is worth in squared steps: for luma and for chroma by level, and a factor by phase.
+    lambdas: tuple[ByLevel, ByLevel]
+    phases: tuple[float, float, float, float]
+    # As in `Objective`; the exponents are for luma and for chroma, by level.
+    block_rule: tuple[float, float, float]
+    shares: tuple[float, float] = (0, 0)
+    exponents: tuple[ByLevel, ByLevel] = ((0,), (0,))
+    weighting: Weighting | None = None
+
+    def objective(self, channels: int, levels_below: int) -> Objective:
+        chroma = np.minimum(_plane_kinds(channels), 1)
+        lambdas, exponents = (
+            _by_level(rows, levels_below + 1)[chroma, -1] for rows in (self.lambdas, self.exponents)
+        )
+        return Objective(
+            np.outer(lambdas, self.phases).astype(np.float32),
+            np.array(self.block_rule, np.float32),
+            np.array(self.shares, np.float32).clip(0),
+            np.rint(exponents.clip(0) * 2**STRENGTH_BITS).astype(np.int32),
+        )
+
+
+PSNR = Tune(
+    unit_ratio=0.62 / PLAIN_STEP,
+    lambdas=((0.3, 0.33, 0.32, 0.29), (0.24, 0.27, 0.29, 0.27)),
+    phases=(0.92, 1, 1.02, 1.08),
+    block_rule=(4.5, 4.0, 0.55),
+)
+PERCEPTUAL = Tune(
+    unit_ratio=0.031,
+    lambdas=((0.212, 0.148, 0.269, 0.228), (0.406, 0.24, 0.315, 0.282)),
+    phases=(0.95, 1, 1.2, 1.25),
+    block_rule=(6.152, 2.973, 0.378),
+    shares=(0.518, 1.913),
+    exponents=((0.141, 0.162, 0.21, 0.236), (0.07, 0.042, 0.085)),
+    weighting=Weighting(
+        mix=((0.601, 1.035, -0.12), (0.607, -0.443, -0.093), (0.573, -0.333, 1.102)),
+        steps=(
+            (5.042, 4.612, 3.998, 3.623, 3.575),
+            (5.759, 5.541, 4.968, 4.826, 4.153),
+            (6.582, 5.905, 5.028, 4.461, 4.223),
+        ),
+        diagonals=(0.175, 0.468, 0.208, 0.051),
+        tilts=((0.004, -0.055, -0.129, 0.034), (0.229, -0.026, -0.222, 0.022)),
+        strengths=((0.15, 0.13, 0.369, 0.145), (-0.007, 0.098, 0.194)),
+        knees=((8.766, 9.396, 12.674, 12.097), (8.446, 10.505, 10.253)),
+    ),
+)
+
+
+def _plane_kinds(channels: int) -> list[int]:
+    return [0, 1, 2, 0][:channels] if channels > 2 else [0] * channels
+
+
+def _by_level(rows: Sequence[ByLevel], levels: int) -> NDArray[np.float64]:
+    return np.array([np.take(row, range(levels), mode="clip") for row in rows], np.float64)
