@@ -132,7 +132,7 @@ class PlaneMap(Schema):
     def _matrix(self, channels: int) -> NDArray[np.float32] | None:
         """The matrix that takes planes to channels, or None for the identity."""
         if self.mix:
-            return (np.reshape(self.mix, (channels, channels)) / MIX_ONE).astype(np.float32)
+            return np.array(np.divide(self.mix, MIX_ONE), np.float32).reshape(channels, channels)
         if not any(self.turns):
             return None
         matrix, pairs = np.eye(channels), itertools.combinations(range(channels), 2)

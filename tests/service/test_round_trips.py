@@ -41,7 +41,8 @@ def test_headers_and_json_carry_the_same_true_figures(client):
     assert document["bytes"] == len(binary.content)
     assert document["ratio"] == len(png(PHOTO)) / len(binary.content)
     assert (document.pop("shape"), binary.headers["Fracpress-Shape"]) == ([40, 56, 3], "40,56,3")
-    assert document.pop("fallback_reason") is document.pop("lossy_columns") is None
+    for absent in ("fallback_reason", "lossy_columns", "ssimulacra2"):
+        assert document.pop(absent) is None
     assert (document.pop("warnings"), binary.headers.get("Fracpress-Warnings")) == ([], None)
     for name, value in document.items():
         assert binary.headers[f"Fracpress-{name.replace('_', '-')}"] == str(value)
