@@ -11,9 +11,9 @@ run: $(VENV)/.has-service
 test: $(VENV)/.has-test
 	$(PYTEST) $(ARGS)
 
-# As `test`, but neither the browser's tests nor the checks of the CUDA kernels may be skipped.
-test-all: $(VENV)/.has-test $(VENV)/.has-cuda-checks
-	FRACPRESS_NEED_BROWSER=1 FRACPRESS_NEED_CUDA_TOOLS=1 $(PYTEST) $(ARGS)
+# As `test`, but the browser, the generated clients and the CUDA kernels' checks may not be skipped.
+test-all: $(VENV)/.has-test $(VENV)/.has-cuda-checks $(VENV)/.has-generators
+	FRACPRESS_NEED_BROWSER=1 FRACPRESS_NEED_GENERATORS=1 FRACPRESS_NEED_CUDA_TOOLS=1 $(PYTEST) $(ARGS)
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint $(VENV)/.has-bench
 	$(BIN)/ruff check .
@@ -44,6 +44,13 @@ $(BIN)/python:
 
 $(VENV)/.has-service: pyproject.toml constraints.txt | $(BIN)/python
 	$(BIN)/pip install --quiet --constraint constraints.txt --editable .
+	@touch $@
+
+$(VENV)/.has-generators: tests/clients/requirements.txt tests/clients/package.json | $(BIN)/python
+	$(PYTHON) -m venv $(VENV)/generators
+	$(VENV)/generators/bin/pip install --quiet --requirement tests/clients/requirements.txt
+	cp tests/clients/package.json $(VENV)/generators
+	npm install --prefix $(VENV)/generators --no-package-lock --no-audit --no-fund
 	@touch $@
 
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python

@@ -150,7 +150,7 @@ class BoundedCodec(NamedTuple):
         return Run(len(file), encode_seconds, decode_seconds)
 
 
-def ours_bounded(bound: int = 0, effort: str = "default") -> BoundedCodec:
+def ours_bounded(bound: int = 0, effort: Effort = "default") -> BoundedCodec:
     return BoundedCodec(
         lambda pixels: fracpress.encode(pixels, max_error=bound, effort=effort, threads=1),
         lambda file: fracpress.decode(file, threads=1),

@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Literal, Protocol, overload, runtime_checkable
+from typing import Any, Literal, Protocol, Unpack, overload, runtime_checkable
 
 from numpy.typing import NDArray
 
@@ -13,6 +13,7 @@ from fracpress.decoder import decode_parsed
 from fracpress.errors import FracpressWarning
 from fracpress.inspection import inspect_encoded
 from fracpress.json_format import parse_encoded
+from fracpress.keywords import DecodeKeywords, EncodeKeywords
 from fracpress.limits import Limits
 from fracpress.media.writing import write_file
 from fracpress.methods.registry import check_options
@@ -29,11 +30,15 @@ File = bytes | bytearray | memoryview | str | os.PathLike[str] | _Readable
 
 @overload
 def encode(
-    data: object, *, output: Literal["json", "parameters"], **options: Any
+    data: object, *, output: Literal["json", "parameters"], **options: Unpack[EncodeKeywords]
 ) -> dict[str, Any]: ...
 @overload
-def encode(data: object, *, output: Literal["binary"] = ..., **options: Any) -> bytes: ...
-def encode(data: object, *, output: str = "binary", **options: Any) -> bytes | dict[str, Any]:
+def encode(
+    data: object, *, output: Literal["binary"] = ..., **options: Unpack[EncodeKeywords]
+) -> bytes: ...
+def encode(
+    data: object, *, output: str = "binary", **options: Unpack[EncodeKeywords]
+) -> bytes | dict[str, Any]:
     """Compress an array, a Pillow image, a file's bytes, an open file or the file at a path.
 
     Give one target at most: `quality`, `ssimulacra2`, `psnr`, `rmse`, `max_bytes`, `max_error`
@@ -65,13 +70,18 @@ def encode(data: object, *, output: str = "binary", **options: Any) -> bytes | d
 
 
 @overload
-def decode(encoded: File | Mapping[str, Any], *, format: FileFormat, **options: Any) -> bytes: ...
+def decode(
+    encoded: File | Mapping[str, Any], *, format: FileFormat, **options: Unpack[DecodeKeywords]
+) -> bytes: ...
 @overload
 def decode(
-    encoded: File | Mapping[str, Any], *, format: None = ..., **options: Any
+    encoded: File | Mapping[str, Any], *, format: None = ..., **options: Unpack[DecodeKeywords]
 ) -> NDArray[Any]: ...
 def decode(
-    encoded: File | Mapping[str, Any], *, format: FileFormat | None = None, **options: Any
+    encoded: File | Mapping[str, Any],
+    *,
+    format: FileFormat | None = None,
+    **options: Unpack[DecodeKeywords],
 ) -> NDArray[Any] | bytes:
     """Return the samples in what `encode` returned, or in the .frac file at a path.
 

@@ -4,8 +4,10 @@ import base64
 import codecs
 import functools
 import operator
+import re
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal
+from urllib.parse import unquote_to_bytes
 
 import pydantic_core
 from pydantic import Field, GetCoreSchemaHandler, GetPydanticSchema, ValidationError
@@ -90,7 +92,7 @@ def parse_encoded(
     limits.check_format(header.fmt)
     if document.envelope is None:
         return ParsedFile(Container(header, {}), document.parameters)
-    envelope = container.read(_from_base64(document.envelope, "envelope"), limits)
+    envelope = container.read(from_base64(document.envelope, "envelope"), limits)
     if (envelope.header.method_id, envelope.header.fmt) != (method.id, header.fmt):
         raise InvalidDataError(
             "The envelope was made for another method, shape or dtype. Leave it out to decode "
@@ -115,14 +117,21 @@ def unwrap_encoded(encoded: bytes | Mapping[str, Any]) -> bytes | ParametersDocu
     try:
         if "parameters" in encoded:
             return ParametersDocument.model_validate(dict(encoded))
-        return _from_base64(PayloadDocument.model_validate(dict(encoded)).payload, "payload")
+        return from_base64(PayloadDocument.model_validate(dict(encoded)).payload, "payload")
     except ValidationError as error:
         tags = [method.name for method in METHODS]
         raise InvalidDataError(explain(error, "The document", tags)) from None
 
 
-def _from_base64(text: str, name: str) -> bytes:
+def from_base64(text: str, name: str) -> bytes:
+    """Takes either alphabet, with or without padding, and a `data:` URL."""
+    if url := re.match(r"\s*data:([^,]*),", text, re.IGNORECASE):
+        content = unquote_to_bytes(text[url.end() :].encode(errors="replace"))
+        if not url[1].lower().endswith(";base64"):
+            return content
+        text = content.decode("latin-1")
+    digits = "".join(text.split()).rstrip("=")
     try:
-        return base64.b64decode("".join(text.split()), validate=True)
+        return base64.b64decode(digits + "=" * (-len(digits) % 4), "-_", validate=True)
     except ValueError:
         raise DamagedInputError(f"The {name} is damaged: it is not base64.") from None

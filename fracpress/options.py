@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
 from fracpress.errors import InvalidOptionError
+from fracpress.spelling import suggestion
 
 Effort = Literal["fast", "default", "max"]
 TuneName = Literal["perceptual", "psnr"]
@@ -36,7 +37,9 @@ class Options(BaseModel):
         try:
             return cls.model_validate(dict(values))
         except ValidationError as error:
-            raise InvalidOptionError(" ".join(map(_explain, error.errors()))) from None
+            names = [field.alias or name for name, field in cls.model_fields.items()]
+            messages = (_explain(problem, names) for problem in error.errors())
+            raise InvalidOptionError(" ".join(messages)) from None
 
     def given(self) -> set[str]:
         """The public names of the options that differ from their defaults."""
@@ -164,13 +167,13 @@ class DecodeOptions(Options):
         return scale
 
 
-def _explain(problem: Mapping[str, Any]) -> str:
+def _explain(problem: Mapping[str, Any], names: list[str]) -> str:
     message = problem["msg"].removeprefix("Value error, ")
     if not problem["loc"]:
         return f"{message}."
     name = problem["loc"][0]
     if problem["type"] == "extra_forbidden":
-        return f"There is no option {name!r}."
+        return f"There is no option {name!r}.{suggestion(str(name), names)}"
     return f"Option {name!r} is invalid: {message[0].lower()}{message[1:]}."
 
 

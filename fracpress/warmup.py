@@ -1,29 +1,51 @@
 """Compiles the kernels, or loads them from the cache, by running every method once."""
 
 import itertools
-from typing import get_args
+from collections.abc import Callable
+from typing import Any, get_args
 
 import numpy as np
 
+from fracpress.backend import kernel_cache
 from fracpress.backend.runtime import Runtime
 from fracpress.decoder import decode_parsed, parse_file
 from fracpress.encoder.pipeline import encode_media
 from fracpress.limits import Limits
 from fracpress.media.model import Media
-from fracpress.methods.registry import AUTO, METHODS
+from fracpress.methods.registry import AUTO, LIFSW, METHODS
 from fracpress.options import DecodeOptions, Effort, EncodeOptions
 
 _TARGETS = ({"psnr": 35}, {"lossless": True})
 
 
-def compile_kernels(runtime: Runtime) -> None:
+def compile_kernels(runtime: Runtime, all_cached: Callable[[], None] = lambda: None) -> None:
+    """`all_cached` is called early if the rest is only to load, which takes a moment each."""
+    first, *rest = _cases()
+    _round_trip(*first, runtime)
+    if kernel_cache.is_complete():
+        all_cached()
+    for case in rest:
+        _round_trip(*case, runtime)
+    kernel_cache.record_complete()
+
+
+def _cases() -> list[tuple[Media, dict[str, Any]]]:
+    """What most first requests need comes first: a photo, and a signal within a bound."""
+    samples = photo, *_, recording = _samples()
     names = [AUTO, *(method.name for method in METHODS)]
-    cases = itertools.product(names, get_args(Effort), _TARGETS, _samples())
-    scored = (AUTO, "default", {"ssimulacra2": 70}, _samples()[0])
-    for name, effort, target, media in [*cases, scored]:
-        options = EncodeOptions.parse({"method": name, "effort": effort, **target})
-        parsed = parse_file(encode_media(media, options, runtime).payload, Limits())
-        decode_parsed(parsed, DecodeOptions(), Limits(), runtime)
+    every = itertools.product(names, get_args(Effort), _TARGETS, samples)
+    return [
+        # Named, since `auto` tries every method on a picture so small.
+        (photo, {"method": LIFSW.name, "quality": 75}),
+        (recording, {"max_error": 0.01}),
+        (photo, {"ssimulacra2": 70}),
+        *((media, {"method": n, "effort": e, **target}) for n, e, target, media in every),
+    ]
+
+
+def _round_trip(media: Media, options: dict[str, Any], runtime: Runtime) -> None:
+    file = encode_media(media, EncodeOptions.parse(options), runtime).payload
+    decode_parsed(parse_file(file, Limits()), DecodeOptions(), Limits(), runtime)
 
 
 def _samples() -> list[Media]:

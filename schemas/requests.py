@@ -35,6 +35,13 @@ class EncodeRequest(EncodeQuery, Array):
     """Samples, and beside them any of the options."""
 
 
+class EncodeFileRequest(EncodeQuery):
+    """A file, and beside it any of the options."""
+
+    file: str
+    """In base64, or as a `data:` URL."""
+
+
 class DecodePayloadRequest(DecodeOptions, PayloadDocument):
     """What /encode replied to `output=json`, and beside it any of the options."""
 

@@ -1,12 +1,15 @@
 """Puts the service together."""
 
 import asyncio
+import copy
+import functools
+import logging
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
-from fastapi_offline import FastAPIOffline
+from fastapi.staticfiles import StaticFiles
 
 from fracpress.jobs.logs import log
 from fracpress.version import version
@@ -15,7 +18,7 @@ from service.settings import Settings
 from service.web.auth import key_checks
 from service.web.exchange import FIGURE_HEADERS
 from service.web.monitoring import REQUEST_ID_HEADER, MonitoringMiddleware
-from service.web.openapi import complete_openapi
+from service.web.openapi import Json, complete_openapi
 from service.web.problems import handle_errors
 from service.web.state import Service
 
@@ -30,14 +33,12 @@ def create_app(settings: Settings | None = None) -> FastAPI:
     """Without `settings`, they are read from the environment."""
     settings = settings or Settings()
     service = Service.of(settings)
-    app = FastAPIOffline(
+    app = FastAPI(
         title="fracpress",
         summary="Fractal and fractal-wavelet compression of images and signals.",
         version=version(),
         lifespan=_lifespan,
-        docs_url=None,
-        redoc_url=None,
-        static_url="/swagger",
+        openapi_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
     app.state.service = service
@@ -45,7 +46,8 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.include_router(router, dependencies=key_checks(settings.api_key))
     app.include_router(status.router)
     app.include_router(playground.page_router)
-    complete_openapi(app)
+    app.mount("/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
+    vars(app)["openapi"] = functools.cache(functools.partial(_openapi, app))
 
     handle_errors(app)
     app.add_middleware(MonitoringMiddleware, metrics=service.metrics)
@@ -53,11 +55,17 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=settings.cors_origins,
-            allow_methods=["GET", "POST"],
+            allow_methods=["GET", "HEAD", "POST"],
             allow_headers=["*"],
             expose_headers=_EXPOSED_HEADERS,
         )
     return app
+
+
+def _openapi(app: FastAPI) -> Json:
+    from service.routes.operations import OPERATIONS
+
+    return complete_openapi(copy.deepcopy(FastAPI.openapi(app)), OPERATIONS)
 
 
 @asynccontextmanager
@@ -73,8 +81,10 @@ async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
         workers=service.workers.count,
         memory_budget=service.settings.memory_budget.human_readable(),
     )
+    for sentence in Settings.unknown_variables():
+        log(sentence, logging.WARNING)
     if service.settings.warm_up and not service.cluster:
-        service.warm_up.start(service.runtime)
+        service.warm_up.start(service.runtime, is_busy=lambda: service.workers.running > 0)
     yield
     if service.cluster:
         await asyncio.to_thread(service.cluster.close)

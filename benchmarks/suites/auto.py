@@ -15,6 +15,7 @@ from benchmarks.corpus import pictures
 from benchmarks.measure import timed
 from benchmarks.report import Table, save_json
 from fracpress.methods.registry import METHODS
+from fracpress.samples import Kind
 
 Target = dict[str, Any]
 
@@ -100,7 +101,7 @@ def _meets(errors: NDArray[np.float64], case: Case) -> bool:
 
 
 @functools.cache
-def _warm_up(method: str, kind: str) -> None:
+def _warm_up(method: str, kind: Kind) -> None:
     noise = np.random.default_rng(0).integers(256, size=(64, 64), dtype=np.uint8)
     for target in _PICTURE_TARGETS[:2]:
         fracpress.encode(noise, method=method, kind=kind, **target)

@@ -9,8 +9,9 @@ from benchmarks.corpus import Pixels, kodak_sample, pictures
 from benchmarks.measure import in_fresh_process
 from benchmarks.report import Table
 from fracpress import decode, encode
+from fracpress.options import Effort
 
-_EFFORTS = ("fast", "default")
+_EFFORTS: tuple[Effort, ...] = ("fast", "default")
 _BOUNDS = (1, 2, 8)
 _LARGE = 6000, 8000
 

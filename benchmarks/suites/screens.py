@@ -10,8 +10,9 @@ from benchmarks.corpus import Pixels, pictures
 from benchmarks.report import Table
 from fracpress.methods.causal.pictures import encoder
 from fracpress.methods.causal.pictures.classifier import screen_blocks
+from fracpress.options import Effort
 
-_EFFORTS = ("fast", "default")
+_EFFORTS: tuple[Effort, ...] = ("fast", "default")
 
 
 def run(corpus: Path) -> list[Table]:

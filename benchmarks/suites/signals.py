@@ -15,6 +15,7 @@ from benchmarks.report import Table
 from benchmarks.signal_codecs import BOUNDED_PEERS, ours
 from benchmarks.synthetic import Signal, other_kinds
 from fracpress.methods.causal.signals.presets import PRESETS
+from fracpress.options import Effort
 
 Signals = dict[str, Signal]
 Work = Callable[[], object]
@@ -142,7 +143,7 @@ def _unmatched(samples: Signal, bound: float) -> int:
         return ours(samples, bound)
 
 
-def _encode(samples: Signal, max_error: float, effort: str = "default") -> bytes:
+def _encode(samples: Signal, max_error: float, effort: Effort = "default") -> bytes:
     return fracpress.encode(samples, method="causal", max_error=max_error, effort=effort, threads=1)
 
 

@@ -6,8 +6,10 @@ It also numbers its entries, and two processes that compile at once can take the
 
 import functools
 import hashlib
+import logging
 import os
 import sys
+import threading
 import time
 import uuid
 import zlib
@@ -24,6 +26,11 @@ _BACKEND = Path(__file__).parent
 _COMPILER_SOURCES = ("jit.py", "numba_internals.py", "simd.py")
 # A kernel that was renamed or deleted has no successor to replace it, so it goes by age.
 _UNUSED_SECONDS = 30 * 24 * 3600
+_NOTICE = "Compiling kernels for fracpress. They are cached, so later runs are quick."
+
+# The entries that this process has asked for.
+_used: set["CacheEntry"] = set()
+_missed = threading.Event()
 
 
 class CacheEntry(NamedTuple):
@@ -37,16 +44,27 @@ class CacheEntry(NamedTuple):
         slot = f"{kernel.__module__}.{kernel.__name__}-{_digest(signature, target)}"
         return cls(slot, _digest(compiler, _compiler(), fingerprint(kernel), _fields(signature)))
 
+    @property
+    def file_name(self) -> str:
+        return f"{self.slot}-{self.version}"
+
     def read(self) -> bytes:
+        _used.add(self)
+        if (content := self.find()) is None:
+            _announce_miss()
+            raise FileNotFoundError(self.slot)
+        return content
+
+    def find(self) -> bytes | None:
         for folder in folders():
-            path = folder / f"{self.slot}-{self.version}"
+            path = folder / self.file_name
             with suppress(OSError):
                 checksum, _, content = path.read_bytes().partition(b"\n")
                 if checksum == _checksum(content):  # LLVM would run damaged code, or abort.
                     with suppress(OSError):
                         os.utime(path)
                     return content
-        raise FileNotFoundError(self.slot)
+        return None
 
     def write(self, content: bytes) -> None:
         """Store it in the first folder that takes it, in place of the slot's other versions."""
@@ -60,8 +78,46 @@ class CacheEntry(NamedTuple):
                             old.unlink()
                 draft = folder / uuid.uuid4().hex
                 draft.write_bytes(_checksum(content) + b"\n" + content)
-                draft.replace(folder / f"{self.slot}-{self.version}")
+                draft.replace(folder / self.file_name)
                 return
+
+
+def record_complete() -> None:
+    """Note that the kernels used so far are all that there are."""
+    _list_of_kernels().write(" ".join(each.file_name for each in _used.copy()).encode())
+
+
+def is_complete() -> bool:
+    """Whether all that `record_complete` noted is still there.
+
+    Call it once a kernel has run: its name shows if the processor or the compiler has changed.
+    """
+    listed = set((_list_of_kernels().find() or b"").decode().split())
+    stored = set[str]()
+    for folder in folders():
+        with suppress(OSError):
+            stored.update(path.name for path in folder.iterdir())
+    return listed <= stored and not listed.isdisjoint(each.file_name for each in _used.copy())
+
+
+def _list_of_kernels() -> CacheEntry:
+    """It holds for one state of the library's source."""
+    sources = hashlib.sha256()
+    for path in sorted(_BACKEND.parent.rglob("*.py")):
+        sources.update(path.read_bytes())
+    return CacheEntry("complete", _digest(sources.digest()))
+
+
+def has_missed() -> bool:
+    """Whether this process has had to compile a kernel."""
+    return _missed.is_set()
+
+
+def _announce_miss() -> None:
+    """Once. With no logging configured, Python prints it on standard error."""
+    if not has_missed():
+        _missed.set()
+        logging.getLogger("fracpress").warning(_NOTICE)
 
 
 def folders() -> list[Path]:

@@ -21,7 +21,7 @@ from fracpress.backend.config import make_runtime
 from fracpress.backend.runtime import Runtime
 from fracpress.cli import console
 from fracpress.cli.console import cause_of, print_stderr
-from fracpress.cli.conversion import compile_notice, local_limits
+from fracpress.cli.conversion import local_limits
 from fracpress.cli.options import Query
 from fracpress.errors import FracpressError, InvalidDataError, InvalidOptionError
 from fracpress.jobs.decode import decode_upload
@@ -198,7 +198,6 @@ def _executor(
         job, runtime = partial(cluster.run, job), Runtime()
         at_once = 2 * capacity + _SPARE_CLUSTER_JOBS
     else:
-        stack.enter_context(compile_notice())
         runtime = make_runtime()
         at_once = max(1, min(count, runtime.threads))
         runtime = replace(runtime, threads=runtime.threads // at_once)

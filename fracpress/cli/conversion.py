@@ -1,9 +1,7 @@
 """Runs a job in this process, from a source to a destination. It loads NumPy and Numba."""
 
-import functools
 import json
 from collections.abc import Mapping
-from contextlib import AbstractContextManager
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any, NamedTuple, get_args
@@ -11,7 +9,6 @@ from typing import Any, NamedTuple, get_args
 import typer
 
 from fracpress.backend.config import make_runtime
-from fracpress.backend.numba_internals import on_compile
 from fracpress.cli import console
 from fracpress.cli.console import print_stderr
 from fracpress.cli.options import Query
@@ -22,6 +19,8 @@ from fracpress.limits import Limits
 from fracpress.options import FileFormat
 
 _OTHER_EXTENSIONS = {"jpg": "jpeg", "tif": "tiff", "tsv": "csv", "txt": "csv"}
+_FOREIGN_EXTENSIONS = {*get_args(FileFormat), *_OTHER_EXTENSIONS, "bmp", "heic", "flac", "zip"}
+_SPELLINGS = {"webp": "WebP", "jpg": "JPEG", "jxl": "JPEG XL"}
 
 
 class Conversion(NamedTuple):
@@ -71,6 +70,18 @@ def format_for(destination: Path | None) -> str | None:
     return name or None
 
 
+def warn_of_extension(destination: Path | None, output: str | None) -> None:
+    """Other encoders choose their format by the extension, and this one has only its own."""
+    written = "json" if output in ("json", "parameters") else "frac"
+    extension = destination.suffix.lower().lstrip(".") if destination else ""
+    if extension != written and extension in _FOREIGN_EXTENSIONS:
+        name = _SPELLINGS.get(extension, extension.upper())
+        print_stderr(
+            f"fracpress: warning: {destination} is a .{written} file, and not {name}. "
+            "`fracpress decode` writes other formats."
+        )
+
+
 def _summary(figures: Mapping[str, Any]) -> str:
     size = f"{figures['bytes']:,} bytes"
     if "ratio" not in figures:
@@ -82,16 +93,9 @@ def _summary(figures: Mapping[str, Any]) -> str:
 
 
 def run_job(job: Job, upload: Upload) -> Reply:
-    with compile_notice():
-        return job(upload, local_limits(), make_runtime())
+    return job(upload, local_limits(), make_runtime())
 
 
 def local_limits() -> JobLimits:
     """The library's limits only. The others are there to protect a service from its clients."""
     return JobLimits(**asdict(Limits.from_environment()))
-
-
-def compile_notice() -> AbstractContextManager[None]:
-    """Explain the wait if a kernel turns out not to be in the cache."""
-    notice = "Compiling kernels for this machine. They are cached, so later runs are quick."
-    return on_compile(functools.cache(lambda: print_stderr(notice)))

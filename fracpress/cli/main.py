@@ -14,12 +14,15 @@ from fracpress.cli.console import FAILED, print_stderr, reporting_errors
 from fracpress.cli.options import (
     AsJson,
     Destination,
+    DestinationOption,
     Force,
     Scheduler,
     Source,
     as_query,
+    either,
     with_options,
 )
+from fracpress.errors import InvalidOptionError
 from fracpress.options import DecodeOptions, EncodeOptions, RenderOptions
 from fracpress.version import version
 
@@ -30,21 +33,25 @@ _GC_THRESHOLD = 500_000
 def encode(
     source: Source,
     destination: Destination = None,
+    o: DestinationOption = None,
     force: Force = False,
     as_json: AsJson = False,
     **options: Any,
 ) -> None:
     """Compress a picture, a recording, a table or an array."""
-    from fracpress.cli.conversion import Conversion
+    from fracpress.cli.conversion import Conversion, warn_of_extension
     from fracpress.jobs.encode import encode_upload
 
+    destination = either(destination, o)
     Conversion(source, destination, force, as_json).run(encode_upload, as_query(options))
+    warn_of_extension(destination, options["output"])
 
 
 @with_options(DecodeOptions)
 def decode(
     source: Source,
     destination: Destination = None,
+    o: DestinationOption = None,
     force: Force = False,
     as_json: AsJson = False,
     **options: Any,
@@ -53,6 +60,7 @@ def decode(
     from fracpress.cli.conversion import Conversion, format_for
     from fracpress.jobs.decode import decode_upload
 
+    destination = either(destination, o)
     options["format"] = options["format"] or format_for(destination)
     Conversion(source, destination, force, as_json).run(decode_upload, as_query(options))
 
@@ -61,6 +69,7 @@ def decode(
 def render(
     source: Source,
     destination: Destination = None,
+    o: DestinationOption = None,
     force: Force = False,
     as_json: AsJson = False,
     **options: Any,
@@ -69,6 +78,7 @@ def render(
     from fracpress.cli.conversion import Conversion, format_for
     from fracpress.jobs.attractors import render_upload
 
+    destination = either(destination, o)
     options["format"] = options["format"] or format_for(destination)
     Conversion(source, destination, force, as_json).run(render_upload, as_query(options))
 
@@ -95,7 +105,10 @@ def batch(
     source: Annotated[
         Path, typer.Argument(help="The folder to read.", exists=True, file_okay=False)
     ],
-    destination: Annotated[Path, typer.Argument(help="The folder to write.", file_okay=False)],
+    destination: Annotated[
+        Path | None, typer.Argument(help="The folder to write.", file_okay=False)
+    ] = None,
+    o: DestinationOption = None,
     decode: Annotated[bool, typer.Option("--decode", help="Decode, and do not encode.")] = False,
     match: Annotated[str, typer.Option(help="Take only such files, as in '*.png'.")] = "*",
     scheduler: Scheduler = None,
@@ -106,6 +119,8 @@ def batch(
     """Convert a folder and its subfolders. Run it again to go on where it stopped."""
     from fracpress.cli.batch import BatchSpec, Folders, run_batch
 
+    if not (destination := either(destination, o)):
+        raise InvalidOptionError("Name the folder to write.")
     spec = BatchSpec(decode, as_query(options))
     spec.check()
     summary = run_batch(Folders(source, destination, match, force), spec, scheduler)
@@ -154,27 +169,25 @@ def worker(
     from fracpress.cluster.node import run_node
     from fracpress.jobs.worker import WorkerSettings
 
+    for sentence in WorkerSettings.unknown_variables():
+        print_stderr(f"fracpress: warning: {sentence}")
     run_node(WorkerSettings.load(), scheduler, host)
 
 
 def compile() -> None:
     """Compile every kernel now, so that no later run has to."""
     from fracpress.backend.config import make_runtime
-    from fracpress.cli.conversion import compile_notice
     from fracpress.warmup import compile_kernels
 
-    with compile_notice():
-        compile_kernels(make_runtime())
+    compile_kernels(make_runtime())
 
 
 def doctor() -> None:
     """Check this machine: decode the golden files, and compare its GPU with its CPU."""
-    from fracpress.cli.conversion import compile_notice
     from fracpress.cli.doctor import check_machine
 
-    with compile_notice():
-        if not check_machine():
-            raise typer.Exit(FAILED)
+    if not check_machine():
+        raise typer.Exit(FAILED)
 
 
 app = typer.Typer(

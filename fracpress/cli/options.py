@@ -9,8 +9,12 @@ import typer
 from pydantic import BaseModel
 from pydantic.fields import FieldInfo
 
+from fracpress.errors import InvalidOptionError
+
 Command = TypeVar("Command", bound=Callable[..., None])
 Query = tuple[tuple[str, str], ...]
+
+_SHORT_FLAGS = {"quality": ["-q"]}
 
 Source = Annotated[
     Path, typer.Argument(help="The file to read; - is standard input.", show_default=False)
@@ -20,6 +24,9 @@ Destination = Annotated[
     typer.Argument(
         help="The file to write; - is standard output.", show_default="beside the source"
     ),
+]
+DestinationOption = Annotated[
+    Path | None, typer.Option("-o", help="The destination, as an option.", show_default=False)
 ]
 Force = Annotated[bool, typer.Option("--force", "-f", help="Replace a file that exists.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Report in JSON, on standard output.")]
@@ -38,15 +45,28 @@ def with_options(model: type[BaseModel]) -> Callable[[Command], Command]:
 
     def decorate(command: Command) -> Command:
         own = inspect.signature(command).parameters.values()
+        # `batch` takes two models, which share some names.
+        fields = model.model_fields.keys() - {parameter.name for parameter in own}
         parameters = [
             *(parameter for parameter in own if parameter.kind is not parameter.VAR_KEYWORD),
-            *(_parameter(name, field) for name, field in model.model_fields.items()),
+            *(
+                _parameter(name, field)
+                for name, field in model.model_fields.items()
+                if name in fields
+            ),
         ]
         vars(command)["__signature__"] = inspect.Signature(parameters)
         command.__annotations__ = {each.name: each.annotation for each in parameters}
         return command
 
     return decorate
+
+
+def either(argument: Path | None, option: Path | None) -> Path | None:
+    """The destination, whichever way it was given."""
+    if argument and option:
+        raise InvalidOptionError(f"The destination is given twice, as {argument} and {option}.")
+    return argument or option
 
 
 def as_query(options: Mapping[str, Any]) -> Query:
@@ -62,6 +82,7 @@ def _parameter(name: str, field: FieldInfo) -> inspect.Parameter:
     switch = bool in leaves
     option = typer.Option(
         f"--{flag}/--no-{flag}" if switch else f"--{flag}",
+        *_SHORT_FLAGS.get(name, ()),
         help=(field.description or "").replace("`", ""),
         metavar="" if switch else "|".join(choices) or ("NAME" if str in leaves else "NUMBER"),
         show_default=False,

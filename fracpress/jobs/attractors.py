@@ -32,9 +32,7 @@ _COMPARE_BYTES_PER_SAMPLE, _COMPARE_BYTES_PER_PIXEL = 64, 200
 Item = TypeVar("Item")
 NonEmpty: TypeAlias = Annotated[list[Item], Field(min_length=1)]
 Sample = TypeAliasType("Sample", float | bool | Literal["Infinity", "-Infinity"] | None)
-JsonSamples: TypeAlias = (
-    NonEmpty[Sample] | NonEmpty[NonEmpty[Sample]] | NonEmpty[NonEmpty[NonEmpty[Sample]]]
-)
+JsonSamples: TypeAlias = NonEmpty[Sample | NonEmpty[Any]]
 Numbers = NonEmpty[float] | NonEmpty[NonEmpty[float]]
 
 

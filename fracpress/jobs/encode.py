@@ -7,9 +7,9 @@ from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.container import MEDIA_TYPE
 from fracpress.encoder.pipeline import encode_media
 from fracpress.errors import InvalidDataError, TooLargeError
-from fracpress.jobs.job import FILE_MEDIA_TYPE, Reply, Upload, reporting_fallback
+from fracpress.jobs.job import Reply, Upload, reporting_fallback
 from fracpress.jobs.limits import JobLimits
-from fracpress.jobs.uploads import Submission, is_form, unpack
+from fracpress.jobs.uploads import Submission, unpack
 from fracpress.media.model import Media
 from fracpress.media.reading import read_array, read_file
 from fracpress.methods.registry import check_options
@@ -28,8 +28,8 @@ def encode_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
     if options.output == "parameters" or not options.quantize:
         limits = limits.with_extra(PARAMETER_BYTES_PER_SAMPLE)
     media = read_input(data, options, limits)
-    if not (upload.is_json or json_options):  # It is a file, even if it was parsed as JSON.
-        media = replace(media, upload=submission.file)
+    if submission.is_file or not (upload.is_json or json_options):
+        media = replace(media, upload=submission.file)  # Even if it was parsed as JSON.
     encoded = encode_media(media, options, runtime)
 
     figures = dict(encoded.stats(len(submission.file)))
@@ -53,10 +53,15 @@ def read_input(data: object, options: EncodeOptions, limits: JobLimits) -> Media
 def split_input(submission: Submission, upload: Upload) -> tuple[object, dict[str, Any]]:
     """Return the input, and the options that stand beside it."""
     content = submission.content
-    if is_form(upload) or upload.content_type == FILE_MEDIA_TYPE:
+    if submission.is_file:
         return content, {}  # A file's own field called "quality" is no target.
     if isinstance(content, dict) and "data" in content:
+        if isinstance(content["data"], str):
+            raise InvalidDataError('"data" is for samples. Send base64 as {"file": "..."}.')
         return content.pop("data"), content
     if isinstance(content, dict) and upload.is_json:
-        raise InvalidDataError('The JSON has no "data". Send the samples as {"data": [...]}.')
+        raise InvalidDataError(
+            'The JSON has no "data". Send the samples as {"data": [...]}, or a file in base64 as '
+            '{"file": "..."}.'
+        )
     return content, {}

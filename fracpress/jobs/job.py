@@ -23,6 +23,7 @@ class Upload:
     body: bytes = field(repr=False)
     content_type: str = ""
     query: tuple[tuple[str, str], ...] = ()
+    accept: str = ""
 
     @property
     def is_json(self) -> bool:
@@ -38,6 +39,8 @@ class Reply:
     extension: str
     uploaded_name: str = ""
     figures: Mapping[str, Any] = field(default_factory=dict)
+    # Whether the upload's `accept` chose its type.
+    is_negotiated: bool = False
 
     @classmethod
     def of(cls, model: BaseModel) -> Self:

@@ -21,8 +21,9 @@ from fracpress.errors import (
     InvalidOptionError,
     UnsupportedFormatError,
 )
-from fracpress.jobs.job import Upload
+from fracpress.jobs.job import FILE_MEDIA_TYPE, Upload
 from fracpress.jobs.limits import JobLimits
+from fracpress.json_format import from_base64
 from fracpress.media.json_files import is_json, parse_json
 from fracpress.media.text import Text, decode_text
 from fracpress.options import Options
@@ -39,12 +40,16 @@ Parsed = TypeVar("Parsed", bound=Options)
 
 @dataclass(frozen=True)
 class Submission:
-    """`content` is a file or a JSON object; a bare JSON array stands as its `data`."""
+    """`content` is a file or a JSON object; a bare JSON array stands as its `data`.
+
+    `is_file` says that even a JSON object was sent as a file, and so holds no options.
+    """
 
     content: bytes | dict[str, Any]
     file: bytes
     file_name: str
-    given: list[tuple[str, str]]
+    given: list[tuple[str, Any]]
+    is_file: bool = True
 
     def pop_fields(self, names: Iterable[str]) -> dict[str, Any]:
         """Take those of `names` that it has out of a JSON object."""
@@ -62,9 +67,31 @@ def unpack(upload: Upload, limits: JobLimits, runtime: Runtime) -> Submission:
         form = read_form(upload, [FILE_FIELD], runtime)
         file, file_name = form.files[0].content, form.files[0].file_name or ""
         given += form.options
-    if _looks_like_json(file) or (upload.is_json and not file.startswith(MAGIC)):
-        return Submission(read_json(file, limits), file, file_name, given)
-    return Submission(file, file, file_name, given)
+    is_json_text = _looks_like_json(file) or (upload.is_json and not file.startswith(MAGIC))
+    content = read_json(file, limits) if is_json_text else file
+    is_file = is_form(upload) or upload.content_type == FILE_MEDIA_TYPE
+    if is_file or isinstance(content, bytes) or not _holds_file(content, upload):
+        return Submission(content, file, file_name, given, is_file)
+    file = _embedded_file(content)
+    options = [*given, *content.items()]
+    return Submission(
+        read_json(file, limits) if _looks_like_json(file) else file, file, "", options
+    )
+
+
+def _holds_file(fields: Mapping[str, Any], upload: Upload) -> bool:
+    """Under another content type, `file` may be a note beside the samples of a JSON file."""
+    has_samples = any(isinstance(value, list | dict) for value in fields.values())
+    return isinstance(fields.get(FILE_FIELD), str) and (upload.is_json or not has_samples)
+
+
+def _embedded_file(fields: dict[str, Any]) -> bytes:
+    text = fields.pop(FILE_FIELD)
+    if "data" in fields:
+        raise InvalidDataError('The JSON has both "file" and "data". Keep one.')
+    if text.startswith(("http://", "https://")):
+        raise InvalidDataError('No URL is fetched. Send the "file" in base64, or as a data: URL.')
+    return from_base64(text, FILE_FIELD)
 
 
 def read_json(text: bytes, limits: JobLimits) -> dict[str, Any]:

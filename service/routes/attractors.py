@@ -1,25 +1,11 @@
 """POST /render, /measures/fit and /compare, and their examples for Swagger UI."""
 
+import importlib
 from typing import Any
 
-from fastapi import APIRouter, Request, Response
+from fastapi import APIRouter, Depends, Request, Response
 
-from fracpress.ifs.comparison import CompareOptions, Comparison
-from fracpress.ifs.measure_fit import MeasureFit
-from fracpress.ifs.rendering import Rendering
-from fracpress.jobs.attractors import (
-    COMPARE_INPUTS,
-    FitOptions,
-    FitRequest,
-    compare_upload,
-    fit_upload,
-    render_upload,
-)
-from fracpress.media.writing import MEDIA_TYPES
-from fracpress.options import RenderOptions
-from schemas.requests import CompareRequest, RenderRequest
 from service.web.exchange import answer
-from service.web.openapi import job_operation
 
 RENDER_EXAMPLES: dict[str, Any] = {
     "Sierpinski gasket": {
@@ -65,55 +51,36 @@ COMPARE_EXAMPLES: dict[str, Any] = {
 }
 
 
-router = APIRouter(tags=["Attractors and measures"])
+def _load_jobs() -> None:
+    """They need SciPy, which is slow to load: so not at start, and not on the event loop."""
+    importlib.import_module("fracpress.jobs.attractors")
 
 
-@router.post(
-    "/render",
-    openapi_extra=job_operation(
-        options=RenderOptions,
-        json_body=RenderRequest,
-        examples=RENDER_EXAMPLES,
-        file_fields=(),
-        reply="A picture of the attractor, or its values, as `format` says.",
-        json_reply=Rendering,
-        file_replies=[MEDIA_TYPES["png"], MEDIA_TYPES["npy"]],
-    ),
-)
+router = APIRouter(tags=["Attractors and measures"], dependencies=[Depends(_load_jobs)])
+
+
+@router.post("/render")
 async def render(request: Request) -> Response:
     """Draw the attractor of an IFS, IFZS, IFSM, IFSP or IFSD, or a fractal interpolant.
 
     It also takes the reply of /measures/fit, unchanged.
     """
+    from fracpress.jobs.attractors import render_upload
+
     return await answer(request, render_upload)
 
 
-@router.post(
-    "/measures/fit",
-    openapi_extra=job_operation(
-        options=FitOptions,
-        json_body=FitRequest,
-        examples=FIT_EXAMPLES,
-        reply="The maps with their probabilities, ready for /render.",
-        json_reply=MeasureFit,
-    ),
-)
+@router.post("/measures/fit")
 async def fit_measure(request: Request) -> Response:
     """Find the IFS with probabilities that matches moments, samples, a histogram or a picture."""
+    from fracpress.jobs.attractors import fit_upload
+
     return await answer(request, fit_upload)
 
 
-@router.post(
-    "/compare",
-    openapi_extra=job_operation(
-        options=CompareOptions,
-        json_body=CompareRequest,
-        examples=COMPARE_EXAMPLES,
-        file_fields=COMPARE_INPUTS,
-        reply="Six distances, PSNR and SSIM.",
-        json_reply=Comparison,
-    ),
-)
+@router.post("/compare")
 async def compare(request: Request) -> Response:
     """Measure how far apart two pictures or signals of one shape are."""
+    from fracpress.jobs.attractors import compare_upload
+
     return await answer(request, compare_upload)

@@ -6,24 +6,12 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 
 from fracpress.bitstream import container
-from fracpress.bitstream.container import MEDIA_TYPE, Header, Section
-from fracpress.inspection import Inspection
+from fracpress.bitstream.container import Header, Section
 from fracpress.jobs.decode import decode_upload, inspect_upload
 from fracpress.jobs.encode import encode_upload
-from fracpress.json_format import ParametersDocument, PayloadDocument
 from fracpress.media.model import Origin
-from fracpress.media.writing import MEDIA_TYPES, UPLOAD_MEDIA_TYPES
 from fracpress.methods.registry import METHODS
-from fracpress.options import DecodeOptions
-from schemas.requests import (
-    Array,
-    DecodeParametersRequest,
-    DecodePayloadRequest,
-    EncodeQuery,
-    EncodeRequest,
-)
-from service.web.exchange import FIGURE_HEADERS, answer
-from service.web.openapi import job_operation
+from service.web.exchange import answer
 
 _PULSES = [0.02, 0.11, 0.58, 1.0, 0.43, -0.21, -0.05, 0.01] * 8
 _RAMP = [[16 * (row + column) for column in range(8)] for row in range(8)]
@@ -36,6 +24,7 @@ ENCODE_EXAMPLES: dict[str, Any] = {
     },
     "A grey picture at 40 dB": {"data": _RAMP, "psnr": 40},
     "The parameters of a picture": {"data": _RAMP, "psnr": 30, "output": "parameters"},
+    "A file as a data: URL": {"file": "data:text/csv;base64,bGV2ZWwKMS41CjIuNQo0LjAK"},
 }
 
 
@@ -54,21 +43,7 @@ PAYLOAD_EXAMPLES: dict[str, Any] = {
 router = APIRouter(tags=["Compression"])
 
 
-@router.post(
-    "/encode",
-    openapi_extra=job_operation(
-        options=EncodeQuery,
-        json_body=EncodeRequest,
-        examples=ENCODE_EXAMPLES,
-        reply="The .frac file with its figures in headers, or JSON, as `output` says.",
-        json_reply=PayloadDocument | ParametersDocument,
-        file_replies=[MEDIA_TYPE],
-        reply_headers={
-            header: {"description": f"The JSON reply's `{name}`.", "schema": {"type": "string"}}
-            for name, header in FIGURE_HEADERS.items()
-        },
-    ),
-)
+@router.post("/encode")
 async def encode(request: Request) -> Response:
     """Compress a picture, a recording, a table or an array.
 
@@ -79,23 +54,7 @@ async def encode(request: Request) -> Response:
     return await answer(request, encode_upload)
 
 
-@router.post(
-    "/decode",
-    openapi_extra=job_operation(
-        options=DecodeOptions,
-        json_body=DecodePayloadRequest | DecodeParametersRequest,
-        examples=PAYLOAD_EXAMPLES,
-        reply="A file of the type that `format` names.",
-        json_reply=Array,
-        file_replies=list(dict.fromkeys([*MEDIA_TYPES.values(), *UPLOAD_MEDIA_TYPES])),
-        reply_headers={
-            FIGURE_HEADERS["warnings"]: {
-                "description": "A JSON list of sentences on metadata that the format cannot hold.",
-                "schema": {"type": "string"},
-            }
-        },
-    ),
-)
+@router.post("/decode")
 async def decode(request: Request) -> Response:
     """Get the samples back from whatever /encode returned: a file, a payload or parameters.
 
@@ -105,15 +64,7 @@ async def decode(request: Request) -> Response:
     return await answer(request, decode_upload)
 
 
-@router.post(
-    "/inspect",
-    openapi_extra=job_operation(
-        json_body=PayloadDocument,
-        examples=PAYLOAD_EXAMPLES,
-        reply="The file's header and the size of each part.",
-        json_reply=Inspection,
-    ),
-)
+@router.post("/inspect")
 async def inspect(request: Request) -> Response:
     """Tell what a .frac file holds and where its bytes go, without decoding it."""
     return await answer(request, inspect_upload)

@@ -4,13 +4,12 @@ import asyncio
 from pathlib import Path
 
 from fastapi import APIRouter, HTTPException, Request
-from fastapi.responses import FileResponse, PlainTextResponse
+from fastapi.responses import FileResponse, JSONResponse, PlainTextResponse
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 
 from fracpress.methods.registry import ALL_METHODS
 from fracpress.options import CommonOptions
 from schemas.replies import Health, MethodList, MethodSummary, Readiness
-from service.web.openapi import problem_replies
 from service.web.problems import RETRY_SOON
 from service.web.state import service_of
 
@@ -23,6 +22,13 @@ async def swagger_ui() -> FileResponse:
     return FileResponse(Path(__file__).with_name("swagger.html"))
 
 
+@router.get("/openapi.json", include_in_schema=False)
+def openapi(request: Request) -> JSONResponse:
+    """Not a coroutine, so that the document is built off the event loop."""
+    root = request.scope.get("root_path", "").rstrip("/")
+    return JSONResponse(request.app.openapi() | ({"servers": [{"url": root}]} if root else {}))
+
+
 @router.get("/methods")
 async def methods() -> MethodList:
     """The methods, with the options that each one takes."""
@@ -33,6 +39,7 @@ async def methods() -> MethodList:
 
 
 @router.get("/health")
+@router.head("/health", include_in_schema=False)
 async def health(request: Request) -> Health:
     """Answers whenever the process is alive, and says where its work runs."""
     service = service_of(request)
@@ -46,7 +53,8 @@ async def health(request: Request) -> Health:
     )
 
 
-@router.get("/ready", openapi_extra={"responses": problem_replies(503)})
+@router.get("/ready")
+@router.head("/ready", include_in_schema=False)
 async def ready(request: Request) -> Readiness:
     """Whether the kernels are compiled, or the cluster has a worker.
 
@@ -63,9 +71,7 @@ async def ready(request: Request) -> Readiness:
     return Readiness(status="ready")
 
 
-@guarded_router.get(
-    "/metrics", response_class=PlainTextResponse, openapi_extra={"responses": problem_replies(401)}
-)
+@guarded_router.get("/metrics", response_class=PlainTextResponse)
 async def metrics(request: Request) -> PlainTextResponse:
     """Requests, jobs and memory, for Prometheus."""
     figures = generate_latest(service_of(request).metrics.registry)

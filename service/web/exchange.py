@@ -1,10 +1,6 @@
-"""The life of a request that runs a job: admission, upload, job, reply.
-
-Bodies move a chunk at a time, within the limits and the memory budget.
-"""
+"""The life of a request that runs a job: admission, upload, job, reply."""
 
 import asyncio
-import io
 import json
 import logging
 import re
@@ -18,12 +14,11 @@ from starlette.requests import ClientDisconnect
 from starlette.types import Receive, Scope, Send
 
 from fracpress.backend.runtime import spans
-from fracpress.errors import TooLargeError
-from fracpress.jobs.job import FALLBACK_FIGURES, JSON_MEDIA_TYPE, Job, Reply, Upload, names_json
-from fracpress.jobs.limits import MIB, Reservation
+from fracpress.jobs.job import FALLBACK_FIGURES, JSON_MEDIA_TYPE, Job, Reply
+from fracpress.jobs.limits import MIB
 from fracpress.jobs.logs import log
 from fracpress.json_format import EncodeStats
-from service.settings import Settings
+from service.web.bodies import receive_upload
 from service.web.state import Service, service_of
 
 FIGURE_HEADERS = {
@@ -34,6 +29,7 @@ _WARM_UP_POLL_SECONDS = 0.25
 _MAX_STEM_LENGTH = 120
 _MAX_HEADER_LENGTH = 1500
 _PLAIN_IN_HEADERS = " /()[]"
+_SHOWN_INLINE = {f"image/{name}" for name in ("png", "jpeg", "webp", "gif", "avif", "jxl")}
 
 
 async def answer(request: Request, job: Job) -> Response:
@@ -47,7 +43,7 @@ async def answer(request: Request, job: Job) -> Response:
 
 async def _receive_and_run(request: Request, job: Job, service: Service) -> Reply:
     with service.budget.reservation() as reservation:
-        upload = await _receive_upload(request, service.settings, reservation)
+        upload = await receive_upload(request, service.settings, reservation)
         return await _unless(_client_disconnects(request), service.run(job, upload))
 
 
@@ -81,32 +77,6 @@ async def _client_disconnects(request: Request) -> NoReturn:
     while (await request.receive())["type"] != "http.disconnect":
         pass
     raise ClientDisconnect
-
-
-async def _receive_upload(request: Request, settings: Settings, reservation: Reservation) -> Upload:
-    """`reservation` grows with what has arrived, so bytes that are only declared hold none."""
-    content_type = request.headers.get("Content-Type", "")
-    declared = request.headers.get("Content-Length", "")
-    if declared.isdecimal():
-        _check_length(int(declared), content_type, settings)
-        reservation.budget.check_fits(int(declared))
-    body = io.BytesIO()
-    async for chunk in request.stream():
-        length = body.tell() + len(chunk)
-        _check_length(length, content_type, settings)
-        reservation.grow_to(length)
-        body.write(chunk)
-    return Upload(body.getvalue(), content_type, tuple(request.query_params.multi_items()))
-
-
-def _check_length(length: int, content_type: str, settings: Settings) -> None:
-    if names_json(content_type):
-        settings.limits.check_json_length(length)
-    if length > settings.max_body_bytes:
-        raise TooLargeError(
-            f"The body is longer than the limit of {settings.max_body_bytes:,} bytes. "
-            "Split the input, or raise FRACPRESS_MAX_BODY_BYTES."
-        )
 
 
 class BudgetedResponse(Response):
@@ -145,7 +115,8 @@ def _headers_of(reply: Reply) -> dict[str, str]:
         for name, value in reply.figures.items()
         if value not in (None, [])
     }
-    return headers | {"Content-Disposition": _disposition(reply)}
+    headers["Content-Disposition"] = _disposition(reply)
+    return headers | ({"Vary": "Accept"} if reply.is_negotiated else {})
 
 
 def _header_value(name: str, value: object) -> str:
@@ -168,5 +139,5 @@ def _disposition(reply: Reply) -> str:
     plain = re.sub(r"[^A-Za-z0-9._ -]", "_", name)
     exact = "" if plain == name else f"; filename*=UTF-8''{quote(name, safe='')}"
     # Swagger UI shows a picture only if it is not an attachment.
-    shown = reply.media_type in ("image/png", "image/jpeg", "image/webp")
+    shown = reply.media_type in _SHOWN_INLINE
     return f'{"inline" if shown else "attachment"}; filename="{plain}"{exact}'

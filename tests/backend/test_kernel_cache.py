@@ -130,6 +130,26 @@ def test_entries_go_when_long_unused_and_use_keeps_them(program):
     assert (used.exists(), recent.exists(), unused.exists()) == (True, True, False)
 
 
+def test_compiling_is_announced_once_and_only_when_it_happens(program, capfd):
+    program.edit("main", "print(", "scaled((Pair(7, 5), True))\nprint(")
+    for announcements in (1, 0):
+        program.run()
+        assert capfd.readouterr().err.count("Compiling") == announcements
+
+
+def test_the_cache_is_complete_while_it_holds_all_that_was_recorded(program):
+    ending = """
+from fracpress.backend import kernel_cache
+print(kernel_cache.is_complete())
+scaled((Pair(7, 5), True))
+kernel_cache.record_complete()
+"""
+    program.edit("main", 'else "compiled")', 'else "compiled")' + ending)
+    assert [program.run().split()[-1] for _ in range(2)] == ["False", "True"]
+    max(program.entries()[1:], key=os.path.getmtime).unlink()
+    assert program.run().split()[-2:] == ["cached", "False"]
+
+
 def test_a_corrupt_entry_only_costs_a_compile(program):
     program.run()
     (entry,) = program.entries()

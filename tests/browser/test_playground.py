@@ -184,7 +184,7 @@ def test_it_asks_for_the_key_and_keeps_it_out_of_the_curl_line(visit, tmp_path):
 
 def test_a_wait_is_explained(visit, monkeypatch):
     compiled, held = threading.Event(), []
-    monkeypatch.setattr(worker, "compile_kernels", lambda runtime: compiled.wait())
+    monkeypatch.setattr(worker, "compile_kernels", lambda *_, **__: compiled.wait())
     with listening(app_with(warm_up=True)) as port:
         page = visit(START, port)
         settle(page)

@@ -4,13 +4,11 @@ import os
 import re
 from pathlib import Path
 
-import numba
 import numpy as np
 import pytest
 from PIL import Image
 
 import fracpress
-from fracpress.cli.conversion import compile_notice
 from fracpress.options import DecodeOptions, EncodeOptions, RenderOptions
 from tests import samples
 from tests.cli.commands import fracpress_command as run
@@ -172,12 +170,21 @@ def test_help_loads_nothing_heavy():
     assert not imported & {"numpy", "numba", "fastapi", "distributed"}
 
 
-def test_compiling_is_announced_once_and_only_when_it_happens(capsys):
-    first, second = numba.njit(lambda: 1), numba.njit(lambda: 2)
-    for announcements in (1, 0):
-        with compile_notice():
-            assert first() + second() == 3
-        assert capsys.readouterr().err.count("Compiling") == announcements
+def test_the_package_runs_as_the_command():
+    with python_process("-m", "fracpress", "--version") as process:
+        assert process.communicate()[0] == f"fracpress {fracpress.__version__}\n"
+
+
+def test_the_short_flags_are_the_destination_and_the_quality():
+    run("encode", "photo.png", "-q", 40, "-o", "a.frac")
+    assert Path("a.frac").read_bytes() == fracpress.encode(png(PHOTO), quality=40)
+    assert "twice" in run("decode", "a.frac", "a.png", "-o", "b.png", status=2).stderr
+
+
+@pytest.mark.parametrize(("name", "warns"), [("a.webp", True), ("a.frac", False), ("a.bin", False)])
+def test_encode_warns_that_it_writes_no_other_format(name, warns):
+    assert ("not WebP" in run("encode", "photo.png", name, "--lossless").stderr) == warns
+    assert np.array_equal(fracpress.decode(name), PHOTO)
 
 
 def test_warnings_and_lossy_columns_go_to_standard_error():

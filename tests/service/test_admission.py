@@ -9,6 +9,7 @@ from fracpress.bitstream.container import Header, Section
 from fracpress.jobs import worker
 from fracpress.jobs.limits import MIB
 from fracpress.methods.registry import METHODS
+from service.web import workers
 from tests.service.serving import (
     TIMEOUT_SECONDS,
     Stall,
@@ -58,6 +59,41 @@ def test_a_job_on_its_own_gets_every_thread_and_others_share(background):
         wait_until(lambda: metric(client, "jobs_running") == 2)
         stall.released.set()
         assert (first.result().text, second.result().text) == ("4", "2")
+
+
+@pytest.mark.parametrize("memory_bytes", [0, 200 * MIB], ids=["long", "large"])
+def test_a_small_request_passes_large_jobs_which_take_turns(background, monkeypatch, memory_bytes):
+    monkeypatch.setattr(workers, "_QUICK_SECONDS", 60 if memory_bytes else 0.2)
+    with serving(threads=1) as client:
+        stall = stalling(client, memory_bytes)
+        large = [background(client.post, "/stall") for _ in range(3)]
+        lanes = client.app.state.service.workers
+        wait_until(lambda: (lanes.running, lanes.queued) == (1, 2))
+        assert client.post("/inspect", content=claiming((8, 8))).json()["shape"] == [8, 8]
+        assert (lanes.running, lanes.queued) == (1, 2)
+        stall.released.set()
+        assert [reply.result().status_code for reply in large] == [200] * 3
+        assert (lanes.running, lanes.queued) == (0, 0)
+
+
+def test_a_deadline_ends_a_job_that_waits_for_the_main_lane():
+    returned = threading.Event()
+
+    def deaf(upload, limits, runtime):
+        limits.reserve(200 * MIB)
+        returned.wait(TIMEOUT_SECONDS)
+
+    with serving(threads=1, deadline_seconds=0.5) as client:
+        add_job(client.app, "/deaf", deaf)
+        stall = stalling(client, 200 * MIB)
+        try:
+            assert [client.post(path).status_code for path in ("/deaf", "/stall")] == [504, 504]
+        finally:
+            returned.set()
+        wait_until(
+            lambda: metric(client, "jobs_running") + metric(client, "memory_held_bytes") == 0
+        )
+        assert not stall.started.is_set()
 
 
 def test_what_a_small_file_expands_to_counts_against_the_budget(background):
@@ -170,7 +206,7 @@ def test_a_job_keeps_its_worker_and_memory_until_it_has_really_stopped():
 
 def test_no_deadline_runs_while_the_kernels_compile(monkeypatch, background):
     compiled = threading.Event()
-    monkeypatch.setattr(worker, "compile_kernels", lambda runtime: compiled.wait())
+    monkeypatch.setattr(worker, "compile_kernels", lambda *_, **__: compiled.wait())
     with serving(warm_up=True, deadline_seconds=0.1) as client:
         stall = stalling(client)
         early = background(client.post, "/stall")

@@ -33,7 +33,7 @@ def test_health_says_why_auto_fell_back_to_the_cpu(monkeypatch):
 
 def test_the_service_is_ready_once_the_kernels_are_compiled(monkeypatch):
     compiled = threading.Event()
-    monkeypatch.setattr(worker, "compile_kernels", lambda runtime: compiled.wait())
+    monkeypatch.setattr(worker, "compile_kernels", lambda *_, **__: compiled.wait())
     with serving(warm_up=True) as client:
         assert "compiling" in detail_of(client.get("/ready"), 503)
         assert client.get("/health").json()["ready"] is False
@@ -44,7 +44,7 @@ def test_the_service_is_ready_once_the_kernels_are_compiled(monkeypatch):
 
 
 def test_the_service_is_never_ready_if_they_do_not_compile(monkeypatch, caplog):
-    monkeypatch.setattr(worker, "compile_kernels", lambda runtime: 1 / 0)
+    monkeypatch.setattr(worker, "compile_kernels", lambda *_, **__: 1 / 0)
     with serving(warm_up=True) as client:
         wait_until(lambda: "did not compile" in detail_of(client.get("/ready"), 503))
     assert "ZeroDivisionError" in caplog.text

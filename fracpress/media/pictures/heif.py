@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from PIL import AvifImagePlugin
 
 from fracpress.bitstream.byte_io import ByteReader
+from fracpress.errors import UnsupportedFormatError
 from fracpress.media.model import Attachment
 from fracpress.media.pictures.colour import pack_colour
 from fracpress.media.pictures.picture import Picture, ReadRequest, orientation_in, to_full_range
@@ -41,7 +42,12 @@ _RGB_IN_FULL_RANGE = (0, 1)
 
 
 def read_heic(data: bytes, request: ReadRequest) -> Picture:
-    import pillow_heif
+    try:
+        import pillow_heif
+    except ImportError:  # Its wheel is under the GPL, so some users remove it.
+        raise UnsupportedFormatError(
+            "Reading HEIC needs the package pillow-heif. Install it, or send another format."
+        ) from None
 
     file = pillow_heif.open_heif(io.BytesIO(data), convert_hdr_to_8bit=False, hdr_to_16bit=False)
     image = file[request.select_frame(len(file))]
