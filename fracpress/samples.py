@@ -1,5 +1,6 @@
 """The one shape in which methods see every input: height x width x channels. A signal is a row."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, TypeAlias
 
@@ -70,7 +71,10 @@ class SampleFormat:
 
 @dataclass(frozen=True)
 class Source:
-    """Finite samples, with each channel's mid-range and 8-bit unit in the data's own units."""
+    """Finite samples, with each channel's mid-range and 8-bit unit in the data's own units.
+
+    An array or a stack of slices has `row_axes`: the lengths of the axes that make up its height.
+    """
 
     samples: Samples
     fmt: SampleFormat
@@ -80,6 +84,7 @@ class Source:
     bulk_share: float = 1
     # Whether errors are to be judged by eye, and not by their size alone.
     is_perceptual: bool = False
+    row_axes: tuple[int, ...] = ()
 
     @classmethod
     def of(cls, samples: Samples, kind: Kind, *, scale_each_channel: bool = False) -> Self:
@@ -102,6 +107,26 @@ class Source:
     @property
     def max_unit_size(self) -> float:
         return float(self.unit_sizes.max())
+
+    @property
+    def axes(self) -> tuple[int, ...]:
+        return (*(self.row_axes or [self.fmt.height]), self.fmt.width, self.fmt.channels)
+
+    @property
+    def is_volume(self) -> bool:
+        return bool(self.row_axes) and sum(length > 1 for length in self.axes) > 2
+
+    def central_box(self, samples: int) -> Self:
+        """About so many samples in one piece, with all the channels. Short axes stay whole."""
+        sides = list(self.axes[:-1])
+        while math.prod(sides) * self.fmt.channels > samples and max(sides) > 1:
+            sides[sides.index(max(sides))] = max(sides) * 7 // 8
+        starts = [(length - side) // 2 for length, side in zip(self.axes, sides, strict=False)]
+        box = tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))
+        part = np.ascontiguousarray(self.samples.reshape(self.axes)[box])
+        part = part.reshape(-1, *part.shape[-2:])
+        fmt = self.fmt.with_size(*part.shape[:2])
+        return replace(self, samples=part, fmt=fmt, row_axes=tuple(sides[:-1]))
 
 
 def has_fixed_scale(fmt: SampleFormat) -> bool:

@@ -1,7 +1,7 @@
 """Decodes `causal` and the residual layer, which is the same stream over a base layer.
 
-Pictures come in tiles. Signals, and the pictures that tiles do not suit, come in independent
-segments of time with a column for each channel. See docs/format/causal.md.
+Pictures and volumes come in tiles. Signals, and the pictures that tiles do not suit, come in
+independent segments of time with a column for each channel. See docs/format/causal.md.
 """
 
 from collections import deque
@@ -21,6 +21,8 @@ from fracpress.methods.causal.signals.decoder import read_channel, replay_channe
 from fracpress.methods.causal.signals.settings import MAX_REFERENCE_DISTANCE, Channel
 from fracpress.methods.causal.values.corrections import Patches, read_patches, reconstruct
 from fracpress.methods.causal.values.mapping import Levels, Mapping, read_mapping
+from fracpress.methods.causal.volumes.bitstream import VOLUME_MARK
+from fracpress.methods.causal.volumes.decoder import decode_volume
 from fracpress.methods.protocol import DecodeParams, Decoder
 from fracpress.samples import SampleFormat, Samples
 from fracpress.schema import Schema
@@ -95,6 +97,8 @@ def decode_samples(
 ) -> Samples:
     """With a `base`, the segments are a residual layer."""
     if is_tiled(segments, fmt):
+        if base is None and segments and segments[0].startswith(VOLUME_MARK):
+            return decode_volume(segments, fmt, runtime)
         return decode_picture(segments, base, fmt, runtime)
     decoded = np.empty(fmt.shape, fmt.dtype)
     readers = _segment_readers(segments, decoded, base, fmt, runtime)

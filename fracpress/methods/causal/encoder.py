@@ -1,4 +1,4 @@
-"""Encodes `causal` and the residual layer, in tiles or in columns."""
+"""Encodes `causal` and the residual layer, as a picture, as a volume or in columns."""
 
 import contextlib
 import sys
@@ -22,21 +22,29 @@ from fracpress.methods.causal.decoder import (
     segment_spans,
 )
 from fracpress.methods.causal.integers import Integers
-from fracpress.methods.causal.pictures.encoder import TooManyLevelsError, encode_picture
+from fracpress.methods.causal.pictures.classifier import has_palette, is_textured
+from fracpress.methods.causal.pictures.encoder import encode_picture
 from fracpress.methods.causal.signals.encoder import encode_channel
 from fracpress.methods.causal.signals.presets import PRESETS, SignalPreset
 from fracpress.methods.causal.signals.settings import MAX_REFERENCE_DISTANCE
 from fracpress.methods.causal.values.corrections import reconstruct
 from fracpress.methods.causal.values.encoder import (
     ErrorTarget,
+    TooManyLevelsError,
     choose_quantiser,
     pack_mapping,
     pack_patches,
 )
+from fracpress.methods.causal.volumes.encoder import encode_volume
 from fracpress.methods.protocol import Encoder
 from fracpress.methods.trial import Coded, StepEncoder, Trial
 from fracpress.options import Effort, EncodeOptions
 from fracpress.samples import SampleFormat, Samples, Source
+
+# The picture and volume streams are compared on this share of the samples, within these limits.
+_TRIAL_SHARE, _TRIAL_MIN_SAMPLES, _TRIAL_MAX_SAMPLES = 1 / 16, 1 << 14, 1 << 18
+# On a lossy volume the picture stream takes ten times as long, so it has to come under this share.
+_WORTH_THE_TIME = 0.85
 
 
 class CausalEncoder(Encoder[CausalParameters]):
@@ -88,10 +96,32 @@ def _encode(
 ) -> Coded:
     """There is a target for each channel."""
     fmt = source.fmt
-    if min(fmt.height, fmt.width) > 1 and not is_mostly_channels(fmt.shape):
-        with contextlib.suppress(TooManyLevelsError):
+    with contextlib.suppress(TooManyLevelsError):
+        if base is None and _suits_volume_stream(source, min(targets), effort, runtime):
+            return encode_volume(source, min(targets), effort, runtime)
+        if min(fmt.height, fmt.width) > 1 and not is_mostly_channels(fmt.shape):
             return encode_picture(source, base, min(targets), effort, runtime)
     return _encode_columns(source, base, targets, effort, runtime)
+
+
+def _suits_volume_stream(
+    source: Source, target: ErrorTarget, effort: Effort, runtime: Runtime
+) -> bool:
+    """Interpolation suits fields, and the picture stream labels, graphics and exact repeats."""
+    if not source.row_axes or min(source.fmt.height, source.fmt.width) == 1:
+        return False
+    if effort == "fast" or not target.strict:
+        return source.is_volume and (is_textured(source.samples) or not has_palette(source.samples))
+    is_lossy_volume = source.is_volume and target.error > 0 and effort != "max"
+    if is_lossy_volume and source.samples.itemsize > 1 and is_textured(source.samples):
+        return True
+    samples = int(source.fmt.size * _TRIAL_SHARE)
+    part = source.central_box(min(max(samples, _TRIAL_MIN_SAMPLES), _TRIAL_MAX_SAMPLES))
+    volume = sum(map(len, encode_volume(part, target, effort, runtime).segments))
+    with contextlib.suppress(TooManyLevelsError):
+        picture = sum(map(len, encode_picture(part, None, target, effort, runtime).segments))
+        return picture > volume * (_WORTH_THE_TIME if is_lossy_volume else 1)
+    return True
 
 
 def _encode_columns(

@@ -13,6 +13,8 @@ _MIN_REPEATS = 0.25
 # With this share of such blocks one repeat will do, as the rest is mostly text, yet to recur.
 _SCREENSHOT_SHARE = 0.75
 _MAX_TABLE_BITS = 18
+# With a smaller share of textured pixels, a picture is chiefly screen content.
+_TEXTURED_SHARE = 0.35
 _SAMPLED_SIDE = 48
 _PALETTE_SIDE = 96
 # So few colours are a palette, however textured the picture.
@@ -21,16 +23,16 @@ _FEW_GREYS, _FEW_COLOURS = 32, 256
 _CHANNEL_WEIGHTS = np.sqrt([2.0, 3.0, 5.0])
 
 
-def textured_share(samples: Samples) -> float:
-    """Of a few thousand pixels, the share that differ from the next one both across and down."""
+def is_textured(samples: Samples) -> bool:
+    """Whether, of a few thousand pixels, many differ from the next one both across and down."""
     height, width, _ = samples.shape
     if min(height, width) < 2:
-        return 0.0
+        return False
     down, across = (side // _SAMPLED_SIDE | 1 for side in (height, width))
     pixels = samples[:-1:down, :-1:across]
     unlike_below = (pixels != samples[1::down, :-1:across]).any(axis=2)
     unlike_next = (pixels != samples[:-1:down, 1::across]).any(axis=2)
-    return float((unlike_below & unlike_next).mean())
+    return bool((unlike_below & unlike_next).mean() > _TEXTURED_SHARE)
 
 
 @np.errstate(all="ignore")

@@ -23,7 +23,7 @@ from fracpress.methods.causal.pictures.bitstream import (
     SparsePalette,
     TileHeader,
 )
-from fracpress.methods.causal.pictures.classifier import has_palette, screen_blocks, textured_share
+from fracpress.methods.causal.pictures.classifier import has_palette, is_textured, screen_blocks
 from fracpress.methods.causal.pictures.decoder import (
     base_levels,
     clip_to_dtype,
@@ -42,6 +42,7 @@ from fracpress.methods.causal.pictures.scan import code_tile
 from fracpress.methods.causal.values.corrections import reconstruct
 from fracpress.methods.causal.values.encoder import (
     ErrorTarget,
+    TooManyLevelsError,
     choose_quantiser,
     pack_mapping,
     pack_patches,
@@ -52,8 +53,6 @@ from fracpress.samples import Samples, Source
 
 # More terms, candidates or mixing save under 0.2%, so `max` has no model of its own.
 _MODEL_IDS: dict[Effort, int] = {"fast": 0, "default": 1, "max": 1}
-# With a smaller share of textured pixels, a picture is chiefly screen content.
-_PHOTO_TEXTURE = 0.35
 # A matched pixel costs next to nothing, so quantising screen content saves too little for the harm
 # that it does. It gets only what a loose target allows beyond this many 8-bit units.
 _SCREEN_RESERVE = 7.5
@@ -75,10 +74,6 @@ _MAX_8_BIT = 255
 _MAX_BYTES_PER_SAMPLE = 16
 
 
-class TooManyLevelsError(Exception):
-    """The values span more levels than the picture coder has."""
-
-
 class _TilePlan(NamedTuple):
     levels: Pixels
     header: TileHeader
@@ -95,7 +90,7 @@ def encode_picture(
 ) -> Coded:
     """May raise `TooManyLevelsError`."""
     # Matching gains from a long history, while prediction is local and gains from threads.
-    is_photo = textured_share(source.samples) > _PHOTO_TEXTURE
+    is_photo = is_textured(source.samples)
     header = PictureHeader(_MODEL_IDS[effort], SMALL_TILES if is_photo else LARGE_TILES)
     reserve = 0 if target.strict else _SCREEN_RESERVE * float(source.unit_sizes.max())
     screen_share = 1 - reserve / target.error if target.error > reserve else 0

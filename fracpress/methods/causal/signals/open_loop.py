@@ -73,12 +73,16 @@ def code_indices(coder: Coder, layer: Layer, indices: Integers) -> None:
     if layer.model == "quick":
         weights = np.zeros(LPC_TAPS)
         weights[: len(layer.taps)] = [tap / LPC_TAP_SCALE for tap in layer.taps]
-        _code_lpc(coder, indices, 2.0**layer.pivot, weights, _initial_cdfs().copy())
+        _code_lpc(coder, indices, 2.0**layer.pivot, weights, new_residual_cdfs())
     else:
         damping = _APM_DAMPING if layer.model == "sequence" else _APM_DAMPING[:1]
         bits = min((len(indices) * len(damping)).bit_length() + 3, _MAX_APM_BITS)
         lags = lags_of(layer.maps, len(indices))
         _code_symbols(coder, indices, layer.pivot, layer.depth, lags, new_apm(bits, damping))
+
+
+def new_residual_cdfs() -> Cdfs:
+    return _initial_cdfs().copy()
 
 
 @functools.cache
@@ -99,17 +103,9 @@ def _code_lpc(coder: Coder, indices: Integers, fast: float, weights: Floats, cdf
             prediction += weights[tap] * past[tap]
         prediction = min(max(prediction, -MAX_MAGNITUDE), MAX_MAGNITUDE)
         rounded = np.rint(prediction)
-        fraction = prediction - rounded
-
-        # The exponent and the first bit of the mantissa count half octaves.
-        halves = int(np.float64(fast + slow).view(np.int64) >> 51) - 2 * 1024
-        shift = max(halves + 2 - _SHIFTED_BIN >> 1, 0)
-        row = max(halves - 2 * shift - _LOWEST_BIN, 0) * _FRACTION_BINS
-        cdf, flip = cdfs[np.uint64(row + int(abs(fraction) * _FRACTION_SCALE))], -int(fraction < 0)
         residual = minus(indices[t], int(rounded))
-        symbol = code_magnitude(coder, cdf, min(shift, MAX_SHIFT), _zigzag(residual, flip))
+        residual = code_residual(coder, cdfs, fast + slow, prediction - rounded, residual)
         if coder.decoding:
-            residual = _unzigzag(symbol, flip)
             indices[t] = plus(int(rounded), residual)
 
         # Numba cannot unpack into a tuple here.
@@ -117,6 +113,18 @@ def _code_lpc(coder: Coder, indices: Integers, fast: float, weights: Floats, cdf
         size = min(abs(float(residual)), 16 * fast + 16) + ERROR_FLOOR
         fast = fast * (1 - _FAST_RATE) + size * _FAST_RATE
         slow = slow * (1 - _SLOW_RATE) + size * _SLOW_RATE
+
+
+@inline_internal
+def code_residual(coder: Coder, cdfs: Cdfs, spread: float, fraction: float, residual: int) -> int:
+    """`spread` is twice the expected magnitude, and `fraction` the mean, within a half of 0."""
+    # The exponent and the first bit of the mantissa count half octaves.
+    halves = int(np.float64(spread).view(np.int64) >> 51) - 2 * 1024
+    shift = max(halves + 2 - _SHIFTED_BIN >> 1, 0)
+    row = max(halves - 2 * shift - _LOWEST_BIN, 0) * _FRACTION_BINS
+    cdf, flip = cdfs[np.uint64(row + int(abs(fraction) * _FRACTION_SCALE))], -int(fraction < 0)
+    symbol = code_magnitude(coder, cdf, min(shift, MAX_SHIFT), _zigzag(residual, flip))
+    return _unzigzag(symbol, flip) if coder.decoding else residual
 
 
 @inline_internal

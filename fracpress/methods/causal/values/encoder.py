@@ -61,6 +61,10 @@ _BY_LEVEL_MARGIN = 0.8
 _MULTIPLIER_BITS = 13
 
 
+class TooManyLevelsError(Exception):
+    """The values span more levels than a tile can have."""
+
+
 class ErrorTarget(NamedTuple):
     """No error above `error` if `strict`; otherwise errors like those of rounding by that much."""
 

@@ -1,0 +1,1 @@
+"""The volume stream of `causal`: hierarchical interpolation over up to four axes."""
