@@ -39,11 +39,12 @@ def encode(
 def encode(
     data: object, *, output: str = "binary", **options: Unpack[EncodeKeywords]
 ) -> bytes | dict[str, Any]:
-    """Compress an array, a Pillow image, a file's bytes, an open file or the file at a path.
+    """Compress an array, a DataFrame, a Pillow image, or a file: its bytes, its path or itself.
 
-    Give one target at most: `quality`, `ssimulacra2`, `psnr`, `rmse`, `max_bytes`, `max_error`
-    or `lossless`. Without one, data is kept exactly and 8-bit pictures get `quality=75`. `threads`
-    and `device` override FRACPRESS_THREADS and FRACPRESS_DEVICE; docs/api.md lists the rest.
+    Give one target at most: `quality`, `ssimulacra2`, `psnr`, `rmse`, `max_bytes`, `max_error`,
+    `relative_error` or `lossless`. Without one, data is kept exactly and 8-bit pictures get
+    `quality=75`. `threads` and `device` override FRACPRESS_THREADS and FRACPRESS_DEVICE;
+    docs/api.md lists the rest.
 
     Returns the .frac file. With `output="json"` or `"parameters"` it returns the dictionary that
     POST /encode replies with, which has the size and the error. `decode` takes any of the three.
@@ -75,26 +76,38 @@ def decode(
 ) -> bytes: ...
 @overload
 def decode(
+    encoded: File | Mapping[str, Any],
+    *,
+    format: Literal["dataframe"],
+    **options: Unpack[DecodeKeywords],
+) -> Any: ...
+@overload
+def decode(
     encoded: File | Mapping[str, Any], *, format: None = ..., **options: Unpack[DecodeKeywords]
 ) -> NDArray[Any]: ...
 def decode(
     encoded: File | Mapping[str, Any],
     *,
-    format: FileFormat | None = None,
+    format: FileFormat | Literal["dataframe"] | None = None,
     **options: Unpack[DecodeKeywords],
-) -> NDArray[Any] | bytes:
+) -> Any:
     """Return the samples in what `encode` returned, or in the .frac file at a path.
 
-    With a `format` it returns a file of that type, metadata included. The other options are
-    `scale`, `region`, `partial`, `iterations`, `threads` and `device`.
+    With a `format` it returns a file of that type, metadata included, or for `dataframe` a pandas
+    DataFrame. The other options are `scale`, `region`, `partial`, `iterations`, `threads` and
+    `device`.
     """
     runtime = make_runtime(options.pop("device", None), options.pop("threads", None))
-    parsed = DecodeOptions.parse({"format": format, **options})
+    parsed = DecodeOptions.parse({"format": None if format == "dataframe" else format, **options})
     limits = Limits.from_environment()
     content = parse_encoded(_loaded(encoded), limits, parsed.partial)
     media = decode_parsed(content, parsed, limits, runtime)
     if format is None:
         return media.samples
+    if format == "dataframe":
+        from fracpress.media.data_frames.to_pandas import to_data_frame
+
+        return to_data_frame(media, parsed.scale, limits)
     file = write_file(media, parsed.format, parsed.scale)
     _warn(file.warnings)
     return file.content

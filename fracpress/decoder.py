@@ -7,11 +7,12 @@ from typing import Any
 import numpy as np
 from pydantic import ValidationError
 
+from fracpress.arrangement import NOT_A_TIME, Arrangement, scaled_axes
 from fracpress.backend.blas import single_threaded_blas
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream import container
 from fracpress.bitstream.byte_io import ByteReader
-from fracpress.bitstream.container import Container, Section, known_id
+from fracpress.bitstream.container import Container, Header, Section, known_id
 from fracpress.bitstream.sections import (
     unpack_fills,
     unpack_lossless_channels,
@@ -55,10 +56,13 @@ def decode_parsed(
     method, origin = method_with_id(header.method_id), known_id(Origin, header.origin_id)
     attachments = {known_id(Attachment, tag): v for tag, v in parsed.container.attachments.items()}
     params = _decode_params(method, options)
+    arrangement, view = header.arrangement, _view(header, params.zoom)
     limits.check_format(header.fmt.zoomed(params.zoom))
-    wanted = Subset(_area(options.region, header.fmt), max(1, round(1 / options.scale)))
+    wanted = Subset(_area(options.region, view.fmt), max(1, round(1 / options.scale)))
     upload = None
-    if is_direct := _decodes_subset(parsed, method, wanted.shrink) and params.zoom == 1:
+    is_as_coded = params.zoom == 1 and view.picture_axes == arrangement.picture_axes
+    is_as_coded &= view.fmt == header.fmt
+    if is_direct := _decodes_subset(parsed, method, wanted.shrink) and is_as_coded:
         params = replace(params, subset=wanted)
     params = replace(params, subset=replace(params.subset, is_cut=parsed.container.is_cut))
     if method is ORIGINAL and Section.STORED not in parsed.container.sections:
@@ -66,16 +70,33 @@ def decode_parsed(
         attachments, upload = dict(held.attachments), held.upload if options.scale == 1 else None
         is_photo = origin is Origin.PICTURE and not held.is_data
         resample = interpolate if is_photo else enlarge
-        samples = resample(held.samples.reshape(header.fmt.shape), header.fmt, params.zoom)
+        samples = resample(arrangement.fold(held.samples), header.fmt, params.zoom)
     else:
         with single_threaded_blas():
             samples = runtime.attempt(lambda used: _decode_layers(parsed, method, params, used))
-    if not is_direct:
-        fill = _no_data(attachments, header.fmt)
-        samples = _subset_of(samples, wanted, params.zoom, runtime, fill)
-    shape = samples.shape[1:] if header.fmt.is_signal else samples.shape
-    samples = samples.reshape(shape[: len(header.shape)])
-    return Media(samples, header.kind, origin, attachments, upload=upload)
+    array = arrangement.unfold(samples)
+    if not is_direct and wanted != Subset():
+        fill = NOT_A_TIME if array.dtype.kind in "mM" else _no_data(attachments, header.fmt)
+        array = view.unfold(_subset_of(view.fold(array), wanted, params.zoom, runtime, fill))
+    frame_axes = len(arrangement.slices) if origin is Origin.PICTURE else 0
+    return Media(array, header.kind, origin, attachments, frame_axes=frame_axes, upload=upload)
+
+
+def _view(header: Header, zoom: int) -> Arrangement:
+    """The samples as one picture, whose sides are the axes that `scale` and `region` apply to."""
+    coded = header.arrangement
+    axes = coded.picture_axes
+    if header.origin_id == Origin.PICTURE:
+        if coded.order != tuple(sorted(coded.order)) or len(coded.order) > coded.rows + 2:
+            raise DamagedInputError("The file is damaged: its axes are not those of a picture.")
+    elif not coded.is_plain:
+        axes = scaled_axes(header.shape, header.kind)
+    if zoom > 1 and (not axes or axes != coded.picture_axes):
+        raise InvalidOptionError(
+            "Option 'scale' cannot be above 1 for this array, whose maps do not run along the "
+            "axes that it applies to. Encode with lifsm or lifsw."
+        )
+    return coded.with_picture_axes(axes)
 
 
 def _area(region: str | None, fmt: SampleFormat) -> tuple[slice, slice] | None:
@@ -142,11 +163,7 @@ def read_original(file: Container, limits: Limits) -> Media:
         media = read_numbers(read, header.kind, limits) if isinstance(read, Text) else read
     except (InvalidDataError, InvalidOptionError) as error:
         raise DamagedInputError("The file is damaged: its original cannot be read.") from error
-    if (media.samples.shape, media.fmt, media.origin) != (
-        header.shape,
-        header.fmt,
-        header.origin_id,
-    ):
+    if (media.arrangement, media.origin) != (header.arrangement, header.origin_id):
         raise DamagedInputError("The file is damaged: its original does not fit the shape.")
     # The samples may be a view of the file's bytes, which cannot be written to.
     return replace(media, samples=np.require(media.samples, requirements="W"), upload=original.file)

@@ -9,9 +9,11 @@ from collections.abc import Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 from urllib.parse import unquote_to_bytes
 
+import numpy as np
 import pydantic_core
 from pydantic import Field, GetCoreSchemaHandler, GetPydanticSchema, ValidationError
 
+from fracpress.arrangement import MAX_DIMENSIONS, NUMBER_DTYPES, TIME_DTYPE, Arrangement
 from fracpress.bitstream import container
 from fracpress.bitstream.container import Container, Header
 from fracpress.decoder import ParsedFile, parse_file
@@ -19,7 +21,7 @@ from fracpress.errors import DamagedInputError, InvalidDataError
 from fracpress.limits import Limits
 from fracpress.media.model import Origin
 from fracpress.methods.registry import METHODS, method_named
-from fracpress.samples import DTYPE_NAMES, Kind
+from fracpress.samples import Kind
 from fracpress.schema import Schema, explain
 
 
@@ -33,8 +35,8 @@ AnyParameters = Annotated[Any, GetPydanticSchema(_parameters_schema)]
 if TYPE_CHECKING:
     DtypeName = str
 else:
-    DtypeName = Literal[DTYPE_NAMES]
-Shape = Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=1, max_length=3)]
+    DtypeName = Literal[NUMBER_DTYPES] | Annotated[str, Field(pattern=f"^{TIME_DTYPE}$")]
+Shape = Annotated[list[Annotated[int, Field(ge=1)]], Field(min_length=1, max_length=MAX_DIMENSIONS)]
 
 
 class EncodeStats(Schema):
@@ -85,15 +87,17 @@ def parse_encoded(
     if isinstance(document, bytes):
         return parse_file(document, limits, partial)
     kind = document.kind or ("signal" if len(document.shape) == 1 else "image")
-    if len(document.shape) == (3 if kind == "signal" else 1):
+    if len(document.shape) != 2 and (kind == "signal") != (len(document.shape) == 1):
         raise InvalidDataError(f"The shape {document.shape} is not that of kind {kind!r}.")
     method = method_named(document.parameters.method)
-    header = Header(method.id, tuple(document.shape), document.dtype, kind, Origin.ARRAY)
-    limits.check_format(header.fmt)
+    arrangement = Arrangement.plain(tuple(document.shape), np.dtype(document.dtype), kind)
+    header = Header(method.id, arrangement, Origin.ARRAY)
     if document.envelope is None:
+        limits.check_format(header.fmt)
         return ParsedFile(Container(header, {}), document.parameters)
     envelope = container.read(from_base64(document.envelope, "envelope"), limits)
-    if (envelope.header.method_id, envelope.header.fmt) != (method.id, header.fmt):
+    identity = operator.attrgetter("method_id", "shape", "dtype_name", "kind")
+    if identity(envelope.header) != identity(header):
         raise InvalidDataError(
             "The envelope was made for another method, shape or dtype. Leave it out to decode "
             "the parameters alone."

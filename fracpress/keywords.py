@@ -23,6 +23,7 @@ class EncodeKeywords(RuntimeKeywords, total=False):
     rmse: float | None
     max_bytes: int | None
     max_error: float | None
+    relative_error: float | None
     lossless: bool
     tune: TuneName | None
     effort: Effort

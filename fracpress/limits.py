@@ -5,9 +5,7 @@ from dataclasses import dataclass, fields
 from typing import Self
 
 from fracpress.errors import InvalidOptionError, TooLargeError
-from fracpress.samples import SampleFormat
-
-MAX_PIXEL_CHANNELS = 4
+from fracpress.samples import MAX_PIXEL_CHANNELS, SampleFormat
 
 
 @dataclass(frozen=True)
@@ -38,7 +36,7 @@ class Limits:
             )
 
     def check_format(self, fmt: SampleFormat) -> None:
-        """Pictures count by the pixel, and everything else by the sample."""
+        """Pictures count by the pixel, in all their frames, and everything else by the sample."""
         if fmt.is_signal or fmt.channels > MAX_PIXEL_CHANNELS:
             self.check_count(fmt.size)
         else:

@@ -14,10 +14,13 @@ from fracpress.spelling import suggestion
 Effort = Literal["fast", "default", "max"]
 TuneName = Literal["perceptual", "psnr"]
 Output = Literal["binary", "json", "parameters"]
-FileFormat = Literal["png", "tiff", "jpeg", "webp", "npy", "wav", "csv", "json", "original"]
+FileFormat = Literal["png", "tiff", "jpeg", "webp", "gif", "npy", "wav", "csv", "json", "original"]
 WaveletName = Literal["haar", "daub4", "coif6", "cdf97"]
 
-TARGETS = ("quality", "ssimulacra2", "psnr", "rmse", "max_bytes", "max_error", "lossless")
+TARGETS = (
+    *("quality", "ssimulacra2", "psnr", "rmse", "max_bytes"),
+    *("max_error", "relative_error", "lossless"),
+)
 SCALES = (0.125, 0.25, 0.5, 1, 2, 4, 8)
 
 
@@ -63,6 +66,8 @@ class CommonOptions(Options):
     """Target: a file of at most this many bytes."""
     max_error: Annotated[float, Field(ge=0)] | None = None
     """Target: no sample is off by more than this."""
+    relative_error: Annotated[float, Field(ge=0)] | None = None
+    """Target: `max_error` as a share of the range of the readings, or of each column's."""
     lossless: bool = False
     """Target: every sample comes back to the bit."""
     tune: TuneName | None = None
@@ -78,7 +83,7 @@ class CommonOptions(Options):
     metadata: Literal["appearance", "keep"] = "appearance"
     """`keep` also carries EXIF, XMP, tags and chunks; otherwise only what gives samples meaning."""
     frame: Annotated[int, Field(ge=0)] | None = None
-    """Which frame or page of a picture file to take, counting from 0."""
+    """One frame or page of a picture file, counting from 0, to take in place of all."""
     output: Output | None = None
     """The .frac file, that file in JSON with its figures, or the method's editable parameters."""
     quantize: bool = True

@@ -18,6 +18,8 @@ DTYPE_NAMES = (
 )
 # Steps and `quality` are in 8-bit units, of which the range of any data is so many.
 FULL_SCALE = 256
+# Grey or colour, and alpha.
+MAX_PIXEL_CHANNELS = 4
 
 
 @dataclass(frozen=True)
@@ -29,12 +31,6 @@ class SampleFormat:
     width: int
     channels: int
     dtype: np.dtype[Any]
-
-    @classmethod
-    def of(cls, shape: tuple[int, ...], dtype: np.dtype[Any], kind: Kind) -> Self:
-        """The format of a user's array: samples (x channels), or height x width (x channels)."""
-        height, width, channels = (1, *shape, 1)[:3] if kind == "signal" else (*shape, 1)[:3]
-        return cls(kind, height, width, channels, dtype)
 
     @property
     def is_signal(self) -> bool:
@@ -111,6 +107,10 @@ class Source:
     @property
     def axes(self) -> tuple[int, ...]:
         return (*(self.row_axes or [self.fmt.height]), self.fmt.width, self.fmt.channels)
+
+    @property
+    def is_stack(self) -> bool:
+        return math.prod(self.row_axes[:-1]) > 1
 
     @property
     def is_volume(self) -> bool:

@@ -49,9 +49,10 @@ def _round_trip(media: Media, options: dict[str, Any], runtime: Runtime) -> None
 
 
 def _samples() -> list[Media]:
-    """A stand-in for a photo, one for a screenshot and one for a recording."""
+    """Stand-ins for a photo, a screenshot, a recording and a volume."""
     noise = np.random.default_rng(0).normal(size=(64, 64, 3))
     photo = np.clip(128 + 4 * noise.cumsum(axis=1), 0, 255).astype(np.uint8)
     screenshot = np.tile(np.where(noise[:8, :8] > 0, 255, 0).astype(np.uint8), (8, 8, 1))
     recording = np.sin(np.arange(4096) / 9) + noise[..., 0].ravel() / 50
-    return [Media(photo, "image"), Media(screenshot, "image"), Media(recording, "signal")]
+    images = photo, screenshot, noise.reshape(-1, 16, 16)[:12].cumsum(axis=0).astype(np.float32)
+    return [*(Media(image, "image") for image in images), Media(recording, "signal")]

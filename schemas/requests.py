@@ -20,7 +20,7 @@ from fracpress.schema import Schema
 
 class Array(Schema):
     data: JsonSamples
-    """Samples in one to three dimensions; null stands for NaN."""
+    """Samples, in lists within lists for each further dimension; null stands for NaN."""
 
 
 class EncodeQuery(EncodeOptions):

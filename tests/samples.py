@@ -1,8 +1,13 @@
 """Seeded stand-ins for photos and recordings, so that most tests need no corpus."""
 
-import numpy as np
+from dataclasses import replace
 
+import numpy as np
+from scipy.ndimage import gaussian_filter
+
+from fracpress.arrangement import Arrangement
 from fracpress.backend.protocol import CPU
+from fracpress.samples import Source
 from fracpress.transforms.wavelet import idwt
 
 
@@ -63,3 +68,19 @@ def bursts(channels, length):
     burst = np.random.default_rng(0).normal(0, 200, (150, channels))
     pulses = np.stack([signal(length, seed) for seed in range(channels)], axis=1)
     return (np.resize(burst, (length, channels)) + 1000 * pulses).astype(np.int16)
+
+
+def field(shape, widths=2, seed=0):
+    """Noise that is smooth over so many samples along each axis, as float64 of deviation 1."""
+    smooth = gaussian_filter(np.random.default_rng(seed).normal(size=shape), widths)
+    return smooth / (smooth.std() or 1)
+
+
+def plain(shape, dtype="uint8", kind="image"):
+    return Arrangement.plain(shape, np.dtype(dtype), kind)
+
+
+def source_of(volume):
+    """With all but its last two axes as rows."""
+    source = Source.of(volume.reshape(-1, *volume.shape[-2:]), "image")
+    return replace(source, row_axes=volume.shape[:-2])

@@ -1,6 +1,7 @@
 """The .frac file: a header, tagged sections and a CRC-32. docs/format.md has the byte diagram."""
 
 import lzma
+import re
 import zlib
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -9,7 +10,8 @@ from typing import TypeVar
 
 import numpy as np
 
-from fracpress.bitstream.byte_io import ByteReader, varint
+from fracpress.arrangement import CODED_AS, MAX_DIMENSIONS, TIME_DTYPE, Arrangement
+from fracpress.bitstream.byte_io import ByteReader, sized, varint
 from fracpress.errors import DamagedInputError, TooLargeError, UnsupportedFormatError
 from fracpress.limits import Limits
 from fracpress.samples import DTYPE_NAMES, Kind, SampleFormat
@@ -25,6 +27,9 @@ _PACKED = 0x80
 _LZMA2 = [{"id": lzma.FILTER_LZMA2, "preset": 6, "dict_size": 2**22}]
 # A layout's index here is its id in a file.
 _LAYOUTS: tuple[tuple[Kind, int], ...] = (("signal", 1), ("signal", 2), ("image", 2), ("image", 3))
+# The next id stands for any `Arrangement`, which alone can have a dtype that is coded as another.
+_ARRANGED = len(_LAYOUTS)
+_DTYPES = (*DTYPE_NAMES, *CODED_AS)
 
 Value = TypeVar("Value")
 Id = TypeVar("Id", bound=IntEnum)
@@ -52,14 +57,24 @@ _PACKABLE = (Section.TEXTBOOK, Section.GAPS)
 @dataclass(frozen=True)
 class Header:
     method_id: int
-    shape: tuple[int, ...]
-    dtype_name: str
-    kind: Kind
+    arrangement: Arrangement
     origin_id: int
 
     @property
+    def shape(self) -> tuple[int, ...]:
+        return self.arrangement.shape
+
+    @property
+    def dtype_name(self) -> str:
+        return self.arrangement.dtype.name
+
+    @property
+    def kind(self) -> Kind:
+        return self.arrangement.kind
+
+    @property
     def fmt(self) -> SampleFormat:
-        return SampleFormat.of(self.shape, np.dtype(self.dtype_name), self.kind)
+        return self.arrangement.fmt
 
 
 @dataclass(frozen=True)
@@ -80,10 +95,17 @@ def pack(sections: Mapping[Section, bytes], attachments: Mapping[int, bytes]) ->
 
 def write(header: Header, entries: bytes) -> bytes:
     """Put what `pack` gave between a header and the CRC."""
-    layout = _LAYOUTS.index((header.kind, len(header.shape)))
-    sample_type = DTYPE_NAMES.index(header.dtype_name) << _DTYPE_SHIFT | layout
+    arrangement, layout = header.arrangement, (header.kind, len(header.shape))
+    dtype_name, _, time_unit = header.dtype_name.removesuffix("]").partition("[")
+    if arrangement.is_plain and layout in _LAYOUTS and dtype_name in DTYPE_NAMES:
+        layout_id, fields = _LAYOUTS.index(layout), [*map(varint, header.shape)]
+    else:
+        axes = bytes([len(header.shape), arrangement.rows, *arrangement.order])
+        layout_id, fields = _ARRANGED, [axes, *map(varint, header.shape)]
+        fields += [sized([time_unit.encode()])] if arrangement.dtype.kind in "mM" else []
+    sample_type = _DTYPES.index(dtype_name) << _DTYPE_SHIFT | layout_id
     start = bytes([FORMAT_VERSION, header.method_id, sample_type, header.origin_id])
-    body = b"".join([MAGIC, start, *map(varint, header.shape), entries])
+    body = b"".join([MAGIC, start, *fields, entries])
     return body + zlib.crc32(body).to_bytes(_CRC_BYTES, "little")
 
 
@@ -195,12 +217,30 @@ def _open(file: bytes, is_cut: bool = False) -> tuple[Header, ByteReader]:
         raise unknown_id("format version", version)
     method_id, sample_type, origin_id = reader.take(3)
     dtype_id, layout = divmod(sample_type, 1 << _DTYPE_SHIFT)
-    if dtype_id >= len(DTYPE_NAMES):
-        raise unknown_id("dtype", dtype_id)
-    if layout >= len(_LAYOUTS):
+    if layout > _ARRANGED:
         raise unknown_id("layout", layout)
-    kind, dimensions = _LAYOUTS[layout]
-    shape = tuple(reader.varint() for _ in range(dimensions))
-    if 0 in shape:
+    if layout == _ARRANGED:
+        arrangement = _read_arrangement(reader, _DTYPES[dtype_id])
+    elif dtype_id < len(DTYPE_NAMES):
+        kind, dimensions = _LAYOUTS[layout]
+        shape = tuple(reader.varint() for _ in range(dimensions))
+        arrangement = Arrangement.plain(shape, np.dtype(DTYPE_NAMES[dtype_id]), kind)
+    else:
+        raise unknown_id("dtype", dtype_id)
+    if 0 in arrangement.shape:
         raise reader.damaged("claims an empty shape")
-    return Header(method_id, shape, DTYPE_NAMES[dtype_id], kind, origin_id), reader
+    return Header(method_id, arrangement, origin_id), reader
+
+
+def _read_arrangement(reader: ByteReader, dtype_name: str) -> Arrangement:
+    dimensions, rows = reader.take(2)
+    order = tuple(reader.take(dimensions))
+    is_permutation = sorted(order) == list(range(dimensions))
+    if dimensions > MAX_DIMENSIONS or rows >= max(dimensions, 1) or not is_permutation:
+        raise reader.damaged("has impossible axes")
+    shape = tuple(reader.varint() for _ in range(dimensions))
+    if np.dtype(dtype_name).kind in "mM" and (unit := reader.sized().decode("latin-1")):
+        dtype_name += f"[{unit}]"
+        if not re.fullmatch(TIME_DTYPE, dtype_name):
+            raise reader.damaged("has an impossible unit of time")
+    return Arrangement(shape, np.dtype(dtype_name), order, rows)

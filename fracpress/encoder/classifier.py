@@ -53,4 +53,4 @@ def is_for_the_eye(media: Media) -> bool:
     """Whether it is a picture, and no data. A grey one of few values is a label map."""
     if media.origin is not Origin.PICTURE or media.is_data or media.fill_values:
         return False
-    return media.fmt.channels > 1 or not has_palette(media.samples.reshape(media.fmt.shape))
+    return media.fmt.channels > 1 or not has_palette(media.folded)

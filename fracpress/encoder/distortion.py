@@ -36,7 +36,8 @@ class DistortionMeter:
     """Pools the errors of `count` samples, as they will be decoded.
 
     Side sections restore the samples that are `exact`, and put the others in `value_range`. That
-    may add to an error, so a method that bounds its errors keeps them within `max_bound`.
+    may add to an error, so a method that bounds its errors keeps them within `max_bounds`,
+    of which each channel has one. Two channels make each sample that `is_complex`.
     """
 
     source: Source
@@ -44,7 +45,8 @@ class DistortionMeter:
     count: int
     runtime: Runtime
     value_range: ValueRange | None = None
-    max_bound: float = math.inf
+    max_bounds: tuple[float, ...] = ()
+    is_complex: bool = False
 
     def as_decoded(self, reconstruction: Samples, tile: tuple[slice, slice] = _WHOLE) -> Samples:
         """What the side sections make of a method's samples, to be compared with `source`."""
@@ -64,6 +66,9 @@ class DistortionMeter:
             if fmt.dtype == np.uint8:
                 return _byte_errors(original[tile], decoded)
             errors = _absolute_errors(original[tile], decoded)
+            if self.is_complex:
+                halves = np.hypot(errors[..., ::2] / 2, errors[..., 1::2] / 2)
+                errors = 2 * np.minimum(halves, sys.float_info.max / 2)
             if not (largest := float(errors.max())):
                 return 0.0, 0.0
             if fmt.dtype == np.float64:  # No other dtype's squares leave the range.

@@ -68,13 +68,16 @@ def _candidates(whole: MethodEncoder, target: Target) -> list[_Candidate]:
     source, is_fast = whole.source, whole.options.effort == "fast"
     lifsw, causal = _Candidate(LIFSW, target), _Candidate(CAUSAL, target)
     if target.name == "max_error":
-        # Under a tight bound, a base layer of `lifsw` costs more than it saves.
+        # Under a tight bound or in a field, a base layer of `lifsw` costs more than it saves.
         is_tight = target.value / source.max_unit_size < TIGHT_BOUND
-        return [causal] if is_tight or is_fast else [causal, lifsw]
+        is_field = source.is_volume and source.samples.itemsize > 1
+        return [causal] if is_tight or is_field or is_fast else [causal, lifsw]
+    lossless = [] if target.name == "max_bytes" else [_Candidate(CAUSAL, LOSSLESS)]
+    if source.is_stack:
+        return [lifsw, causal, *lossless]
     content, is_small = classify(source), source.fmt.size <= _EXHAUSTIVE_MAX_SAMPLES
     if content.is_photo and not is_small and _is_ordinary_rate(whole, target, content):
         return [lifsw]
-    lossless = [] if target.name == "max_bytes" else [_Candidate(CAUSAL, LOSSLESS)]
     if is_small and not source.fmt.is_signal and not is_fast:
         return [*(_Candidate(method, target) for method in METHODS), *lossless]
     # In-loop quantisation turns a gradient into noise, which an excerpt's seams would hide.
@@ -152,7 +155,7 @@ def _on_excerpt(whole: MethodEncoder, samples: int) -> MethodEncoder:
     if (part := excerpt(whole.source, samples)) is whole.source:
         return whole
     count = max(whole.meter.count * part.fmt.size // whole.source.fmt.size, 1)
-    meter = DistortionMeter(part, None, count, whole.runtime)
+    meter = DistortionMeter(part, None, count, whole.runtime, is_complex=whole.meter.is_complex)
     return replace(whole, source=part, meter=meter, file_size=lambda s: sum(map(len, s.values())))
 
 

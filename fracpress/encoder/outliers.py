@@ -40,11 +40,15 @@ def far_values(values: NDArray[Any]) -> FarValues:
     """The few values at the ends of the range that a wide gap parts from all the others."""
     levels, counts = _levels(values)
     points = levels.astype(np.float64).tolist()
+    # No cut leaves a narrower range than this, so most gaps are too small to be worth a look.
+    core = points[-1 - _MAX_FILLS] - points[_MAX_FILLS] if len(points) > 2 * _MAX_FILLS else 0
+    depths, least = range(1, min(_MAX_FILLS + 1, len(points))), _DENSE_GAP_SHARE * core
     cuts = [
         (below, above)
-        for below in range(min(_MAX_FILLS + 1, len(levels)))
-        for above in range(min(_MAX_FILLS + 1, len(levels) - below))
-        if _are_apart(points, counts, below, len(levels) - above, values.itemsize == 1)
+        for below in [0, *(n for n in depths if points[n] - points[n - 1] >= least)]
+        for above in [0, *(n for n in depths if points[-n] - points[-n - 1] >= least)]
+        if below + above < len(points)
+        and _are_apart(points, counts, below, len(points) - above, values.itemsize == 1)
     ]
     below, above = max(cuts, key=sum)
     low, high = points[below], points[-1 - above]
@@ -57,14 +61,21 @@ def far_values(values: NDArray[Any]) -> FarValues:
 
 
 def _levels(values: NDArray[Any]) -> tuple[NDArray[Any], list[int]]:
-    """Distinct values in order, with their counts. Only those near the ends are complete."""
-    sampled = np.unique(_subsample(values))
-    if len(sampled) <= 2 * _MAX_FILLS + 1:
-        levels, counts = np.unique(values, return_counts=True)
-    else:
+    """Distinct values in order, with their counts. Only those near the ends are complete.
+
+    A count from `_MIN_REPEATS` up may be too low.
+    """
+    ordered = np.sort(_subsample(values))
+    sampled = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+    if len(sampled) > 2 * _MAX_FILLS + 1:
         inner = sampled[_MAX_FILLS:-_MAX_FILLS]
-        ends = values[(values < inner[0]) | (values > inner[-1])]
-        levels, counts = np.unique(np.concatenate([ends, inner]), return_counts=True)
+        is_end = (values < inner[0]) | (values > inner[-1])
+        inner = np.delete(inner, np.s_[_DENSE_LEVELS:-_DENSE_LEVELS])
+        if ordered[0] == ordered[_MIN_REPEATS]:  # It may be most of the samples.
+            is_end &= values != ordered[0]
+            inner = np.append(inner, ordered[:_MIN_REPEATS])
+        values = np.concatenate([values[is_end], inner])
+    levels, counts = np.unique(values, return_counts=True)
     return levels, counts.tolist()
 
 

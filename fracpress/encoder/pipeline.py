@@ -4,12 +4,14 @@ import base64
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
+from fracpress.arrangement import scaled_axes
 from fracpress.backend.blas import single_threaded_blas
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream import container
 from fracpress.bitstream.byte_io import ByteReader
 from fracpress.bitstream.container import Header, Section, Sections
 from fracpress.bitstream.sections import pack_raw
+from fracpress.encoder.axes import arrange
 from fracpress.encoder.distortion import EXACT, Distortion
 from fracpress.encoder.method_selection import encode_with_best
 from fracpress.encoder.original import encode_original
@@ -27,6 +29,7 @@ from fracpress.json_format import EncodeStats, ParametersDocument, PayloadDocume
 from fracpress.media.model import Attachment, Media, Origin, not_kept
 from fracpress.methods.registry import (
     AUTO,
+    CAUSAL,
     LIFSW,
     ORIGINAL,
     Method,
@@ -35,13 +38,15 @@ from fracpress.methods.registry import (
     method_with_id,
 )
 from fracpress.options import EncodeOptions
-from fracpress.samples import Source
+from fracpress.samples import MAX_PIXEL_CHANNELS, Source
 from fracpress.schema import Schema
 
 # No file is longer than its raw samples and metadata by more than this, parameters aside.
 _MAX_GROWTH_BYTES = 64
 # With no target, a loss has to bring the file down to this share of the exact original.
 _WORTHWHILE_SHARE = 0.75
+# No spacing of a fixed grid follows from these targets.
+_OFF_THE_GRID = ("max_bytes", "ssimulacra2")
 
 
 @dataclass(frozen=True)
@@ -126,6 +131,7 @@ def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
 def _code_samples(
     media: Media, target: Target, options: EncodeOptions, runtime: Runtime
 ) -> Encoded:
+    media = _arranged(media, options)
     parts = split(media, target, options, runtime)
     # Under `auto` any method will do here, since its id does not change a file's length.
     method = LIFSW if options.method == AUTO else method_named(options.method)
@@ -138,10 +144,15 @@ def _code_samples(
 
     source = replace(parts.source, is_perceptual=is_perceptual(options, media, target))
     encoder = MethodEncoder(method, source, parts.meter, options, runtime, file_size)
-    if options.method == AUTO:
-        method, body = encode_with_best(encoder, target)
+    is_relative = target.name == "relative_error"
+    absolute = Target("max_error", max(parts.meter.max_bounds)) if is_relative else target
+    may_round = options.method in (AUTO, CAUSAL.name) and target.name not in _OFF_THE_GRID
+    if media.is_rewritten and may_round and target != LOSSLESS:
+        method, body = CAUSAL, encoder.encode_on_grid(target)
+    elif options.method == AUTO:
+        method, body = encode_with_best(encoder, absolute)
     else:
-        body = encoder.encode_to_target(target) if options.quantize else encoder.encode_textbook()
+        body = encoder.encode_to_target(absolute) if options.quantize else encoder.encode_textbook()
 
     needed, distortion = parts.finish(body)
     if distortion != EXACT and Attachment.PALETTE in media.attachments:
@@ -155,8 +166,19 @@ def _code_samples(
     return _raw_if_smaller(encoded, media, target, options) if options.quantize else encoded
 
 
+def _arranged(media: Media, options: EncodeOptions) -> Media:
+    """Parameters keep to an array's own axes, and a method that zooms to those of `scale`."""
+    shape = media.samples.shape
+    is_picture = len(shape) < 3 or (len(shape) == 3 and shape[2] <= MAX_PIXEL_CHANNELS)
+    if is_picture or media.origin is not Origin.ARRAY or options.output == "parameters":
+        return media
+    zooms = options.method != AUTO and method_named(options.method).zooms
+    axes = scaled_axes(shape, media.kind) if zooms else None
+    return replace(media, chosen_arrangement=arrange(media.samples, axes))
+
+
 def _header(media: Media, method: Method) -> Header:
-    return Header(method.id, media.samples.shape, media.fmt.dtype.name, media.kind, media.origin)
+    return Header(method.id, media.arrangement, media.origin)
 
 
 def _metadata(media: Media, but: Attachment | None = None) -> bytes:
@@ -164,7 +186,8 @@ def _metadata(media: Media, but: Attachment | None = None) -> bytes:
 
 
 def _stored(media: Media, header: Header) -> bytes:
-    entries = _metadata(media) + container.pack({Section.STORED: pack_raw(media.samples)}, {})
+    raw = pack_raw(header.arrangement.fold(media.samples))
+    entries = _metadata(media) + container.pack({Section.STORED: raw}, {})
     return container.write(header, entries)
 
 

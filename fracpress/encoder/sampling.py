@@ -18,12 +18,15 @@ def excerpt(source: Source, samples: int) -> Source:
     fmt = source.fmt
     if fmt.size <= 2 * samples:
         return source
+    if source.is_stack:  # Seams would hide the likeness between slices.
+        return source.central_box(samples)
     pixels = max(1, samples // fmt.channels)
     rows = _runs(fmt.height, max(math.isqrt(pixels), pixels // fmt.width), _PATCH)
     run = max(1, pixels // _SIGNAL_RUNS) if fmt.is_signal else _PATCH
     columns = _runs(fmt.width, max(1, pixels // len(rows)), run)
     part = np.ascontiguousarray(source.samples[np.ix_(rows, columns)])
-    return replace(source, samples=part, fmt=fmt.with_size(len(rows), len(columns)))
+    row_axes = (len(rows),) if source.row_axes else ()
+    return replace(source, samples=part, fmt=fmt.with_size(*part.shape[:2]), row_axes=row_axes)
 
 
 def _runs(length: int, wanted: int, run: int) -> NDArray[np.intp]:

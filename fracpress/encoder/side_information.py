@@ -7,6 +7,7 @@ has to know of any of them.
 import functools
 import math
 import operator
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
@@ -31,11 +32,19 @@ from fracpress.bitstream.value_range import (
 from fracpress.encoder.distortion import Distortion, DistortionMeter
 from fracpress.encoder.inpainting import inpaint, is_textured
 from fracpress.encoder.outliers import Mask, bulk_of, far_values, flat_background
-from fracpress.encoder.targets import LOSSLESS, CodedBody, Target
+from fracpress.encoder.targets import LOSSLESS, PART_OF_MODULUS, CodedBody, Target
 from fracpress.media.model import Media, Origin
 from fracpress.methods.causal.encoder import encode_bounded
 from fracpress.options import EncodeOptions
-from fracpress.samples import Kind, SampleFormat, Samples, Source, fill_nonfinite, has_fixed_scale
+from fracpress.samples import (
+    MAX_PIXEL_CHANNELS,
+    Kind,
+    SampleFormat,
+    Samples,
+    Source,
+    fill_nonfinite,
+    has_fixed_scale,
+)
 
 # An image with more channels than this is a volume, whose slices are in the same unit.
 _MAX_BANDS = 16
@@ -86,7 +95,7 @@ def exact_channels(media: Media, target: Target) -> list[int]:
 
 def split(media: Media, target: Target, options: EncodeOptions, runtime: Runtime) -> Split:
     sections, gaps = {}, None
-    samples = media.samples.reshape(media.fmt.shape)
+    samples = media.folded
     if samples.dtype.kind == "f" and not np.isfinite(samples).all():
         gaps = ~np.isfinite(samples)
         sections[Section.GAPS] = pack_nonfinite(samples, gaps)
@@ -131,18 +140,19 @@ def _split_readings(
     judged = readings if hidden is None else np.where(hidden, samples, readings)
     meter = _meter(replace(source, samples=judged), media, ignored, runtime)
 
-    tolerance = _tolerance(target, meter)
-    value_range = _value_range(media, readings, ignored, channels, tolerance)
+    tolerances = _tolerances(media, target, meter, channels)
+    value_range = _value_range(media, readings, ignored, channels, tolerances)
     sections = {Section.RANGE: value_range.pack()}
-    kept = _union(fills, strays, _background(source, value_range, _union(gaps, concealed)))
+    background = _background(media, source, value_range, _union(gaps, concealed))
+    kept = _union(fills, strays, background)
     fills_section = _fills_section(samples, kept, media.kind, runtime)
     if target.name == "max_bytes" and len(fills_section) > _MAX_BACKGROUND_SHARE * target.value:
         kept = _union(fills, strays)
         fills_section = _fills_section(samples, kept, media.kind, runtime)
     if fills_section:
         sections[Section.FILLS] = fills_section
-    bound = _bound_for_method(value_range, readings, ignored, tolerance)
-    meter = replace(meter, exact=_union(gaps, kept), value_range=value_range, max_bound=bound)
+    bounds = _bounds_for_method(value_range, readings, ignored, tolerances)
+    meter = replace(meter, exact=_union(gaps, kept), value_range=value_range, max_bounds=bounds)
     if target.name == "quality":
         source = _scaled_to_bulk(source, ignored)
     return Split(source, meter, sections, fills is not None)
@@ -157,14 +167,19 @@ def _union(*masks: Mask | None) -> Mask | None:
 def _source(samples: Samples, media: Media, target: Target) -> Source:
     # A signal's channels may be in different units, which only `quality` is free to respect.
     apart = media.fmt.is_signal and target.name == "quality"
-    return Source.of(samples, media.kind, scale_each_channel=apart)
+    source = Source.of(samples, media.kind, scale_each_channel=apart)
+    arrangement = media.arrangement
+    is_for_show = samples.itemsize == 1 or not (media.is_data or media.origin is Origin.ARRAY)
+    if is_for_show and not arrangement.slices and media.fmt.channels <= MAX_PIXEL_CHANNELS:
+        return source
+    return replace(source, row_axes=arrangement.lengths[: arrangement.rows])
 
 
 def _meter(source: Source, media: Media, ignored: Mask | None, runtime: Runtime) -> DistortionMeter:
     # Alpha is pooled with the colours; a time column would only lower the mean error.
     count = source.fmt.size if media.origin is Origin.TABLE else media.samples.size
-    count -= 0 if ignored is None else int(np.count_nonzero(ignored))
-    return DistortionMeter(source, ignored, max(count, 1), runtime)
+    count -= 0 if ignored is None else int(np.count_nonzero(ignored)) // (1 + media.is_complex)
+    return DistortionMeter(source, ignored, max(count, 1), runtime, is_complex=media.is_complex)
 
 
 def _bands(fmt: SampleFormat) -> Iterator[tuple[Any, ...]]:
@@ -202,13 +217,18 @@ def _find_fills(
         if target.name == "quality" and not has_fixed_scale(fmt):
             bulk = bulk_of(values[~np.isin(values, far.fills)] if far.fills else values)
             fills[band] |= (samples[band] < bulk.floor) | (samples[band] > bulk.ceiling)
+    if media.is_complex:  # The other part of such a number is no reading either.
+        fills = (fills[..., ::2] | fills[..., 1::2]).repeat(2, axis=2)
     if absent is not None:
         fills[absent] = strays[absent] = False
     return _union(fills), _union(strays)
 
 
-def _background(source: Source, value_range: ValueRange, concealed: Mask | None) -> Mask | None:
-    if source.fmt.is_signal:
+def _background(
+    media: Media, source: Source, value_range: ValueRange, concealed: Mask | None
+) -> Mask | None:
+    is_field = media.origin is Origin.ARRAY and source.is_stack and source.samples.itemsize > 1
+    if source.fmt.is_signal or is_field:
         return None
     flat = flat_background(source.samples, value_range.lowest[0], value_range.highest[0])
     if flat is None:
@@ -247,32 +267,63 @@ def _scaled_to_bulk(source: Source, ignored: Mask | None) -> Source:
 
 def _hidden_colour(media: Media, colours: Samples) -> Mask | None:
     """What lies under alpha 0. Graphics with one colour there keep it: nothing would cost less."""
-    if not media.has_straight_alpha or media.samples[..., -1].all():
+    if not media.has_straight_alpha or media.folded[..., -1].all():
         return None
-    hidden = np.broadcast_to(media.samples[..., -1:] == 0, colours.shape)
+    hidden = np.broadcast_to(media.folded[..., -1:] == 0, colours.shape)
     under = colours[hidden[..., 0]]
     return hidden if (under != under[0]).any() or is_textured(colours, hidden) else None
 
 
-def _tolerance(target: Target, meter: DistortionMeter) -> float:
-    """The error that the target allows, in the data's units."""
-    if target.name == "psnr":
-        return meter.rmse_for(target.value)
-    return target.value if target.name in ("rmse", "max_error") else math.inf
+def _ranges(meter: DistortionMeter) -> list[float]:
+    """For each channel: its own in a signal, and else that of all. Complex parts take the wider."""
+    readings, fmt = meter.source.samples, meter.source.fmt
+    groups = 2 if meter.is_complex else fmt.channels if fmt.is_signal else 1
+    columns = readings.reshape(-1, groups)
+    ends = zip(columns.min(axis=0).tolist(), columns.max(axis=0).tolist(), strict=True)
+    widths = [min(high - low, sys.float_info.max) for low, high in ends]
+    return widths if fmt.is_signal and not meter.is_complex else [max(widths)] * fmt.channels
+
+
+def _tolerances(
+    media: Media, target: Target, meter: DistortionMeter, channels: list[int]
+) -> list[float]:
+    """The error that the target allows in each of these channels, in the data's units."""
+    readings = meter.source.samples
+    if target.name == "relative_error":
+        tolerances = [min(target.value * width, sys.float_info.max) for width in _ranges(meter)]
+    elif target.name == "psnr":
+        tolerances = [meter.rmse_for(target.value)] * len(channels)
+    else:
+        is_bound = target.name in ("rmse", "max_error")
+        tolerances = [target.value if is_bound else math.inf] * len(channels)
+    if media.is_complex:
+        return [PART_OF_MODULUS * tolerance for tolerance in tolerances]
+    # A DataFrame's narrower floats are rounded once more, which at most doubles an error.
+    dtypes = [media.table.dtypes[c] for c in channels] if media.table and media.table.dtypes else []
+    for index, dtype in enumerate(dtypes):
+        if dtype.kind == "f" and dtype != readings.dtype:
+            largest = float(np.abs(readings[..., index]).max())
+            ulp = max(largest, float(np.finfo(dtype).tiny)) * float(np.finfo(dtype).eps)
+            tolerances[index] -= min(tolerances[index], ulp) / 2
+    return tolerances
 
 
 def _value_range(
-    media: Media, readings: Samples, ignored: Mask | None, channels: list[int], tolerance: float
+    media: Media,
+    readings: Samples,
+    ignored: Mask | None,
+    channels: list[int],
+    tolerances: list[float],
 ) -> ValueRange:
     axes = (0, 1) if media.fmt.is_signal else None
     lowest, highest = (np.atleast_1d(end(axis=axes)) for end in (readings.min, readings.max))
     declared = np.unique(np.array(media.fill_values, readings.dtype))
     reserved = declared[(declared > lowest.min()) & (declared < highest.max())]
     decimals: tuple[int | None, ...] = ()
-    if media.table and readings.dtype.kind == "f":
+    if media.table and readings.dtype == np.float64:
         precisions = [media.table.precisions[channel] for channel in channels]
         decimals = tuple(
-            _decimals(_values(readings, ignored, np.s_[..., index]), precision, tolerance)
+            _decimals(_values(readings, ignored, np.s_[..., index]), precision, tolerances[index])
             for index, precision in enumerate(precisions)
         )
     return ValueRange(lowest, highest, reserved, decimals)
@@ -294,25 +345,26 @@ def _decimals(values: NDArray[np.float64], precision: int | None, tolerance: flo
     return None
 
 
-def _bound_for_method(
-    value_range: ValueRange, readings: Samples, ignored: Mask | None, tolerance: float
-) -> float:
-    """The largest error that is still within `tolerance` once `value_range` is applied."""
+def _bounds_for_method(
+    value_range: ValueRange, readings: Samples, ignored: Mask | None, tolerances: list[float]
+) -> tuple[float, ...]:
+    """For each channel, the largest error that is within its tolerance under `value_range`."""
     steps = len(value_range.reserved)
-    if tolerance == math.inf or not (steps or value_range.decimals):
-        return math.inf
+    if math.inf in tolerances or not (steps or value_range.decimals):
+        return tuple(tolerances)
     if readings.dtype.kind != "f":
-        return max(tolerance - steps, 0)
+        return tuple(max(tolerance - steps, 0) for tolerance in tolerances)
     moved = sum(float(next_above(value)) - float(value) for value in value_range.reserved)
-    bounds = [math.nextafter(tolerance - moved, -math.inf) if steps else tolerance]
+    bounds = [math.nextafter(each - moved, -math.inf) if steps else each for each in tolerances]
     for index, decimals in enumerate(value_range.decimals):
         if decimals is None:
             continue
         values, unit = _values(readings, ignored, np.s_[..., index]), 10.0**-decimals
         if np.array_equal(round_to_decimals(values, decimals), values):
             # A fraction is inexact in binary, so an error of the whole tolerance may exceed it.
-            units = min(tolerance / unit, _MAX_DECIMAL_UNITS) - (decimals > 0) / 100
-            bounds.append((max(math.floor(units) - steps, 0) + _ROUNDED_AWAY) * unit)
+            units = min(tolerances[index] / unit, _MAX_DECIMAL_UNITS) - (decimals > 0) / 100
+            rounded = (max(math.floor(units) - steps, 0) + _ROUNDED_AWAY) * unit
         else:
-            bounds.append(tolerance - (1 - _ROUNDED_AWAY + steps) * unit)
-    return max(min(bounds), 0)
+            rounded = tolerances[index] - (1 - _ROUNDED_AWAY + steps) * unit
+        bounds[index] = min(bounds[index], rounded)
+    return tuple(max(bound, 0) for bound in bounds)

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 
@@ -12,20 +12,21 @@ from fracpress.bitstream.byte_io import sized
 from fracpress.bitstream.container import Section, Sections
 from fracpress.encoder.classifier import is_for_the_eye
 from fracpress.encoder.distortion import EXACT, Distortion, DistortionMeter
+from fracpress.encoder.fixed_grid import fixed_spacing, nested_spacing, on_grid
 from fracpress.encoder.rate_control import Constraint, search_step
 from fracpress.encoder.ssimulacra2 import MIN_SIDE
 from fracpress.errors import InvalidOptionError
-from fracpress.media.model import Media
+from fracpress.media.model import Media, Origin
 from fracpress.methods.causal.encoder import encode_bounded
 from fracpress.methods.protocol import DecodeParams
 from fracpress.methods.registry import AUTO, CAUSAL, LIFSW, ORIGINAL, Method
 from fracpress.methods.trial import MAX_STEP, MIN_STEP, StepEncoder, Trial
 from fracpress.options import EncodeOptions
-from fracpress.samples import Samples, Source
+from fracpress.samples import MAX_PIXEL_CHANNELS, Samples, Source
 
 DEFAULT_QUALITY = 75
-# Colour and alpha.
-_MAX_PICTURE_CHANNELS = 4
+# Each part of a complex number may take this share of a bound: a little under the root of 1/2.
+PART_OF_MODULUS = 0.7071
 # Quality, and its step in 8-bit units. Between these, the step's logarithm is interpolated.
 _QUALITY_STEPS = {1: 160, 10: 66, 30: 36, 50: 24, 75: 14, 90: 7.5, 100: 1.5}
 # The same for perceptual quantisation, where it gives the SSIMULACRA2 of a JPEG of that quality.
@@ -41,8 +42,13 @@ _EXACT_INTEGER_STEP = 0.2
 _BASE_STEP_PER_BOUND, TIGHT_BOUND, _COARSE_BASE_STEP = 2.3, 2, 16.0
 
 
+TargetName = Literal[
+    "quality", "ssimulacra2", "psnr", "rmse", "max_bytes", "max_error", "relative_error"
+]
+
+
 class Target(NamedTuple):
-    name: Literal["quality", "ssimulacra2", "psnr", "rmse", "max_bytes", "max_error"]
+    name: TargetName
     value: float
 
 
@@ -50,9 +56,9 @@ LOSSLESS = Target("max_error", 0)
 
 
 def named_target(options: EncodeOptions) -> Target | None:
-    if options.lossless or options.rmse == 0:
+    if options.lossless or 0 in (options.rmse, options.relative_error):
         return LOSSLESS
-    for name in ("quality", "ssimulacra2", "psnr", "rmse", "max_bytes", "max_error"):
+    for name in get_args(TargetName):
         if (value := getattr(options, name)) is not None:
             return Target(name, value)
     return None
@@ -70,7 +76,7 @@ def resolve_target(options: EncodeOptions, media: Media) -> Target:
 def is_perceptual(options: EncodeOptions, media: Media, target: Target) -> bool:
     """Whether bits are to go where they are seen. It refuses options that need a picture."""
     fmt = media.fmt
-    is_picture = not fmt.is_signal and fmt.channels <= _MAX_PICTURE_CHANNELS
+    is_picture = not fmt.is_signal and fmt.channels <= MAX_PIXEL_CHANNELS
     if not (is_picture and fmt.dtype in (np.uint8, np.uint16)):
         if target.name == "ssimulacra2" or options.tune == "perceptual":
             name = "'ssimulacra2'" if target.name == "ssimulacra2" else "tune=perceptual"
@@ -79,11 +85,13 @@ def is_perceptual(options: EncodeOptions, media: Media, target: Target) -> bool:
                 f"{fmt.dtype} of shape {list(media.samples.shape)}. Use psnr or max_error."
             )
         return False
-    if target.name == "ssimulacra2" and min(fmt.height, fmt.width) < MIN_SIDE:
+    is_stack = math.prod(media.arrangement.slices) > 1
+    if target.name == "ssimulacra2" and (is_stack or min(fmt.height, fmt.width) < MIN_SIDE):
         raise InvalidOptionError(
-            f"Option 'ssimulacra2' needs a picture of at least {MIN_SIDE} x {MIN_SIDE} pixels."
+            f"Option 'ssimulacra2' needs one picture of at least {MIN_SIDE} x {MIN_SIDE} pixels."
         )
-    by_default = target.name == "ssimulacra2" or (fmt.dtype == np.uint8 and not media.is_data)
+    is_data = media.is_data or (is_stack and media.origin is Origin.ARRAY)
+    by_default = target.name == "ssimulacra2" or (fmt.dtype == np.uint8 and not is_data)
     is_wanted = options.tune == "perceptual" if options.tune else by_default
     return is_wanted and target.name in ("quality", "ssimulacra2", "max_bytes")
 
@@ -116,7 +124,10 @@ class MethodEncoder:
     file_size: Callable[[Sections], int]
 
     def encode_to_target(self, target: Target) -> CodedBody:
-        """Every target is met but a `max_bytes` below reach, which gives the smallest file."""
+        """Every target is met but a `max_bytes` below reach, which gives the smallest file.
+
+        A `relative_error` must have been turned into a `max_error`.
+        """
         match target.name:
             case "quality":
                 is_weighted = self.source.is_perceptual and self.method is LIFSW
@@ -133,8 +144,22 @@ class MethodEncoder:
                 return self._body(
                     self._search(Constraint.on_size(self._trial_size, int(target.value)))
                 )
-            case "max_error":
+            case _:
                 return self._within_bound(target.value)
+
+    def encode_on_grid(self, target: Target) -> CodedBody:
+        """With `causal`, so that coding the result again adds no error."""
+        source, bounds = self.source, list(self.meter.max_bounds)
+        if target.name in ("max_error", "rmse"):
+            bound = target.value * (PART_OF_MODULUS if self.meter.is_complex else 1)
+            spacings = [fixed_spacing(bound, source.fmt.dtype)] * len(bounds)
+        else:
+            if target.name == "quality":
+                step = step_for_quality(target.value) * source.bulk_share
+                bounds = [step * size for size in source.unit_sizes.tolist()]
+            spacings = [nested_spacing(bound) for bound in bounds]
+        rounded = on_grid(source, spacings, bounds)
+        return self._body(encode_bounded(rounded, 0, self.options.effort, self.runtime))
 
     def encode_textbook(self) -> CodedBody:
         method, source, runtime = self.method, self.source, self.runtime
@@ -173,13 +198,13 @@ class MethodEncoder:
 
     def _within_bound(self, max_error: float) -> CodedBody:
         source, runtime, effort = self.source, self.runtime, self.options.effort
-        max_error = min(max_error, self.meter.max_bound)
+        bounds = [min(max_error, most) for most in self.meter.max_bounds or [max_error]]
         if self.method is CAUSAL:
-            return self._body(encode_bounded(source, max_error, effort, runtime), max_error == 0)
-        bound = max_error / source.max_unit_size
+            return self._body(encode_bounded(source, bounds, effort, runtime), not any(bounds))
+        bound = min(bounds) / source.max_unit_size
         step = _BASE_STEP_PER_BOUND * bound if bound >= TIGHT_BOUND else _COARSE_BASE_STEP
         base = self._prepare().at(min(step, MAX_STEP))
-        residual = encode_bounded(source, max_error, effort, runtime, base.reconstruction)
+        residual = encode_bounded(source, bounds, effort, runtime, base.reconstruction)
         return CodedBody(
             {Section.SEGMENTS: sized(base.segments), Section.RESIDUAL: sized(residual.segments)},
             residual.reconstruction,

@@ -13,21 +13,19 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import DTypeLike, NDArray
 
+from fracpress.arrangement import MAX_DIMENSIONS, NOT_A_TIME, Arrangement, is_supported
 from fracpress.errors import InvalidDataError, InvalidOptionError
 from fracpress.limits import Limits
 from fracpress.media.file_types import damaged, failures_as_damage
 from fracpress.media.model import Media
 from fracpress.options import EncodeOptions
-from fracpress.samples import DTYPE_NAMES, Kind, SampleFormat
-
-MAX_DIMENSIONS = 3
+from fracpress.samples import Kind
 
 _UNUSABLE_KINDS = {
-    "c": "complex. Give the real and imaginary parts as two channels",
+    "c": "too wide. Convert them to complex128",
     "O": "Python objects, which are never unpickled. Save an array of numbers",
     "V": "records. Give each field as a channel of a plain array",
     **dict.fromkeys("SUT", "text. Convert it to numbers"),
-    **dict.fromkeys("mM", "dates or durations. View them as int64"),
 }
 
 _LARGEST_EXACT_FLOAT = 2**53
@@ -40,7 +38,7 @@ def read_ndarray(array: NDArray[Any], options: EncodeOptions, limits: Limits) ->
     kind = checked_kind(array.shape, array.dtype, options.kind, limits)
     if isinstance(array, np.ma.MaskedArray) and np.ma.getmaskarray(array).any():
         array = _masked_as_nan(array)
-    return Media(native(array), kind)
+    return _media(array, kind)
 
 
 def read_npy(data: bytes, options: EncodeOptions, limits: Limits) -> Media:
@@ -56,7 +54,12 @@ def read_npy(data: bytes, options: EncodeOptions, limits: Limits) -> Media:
     array = np.frombuffer(data, dtype, offset=file.tell())
     if dtype.kind == "b":  # A byte other than 0 and 1 is true as well.
         array = array.view(np.uint8) != 0
-    return Media(native(array.reshape(shape, order="F" if fortran_order else "C")), kind)
+    return _media(array.reshape(shape, order="F" if fortran_order else "C"), kind)
+
+
+def _media(array: NDArray[Any], kind: Kind) -> Media:
+    fill_values = (NOT_A_TIME,) if array.dtype.kind in "mM" else ()
+    return Media(native(array), kind, fill_values=fill_values)
 
 
 def write_npy(media: Media) -> bytes:
@@ -99,26 +102,28 @@ def checked_kind(
     shape: tuple[int, ...], dtype: np.dtype[Any], asked: Kind | None, limits: Limits
 ) -> Kind:
     """Refuse an array that cannot be encoded. Otherwise say which kind it is."""
-    if dtype.name not in DTYPE_NAMES:
+    if not is_supported(dtype.name):
         problem = _UNUSABLE_KINDS.get(dtype.kind, f"{dtype.name}. Convert them to float64")
         raise InvalidDataError(f"The array's values are {problem}.")
-    if not 1 <= len(shape) <= MAX_DIMENSIONS:
-        raise InvalidDataError(f"The data has {len(shape)} dimensions; give one, two or three.")
-    if min(shape) < 1:
+    if len(shape) > MAX_DIMENSIONS:
+        raise InvalidDataError(f"The data has more than {MAX_DIMENSIONS} dimensions.")
+    if min(shape, default=1) < 1:
         raise InvalidDataError(f"The data is empty: its shape is {list(shape)}.")
-    kind: Kind = "signal" if len(shape) == 1 else "image"
+    kind: Kind = "signal" if len(shape) < 2 else "image"
     if asked not in (None, kind) and len(shape) != 2:
         raise InvalidOptionError(
             f"Option 'kind' cannot be {asked!r} for the shape {list(shape)}. Leave it out."
         )
     kind = asked or kind
-    limits.check_format(SampleFormat.of(shape, dtype, kind))
+    limits.check_format(Arrangement.plain(shape, dtype, kind).fmt)
     return kind
 
 
 def _masked_as_nan(array: np.ma.MaskedArray[Any, Any]) -> NDArray[Any]:
+    if array.dtype.kind in "mM":
+        return np.asarray(array.filled(array.dtype.type("NaT")))
     values = array.filled(0)
-    floats = values if values.dtype.kind == "f" else cast_exactly(values, np.float64)
+    floats = values if values.dtype.kind in "fc" else cast_exactly(values, np.float64)
     if floats is None:
         raise InvalidDataError(
             "Masked values come back as NaN, and these integers are too large for floats. "
@@ -133,9 +138,8 @@ def array_of(nested: Sequence[Any], limits: Limits) -> NDArray[Any]:
     None is NaN, and "Infinity" is infinite.
     """
     shape = _shape_of(nested)
-    limits.check_format(
-        SampleFormat.of(shape, np.dtype(np.float64), "image" if shape[2:] else "signal")
-    )
+    kind: Kind = "image" if shape[2:] else "signal"
+    limits.check_format(Arrangement.plain(shape, np.dtype(np.float64), kind).fmt)
     values = nested
     for depth in range(1, len(shape)):
         _check_rows(values, shape[:depth], shape[depth])
@@ -152,7 +156,7 @@ def _shape_of(nested: Any) -> tuple[int, ...]:
     shape: list[int] = []
     while is_list(nested):
         if len(shape) == MAX_DIMENSIONS:
-            raise InvalidDataError("The data has more than three dimensions.")
+            raise InvalidDataError(f"The data has more than {MAX_DIMENSIONS} dimensions.")
         if not len(nested):
             raise InvalidDataError(f"data{'[0]' * len(shape)} is empty.")
         shape.append(len(nested))

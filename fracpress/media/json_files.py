@@ -11,6 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from fracpress.errors import InvalidDataError
 from fracpress.limits import Limits
@@ -76,15 +77,24 @@ def _finite(digits: str) -> float:
 
 
 def write_json(media: Media, limits: Limits) -> bytes:
-    """Strict JSON: NaN is null, and the infinities are strings."""
+    """Strict JSON: NaN is null, infinities and times are strings, and complex numbers pairs."""
     samples = media.samples
+    if media.is_complex:
+        samples = samples[..., None].view(media.fmt.dtype)
+    if not samples.ndim:
+        return b'{"data":%b}' % _json_entries(samples[None])
     step = max(1, _SAMPLES_PER_BATCH // samples[0].size)
     parts = []
     for start in range(0, len(samples), step):
         limits.checkpoint()
-        part = json.dumps(samples[start : start + step].tolist(), separators=(",", ":"))[1:-1]
-        parts.append(_INFINITY.sub(r'"\g<0>"', part).replace("NaN", "null").encode())
+        parts.append(_json_entries(samples[start : start + step]))
     return b'{"data":[%b]}' % b",".join(parts)
+
+
+def _json_entries(samples: NDArray[Any]) -> bytes:
+    values = samples.astype(str) if samples.dtype.kind in "mM" else samples
+    text = json.dumps(values.tolist(), separators=(",", ":"))[1:-1]
+    return _INFINITY.sub(r'"\g<0>"', text).replace("NaN", "null").replace('"NaT"', "null").encode()
 
 
 def table_of_records(records: Sequence[Any], limits: Limits) -> Text:
@@ -158,7 +168,11 @@ def _cell(value: object) -> str:
         return "null"
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
         return repr(value.item() if isinstance(value, np.number) else value)
-    text = value if isinstance(value, str) else _json_without_formulas(value)
+    return text_cell(value if isinstance(value, str) else _json_without_formulas(value))
+
+
+def text_cell(text: str) -> str:
+    """A cell of CSV that no spreadsheet runs."""
     text = "'" + text if _is_formula(text) else text
     return '"' + text.replace('"', '""') + '"' if _NEEDS_QUOTES.search(text) or not text else text
 

@@ -1,14 +1,16 @@
 """An input once it is read: samples, and what is needed to give it back as it came."""
 
+import functools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.samples import Kind, SampleFormat
+from fracpress.arrangement import Arrangement
+from fracpress.samples import Kind, SampleFormat, Samples
 
 _MAX_NAMED = 20
 
@@ -36,22 +38,26 @@ class Attachment(IntEnum):
     PALETTE = 8
     TIFF_TAGS = 9
     CHUNKS = 10
+    ANIMATION = 11
+    DATA_FRAME = 12
 
 
 class Table(NamedTuple):
     """What a table's text tells of its samples. `names` are those of its columns of numbers.
 
-    A channel in scientific notation has a precision: its digits after the point.
+    A channel in scientific notation has a precision: its digits after the point. Those of a
+    DataFrame have `dtypes` of their own.
     """
 
     names: list[str]
     precisions: list[int | None]
     setting_rows: NDArray[np.bool_]
+    dtypes: tuple[np.dtype[Any], ...] = ()
 
 
 @dataclass(frozen=True)
 class Media:
-    """`samples` is not empty, is C-contiguous and has one of `samples.DTYPE_NAMES`.
+    """`samples` is not empty, is C-contiguous, and has a dtype that `arrangement` supports.
 
     The fields after `attachments` are what a reader tells the encoder.
     """
@@ -72,10 +78,29 @@ class Media:
     # Sentences on what was repaired, and the names of what was left out.
     warnings: tuple[str, ...] = ()
     dropped: tuple[str, ...] = ()
+    # Of a stack of pictures: how many leading axes count its frames.
+    frame_axes: int = 0
+    # Whether it may be decoded and encoded again, as a chunk of a stored array is.
+    is_rewritten: bool = False
+    chosen_arrangement: Arrangement | None = None
+
+    @functools.cached_property
+    def arrangement(self) -> Arrangement:
+        plain = Arrangement.plain(self.samples.shape, self.samples.dtype, self.kind)
+        own = replace(plain, rows=self.frame_axes + 1) if self.frame_axes else plain
+        return self.chosen_arrangement or own
 
     @property
     def fmt(self) -> SampleFormat:
-        return SampleFormat.of(self.samples.shape, self.samples.dtype, self.kind)
+        return self.arrangement.fmt
+
+    @property
+    def folded(self) -> Samples:
+        return self.arrangement.fold(self.samples)
+
+    @property
+    def is_complex(self) -> bool:
+        return self.samples.dtype.kind == "c"
 
     @property
     def has_straight_alpha(self) -> bool:

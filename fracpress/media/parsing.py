@@ -2,13 +2,12 @@
 
 import sys
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
 from fracpress.errors import InvalidDataError
 from fracpress.limits import Limits
-from fracpress.media.arrays import array_of, cast_exactly, read_ndarray, read_npy
+from fracpress.media.arrays import array_of, read_ndarray, read_npy
 from fracpress.media.audio import read_audio
 from fracpress.media.file_types import file_type_of
 from fracpress.media.json_files import is_json, parse_json, table_of_fields, table_of_records
@@ -41,10 +40,6 @@ def parse_array(data: object, options: EncodeOptions, limits: Limits) -> Media |
         from fracpress.media.pictures.reading import read_pillow_image
 
         return read_pillow_image(data, options, limits)
-    # As one array, columns of several dtypes would be rounded to floats.
-    pandas = sys.modules.get("pandas")
-    if pandas and isinstance(data, pandas.DataFrame) and _would_round(data):
-        data = {str(name): column.tolist() for name, column in data.items()}
     if isinstance(data, Mapping):
         if data.keys() != {"data"}:
             return table_of_fields(data, limits)
@@ -57,12 +52,6 @@ def parse_array(data: object, options: EncodeOptions, limits: Limits) -> Media |
         return table_of_records(data, limits)
     else:
         array = array_of(data, limits)
-    if array.ndim == 0:
+    if array.ndim == 0 and not (isinstance(data, np.ndarray) and array.dtype != object):
         raise InvalidDataError(f"The data is one {type(data).__name__}. Give a list or an array.")
     return read_ndarray(array, options, limits)
-
-
-def _would_round(frame: Any) -> bool:
-    columns = (np.asarray(column) for _, column in frame.items())
-    wide = (c for c in columns if c.dtype.kind in "iu" and cast_exactly(c, np.float64) is None)
-    return len(set(frame.dtypes)) > 1 and next(wide, None) is not None

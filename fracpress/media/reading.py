@@ -1,5 +1,6 @@
 """Reads an input for the encoder."""
 
+import sys
 from contextlib import suppress
 from dataclasses import replace
 
@@ -23,7 +24,13 @@ def read_file(data: bytes, options: EncodeOptions, limits: Limits) -> Media:
 
 
 def read_array(data: object, options: EncodeOptions, limits: Limits) -> Media:
-    """Read an array, a Pillow image, or what JSON parses to: lists, records or named lists."""
+    """Read an array, a DataFrame, a Pillow image, or JSON's lists, records or named lists."""
+    # Whoever holds a DataFrame has imported pandas.
+    pandas = sys.modules.get("pandas")
+    if pandas and isinstance(data, pandas.DataFrame) and options.kind != "image":
+        from fracpress.media.data_frames.from_pandas import read_data_frame
+
+        return _media(read_data_frame(data, options, limits), options, limits)
     return _media(parse_array(data, options, limits), options, limits)
 
 

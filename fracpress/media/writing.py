@@ -6,7 +6,7 @@ from fracpress.errors import InvalidOptionError
 from fracpress.limits import Limits
 from fracpress.media.arrays import write_npy
 from fracpress.media.audio import write_wav
-from fracpress.media.file_types import file_type_of
+from fracpress.media.file_types import cannot_hold, file_type_of
 from fracpress.media.json_files import is_json, write_json
 from fracpress.media.model import Media, Origin, not_kept
 from fracpress.media.tables.writing import write_table
@@ -18,6 +18,7 @@ MEDIA_TYPES: dict[FileFormat, str] = {
     "tiff": "image/tiff",
     "jpeg": "image/jpeg",
     "webp": "image/webp",
+    "gif": "image/gif",
     "npy": "application/x-npy",
     "wav": "audio/wav",
     "csv": "text/csv",
@@ -55,6 +56,8 @@ def write_file(
     limits = limits or Limits.from_environment()
     if format == "original":
         return _upload(media, scale)
+    if media.samples.dtype != media.fmt.dtype and format not in ("npy", "json", "csv"):
+        raise cannot_hold(format, f"{media.samples.dtype} values", "npy or json")
     dropped: list[str] = []
     if format == "npy":
         content = write_npy(media)

@@ -1,33 +1,47 @@
 """A chunk of a stored array, of any number of dimensions, as one .frac file."""
 
+import warnings
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 from numpy.typing import NDArray
 
-from fracpress.api import encode
-from fracpress.errors import InvalidOptionError
-from fracpress.limits import MAX_PIXEL_CHANNELS
+from fracpress.backend.config import make_runtime
+from fracpress.errors import FracpressWarning, InvalidOptionError
+from fracpress.limits import Limits
 from fracpress.methods.registry import check_options
 from fracpress.options import EncodeOptions
 
 
+class _ChunkOptions(EncodeOptions):
+    write_once: bool = False
+    """Makes smaller chunks, whose error grows each time that they are written again."""
+
+
 def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options as JSON can store them, or refuse them before any chunk is written."""
-    parsed = EncodeOptions.parse(options)
-    check_options(parsed)
+    parsed = _ChunkOptions.parse(options)
+    check_options(parsed.model_copy(update={"write_once": False}))
     if parsed.output:
         raise InvalidOptionError("Option 'output' does not apply to a chunk. Leave it out.")
     return parsed.model_dump(by_alias=True, exclude_defaults=True)
 
 
 def encode_chunk(chunk: NDArray[Any], options: Mapping[str, Any]) -> bytes:
-    """Slices of a volume are stacked into one tall picture. A short last axis is channels."""
+    # Imported here, so that a program that only reads a store loads no encoder.
+    from fracpress.encoder.pipeline import encode_media
+    from fracpress.media.reading import read_array
+
     shape = [side for side in chunk.shape if side > 1] or [1]
-    is_signal = options.get("kind") == "signal"
-    has_channels = len(shape) > 2 and shape[-1] <= MAX_PIXEL_CHANNELS and not is_signal
-    kept = shape[-2:] if has_channels else shape[1:][-1:]
-    # A row is a signal whatever the kind of a larger chunk would be.
-    fitting = options if kept else {**options, "kind": None}
-    file: bytes = encode(chunk.reshape(-1, *kept), **fitting)
-    return file
+    # Only two axes leave a choice of kind. More make a signal whose last axis is its channels.
+    if options.get("kind") == "signal" and len(shape) > 2:
+        shape = [-1, shape[-1]]
+    given = {**options, "kind": options.get("kind") if len(shape) == 2 else None}
+    is_rewritten = not given.pop("write_once", False)
+    parsed = EncodeOptions.parse(given)
+    media = read_array(chunk.reshape(shape), parsed, Limits.from_environment())
+    encoded = encode_media(replace(media, is_rewritten=is_rewritten), parsed, make_runtime())
+    for sentence in encoded.warnings:
+        warnings.warn(sentence, FracpressWarning, stacklevel=2)
+    return encoded.payload

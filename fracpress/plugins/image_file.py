@@ -47,6 +47,12 @@ class FracImageFile(ImageFile.ImageFile):
             limits = Limits.from_environment()
             parsed = container.read(self.fp.read(), limits)
             fmt = parsed.header.fmt
+            arrangement = parsed.header.arrangement
+            if not arrangement.is_plain or arrangement.slices or arrangement.dtype != fmt.dtype:
+                raise UnsupportedFormatError(
+                    f"The file holds {arrangement.dtype} in the shape {list(arrangement.shape)}, "
+                    "and not one picture. Read it with fracpress.decode()."
+                )
             if fmt.is_signal or (fmt.dtype.name, fmt.channels) not in _MODES:
                 raise UnsupportedFormatError(
                     f"Pillow has no mode for this {fmt.kind} of {fmt.channels} x "

@@ -14,7 +14,7 @@ from fracpress.plugins.chunks import checked_options, encode_chunk
 
 
 class Fracpress(Codec):  # type: ignore[misc]  # numcodecs has no annotations.
-    """Takes the options of `fracpress.encode`. They apply to each chunk on its own."""
+    """Takes `write_once`, and the options of `fracpress.encode`, which apply to each chunk."""
 
     codec_id = CODEC_NAME
 

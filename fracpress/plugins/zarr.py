@@ -17,7 +17,7 @@ ArraySpec: TypeAlias = Any  # No public module of Zarr exports it.
 
 @dataclass(frozen=True)
 class Fracpress(ArrayBytesCodec):
-    """Takes the options of `fracpress.encode`. They apply to each chunk on its own."""
+    """Takes `write_once`, and the options of `fracpress.encode`, which apply to each chunk."""
 
     is_fixed_size = False
     options: tuple[tuple[str, Any], ...]

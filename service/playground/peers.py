@@ -67,7 +67,7 @@ def peer_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
     submission = unpack(upload, limits, runtime)
     options = submission.options(PeerOptions)
     media = read_original(submission, upload, limits.with_extra(_BYTES_PER_SAMPLE))
-    samples = media.samples.reshape(media.fmt.shape)
+    samples = media.folded
     image = _opaque_image(media, samples)
     files = _candidates(image, options, runtime)
 
@@ -78,7 +78,7 @@ def peer_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
         (file, _decoded(file, image.mode, samples)) for file in files if len(file) <= max_size
     ]
     file, decoded = min(results, key=lambda result: meter.measure(result[1]).rmse)
-    view = view_of(replace(media, samples=decoded))
+    view = view_of(replace(media, samples=media.arrangement.unfold(decoded)))
     return Reply.of(Peer(bytes=len(file), psnr=meter.measure(decoded).psnr, view=view))
 
 

@@ -62,7 +62,7 @@ def read_original(submission: Submission, upload: Upload, limits: JobLimits) -> 
 
 
 def view_of(media: Media, low: float | None = None, high: float | None = None) -> View:
-    samples = media.samples.reshape(media.fmt.shape)
+    samples = media.folded
     if low is None or high is None:
         lossy = np.delete(samples, media.exact_channels, axis=2)
         finite = lossy[np.isfinite(lossy)]

@@ -3,8 +3,10 @@
 import base64
 from typing import Any
 
+import numpy as np
 from fastapi import APIRouter, Request, Response
 
+from fracpress.arrangement import Arrangement
 from fracpress.bitstream import container
 from fracpress.bitstream.container import Header, Section
 from fracpress.jobs.decode import decode_upload, inspect_upload
@@ -30,7 +32,8 @@ ENCODE_EXAMPLES: dict[str, Any] = {
 
 def _stored_file(samples: bytes) -> str:
     """A real file that needs no kernel to make, since it holds its samples as they are."""
-    header = Header(METHODS[0].id, (len(samples),), "uint8", "signal", Origin.ARRAY)
+    arrangement = Arrangement.plain((len(samples),), np.dtype(np.uint8), "signal")
+    header = Header(METHODS[0].id, arrangement, Origin.ARRAY)
     file = container.write(header, container.pack({Section.STORED: samples}, {}))
     return base64.b64encode(file).decode()
 
@@ -48,8 +51,9 @@ async def encode(request: Request) -> Response:
     """Compress a picture, a recording, a table or an array.
 
     Send a file, whose type is told from its bytes, or JSON. Give one target at most: `quality`,
-    `psnr`, `rmse`, `max_bytes`, `max_error` or `lossless`. A target is a promise, checked on what
-    decoding gives back. Without one, 8-bit pictures get `quality=75` and the rest is kept exactly.
+    `psnr`, `rmse`, `max_bytes`, `max_error`, `relative_error` or `lossless`. A target is a promise,
+    checked on what decoding gives back. Without one, 8-bit pictures get `quality=75` and the rest
+    is kept exactly.
     """
     return await answer(request, encode_upload)
 

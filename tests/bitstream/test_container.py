@@ -7,8 +7,9 @@ from fracpress import errors
 from fracpress.bitstream import container
 from fracpress.bitstream.container import Header, Section
 from fracpress.limits import Limits
+from tests.samples import plain
 
-HEADER = Header(1, (300, 200, 3), "uint16", "image", 1)
+HEADER = Header(1, plain((300, 200, 3), "uint16"), 1)
 FILE = container.write(HEADER, container.pack({Section.SEGMENTS: b"body"}, {2: b"x" * 500}))
 
 
@@ -24,7 +25,7 @@ def test_what_is_written_is_read_back():
 
 
 def test_the_fixed_overhead_stays_under_32_bytes():
-    header = Header(1, (100_000, 100_000, 4), "float64", "image", 0)
+    header = Header(1, plain((100_000, 100_000, 4), "float64"), 0)
     assert len(container.write(header, container.pack({Section.SEGMENTS: b""}, {}))) < 32
 
 

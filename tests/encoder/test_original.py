@@ -22,7 +22,7 @@ from tests.media.files import (
     recording,
     saved,
 )
-from tests.samples import photo
+from tests.samples import photo, plain
 
 PICTURE = photo(160, 200)
 JPEG = saved(PICTURE, "JPEG", quality=30, optimize=True)
@@ -163,7 +163,7 @@ def test_a_transcoding_that_does_not_come_back_is_not_used(monkeypatch):
 @pytest.mark.parametrize("file", [saved(PICTURE, "JPEG", quality=90), saved(PICTURE, "PNG")])
 def test_an_original_that_is_larger_than_its_header_says_is_damaged(file):
     parsed = container.read(fracpress.encode(file, method="original"), Limits())
-    header = container.Header(**vars(parsed.header) | {"shape": (8, 8, 3)})
+    header = container.Header(**vars(parsed.header) | {"arrangement": plain((8, 8, 3))})
     with pytest.raises(DamagedInputError, match="fit the shape"):
         fracpress.decode(container.write(header, container.pack(parsed.sections, {})))
 

@@ -5,11 +5,13 @@ import json
 import zlib
 from dataclasses import replace
 
+import numpy as np
+
+from fracpress.arrangement import NUMBER_DTYPES, Arrangement
 from fracpress.bitstream import container
 from fracpress.bitstream.byte_io import ByteReader, sized, varint
 from fracpress.bitstream.container import Section
 from fracpress.limits import Limits
-from fracpress.samples import DTYPE_NAMES
 
 EDGE_NUMBERS = (0, 1, 2, 127, 128, 255, 2**15, 2**16 - 1, 2**31 - 1, 2**32, 2**63, 2**64 - 1)
 BINARY_TOKENS = (*map(varint, EDGE_NUMBERS), b"\xff" * 8, bytes(8), b"\0\0\xc0\x7f", b"\xf0\x7f")
@@ -103,15 +105,23 @@ def mutate_attachment(file, random):
 
 
 def _mutate_header(header, random):
+    return replace(header, arrangement=_mutate_arrangement(header.arrangement, random))
+
+
+def _mutate_arrangement(arrangement, random):
     if random.random() < 0.3:
-        return replace(header, dtype_name=random.choice(DTYPE_NAMES))
-    if random.random() < 0.2:
-        kind, dimensions = random.choice((("signal", 1), ("signal", 2), ("image", 2), ("image", 3)))
-        return replace(header, kind=kind, shape=tuple(random.choices(_SIDES, k=dimensions)))
-    shape = list(header.shape)
+        names = (*NUMBER_DTYPES, "datetime64[s]", "timedelta64")
+        return replace(arrangement, dtype=np.dtype(random.choice(names)))
+    if random.random() < 0.2 or not arrangement.shape:
+        dimensions = random.choice((0, 1, 2, 2, 3, 3, 4))
+        shape = tuple(random.choices(_SIDES, k=dimensions))
+        order = random.sample(range(dimensions), dimensions)
+        order = tuple(sorted(order) if random.random() < 0.7 else order)
+        return Arrangement(shape, arrangement.dtype, order, random.randrange(dimensions or 1))
+    shape = list(arrangement.shape)
     axis = random.randrange(len(shape))
     shape[axis] = max(1, random.choice((1, 2, shape[axis] - 1, shape[axis] + 1, 3 * shape[axis])))
-    return replace(header, shape=tuple(shape))
+    return replace(arrangement, shape=tuple(shape))
 
 
 def _mutate_list(items, random, mutate_item):

@@ -8,6 +8,7 @@ from tests.golden.container_cases import container_cases
 from tests.golden.lossy_cases import bases_cases, lifsm_cases, lifsw_cases
 from tests.golden.picture_cases import picture_cases
 from tests.golden.signal_cases import signal_cases
+from tests.golden.volume_cases import volume_cases
 from tests.media.files import saved
 from tests.samples import bursts, photo, screenshot, self_similar, signal
 
@@ -93,6 +94,7 @@ def _causal():
         **{f"lossless-{name}": (values, {"lossless": True}) for name, values in exact.items()},
         **signal_cases(),
         **picture_cases(),
+        **volume_cases(),
     }
 
 

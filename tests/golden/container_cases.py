@@ -3,7 +3,8 @@
 import numpy as np
 from PIL import Image, PngImagePlugin
 
-from tests.media.files import PROFILE, exif_with, png_with, recording, saved, tiff
+from tests.media.files import PROFILE, animation_of, exif_with, png_with, recording, saved, tiff
+from tests.media.frames import EVERY_KIND
 from tests.media.tables import TABLES, log
 from tests.samples import photo, signal
 
@@ -12,6 +13,8 @@ GAMMA = b"\0\1\0\0"
 RECORDINGS = {"24-bit": ("WAVEX", "PCM_24"), "float": ("WAV", "FLOAT")}
 MASK = np.uint8([[0, 0, 1, 1], [0, 2, 2, 1]])
 GEO_TAGS = [(33550, "d", 3, (30.0, 30.0, 0.0)), (42113, "s", 0, "-9999")]
+STACK = np.arange(120, dtype=np.uint16).reshape(2, 3, 4, 5) ** 2
+TIMING = {"duration": [70, 20, 1500], "loop": 3}
 # As it is, packed, transcoded, and with no upload. Every libjpeg gives the same grey pixels.
 ORIGINALS = {
     "text": b"t,v\n1,2.5\n2,3.25\n",
@@ -64,6 +67,9 @@ def container_cases():
         "palette": _mask([0, 0, 0, 9, 80, 200, 250, 0, 7]),
         "palette-twins": _mask([0, 0, 0, 9, 80, 200, 9, 80, 200], transparency=0),
         "tiff-tags": tiff(np.float32(photo(4, 4, 1)), photometric="miniswhite", extratags=GEO_TAGS),
+        "tiff-stack": tiff(STACK, imagej=True, metadata={"axes": "TZYX", "finterval": 0.5}),
+        "animation": animation_of(photo(12, 6).reshape(3, 4, 6, 3), "PNG", **TIMING),
+        "data-frame": EVERY_KIND,
     }
     exact = {"lossless": True, "metadata": "keep", "method": "causal"}
     held = {"metadata": "keep", "method": "original"}

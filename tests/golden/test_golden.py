@@ -8,21 +8,36 @@ import numpy as np
 import pytest
 import soundfile
 import tifffile
+from pandas.testing import assert_frame_equal
+from PIL import ImageSequence
 
 import fracpress
 from fracpress import golden
+from fracpress.arrangement import CODED_AS
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream import container
 from fracpress.bitstream.byte_io import ByteReader
 from fracpress.limits import Limits
 from fracpress.media.model import Attachment, Origin
+from fracpress.methods.causal.volumes.bitstream import VOLUME_MARK
 from fracpress.methods.lifsw import bitstream
 from fracpress.methods.lifsw.restoration import RESTORATIONS
 from fracpress.methods.registry import ALL_METHODS, LIFSW, METHODS
 from fracpress.samples import DTYPE_NAMES
 from tests.golden.cases import cases
-from tests.golden.container_cases import GAMMA, GEO_TAGS, MASK, ORIGINALS, RECORDINGS, TEXTS, XMP
+from tests.golden.container_cases import (
+    GAMMA,
+    GEO_TAGS,
+    MASK,
+    ORIGINALS,
+    RECORDINGS,
+    STACK,
+    TEXTS,
+    TIMING,
+    XMP,
+)
 from tests.media.files import MAKE, opened, recording
+from tests.media.frames import EVERY_KIND
 
 HASHES = golden.hashes()
 
@@ -48,7 +63,8 @@ def test_every_case_has_a_file_and_every_file_a_hash():
 
 def test_the_files_use_every_id_of_the_container(files):
     assert {file.header.method_id for file in files} == {method.id for method in ALL_METHODS}
-    assert {file.header.dtype_name for file in files} == set(DTYPE_NAMES)
+    dtypes = {file.header.dtype_name.partition("[")[0] for file in files}
+    assert dtypes == {*DTYPE_NAMES, *CODED_AS}
     assert {file.header.origin_id for file in files} == set(Origin)
     assert {section for file in files for section in file.sections} == set(container.Section)
     assert {attachment for file in files for attachment in file.attachments} == set(Attachment)
@@ -118,6 +134,25 @@ def test_a_raster_keeps_its_tags():
     with tifffile.TiffFile(io.BytesIO(written("tiff-tags", "tiff"))) as file:
         assert file.pages[0].photometric == tifffile.PHOTOMETRIC.MINISWHITE
         assert [file.pages[0].tags[tag[0]].value for tag in GEO_TAGS] == [t[3] for t in GEO_TAGS]
+
+
+def test_a_stack_keeps_its_axes_and_an_animation_its_timing():
+    with tifffile.TiffFile(io.BytesIO(written("tiff-stack", "tiff"))) as file:
+        assert (file.series[0].axes, file.imagej_metadata["finterval"]) == ("TZYX", 0.5)
+        np.testing.assert_array_equal(file.asarray(), STACK)
+    picture = opened(written("animation", "png"))
+    durations = [frame.info["duration"] for frame in ImageSequence.Iterator(picture)]
+    assert {"duration": durations, "loop": picture.info["loop"]} == TIMING
+
+
+def test_a_data_frame_keeps_every_kind_of_column():
+    assert_frame_equal(written("data-frame", "dataframe"), EVERY_KIND, check_exact=True)
+
+
+def test_the_volumes_are_in_the_volume_stream():
+    for path in golden.FOLDER.glob("causal-volume-*.frac"):
+        sections = container.read(path.read_bytes(), Limits()).sections
+        assert ByteReader(sections[container.Section.SEGMENTS], "").sized()[:1] == VOLUME_MARK
 
 
 def test_an_original_comes_back_byte_for_byte():

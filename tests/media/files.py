@@ -101,3 +101,11 @@ def noise(shape, dtype=np.uint8):
 
 def assert_same(found, expected):
     np.testing.assert_array_equal(found, expected, strict=True)
+
+
+def animation_of(frames, format, **options):
+    first, *others = map(Image.fromarray, frames)
+    options |= {"GIF": {"disposal": 2}, "WEBP": {"lossless": True}}.get(format, {})
+    file = io.BytesIO()
+    first.save(file, format, save_all=True, append_images=others, **options)
+    return file.getvalue()

@@ -8,7 +8,7 @@ import png
 import pytest
 import scipy.io.wavfile
 import soundfile
-from PIL import Image, ImageOps
+from PIL import Image, ImageOps, ImageSequence
 
 from fracpress.errors import InvalidDataError
 from fracpress.media.model import Attachment
@@ -67,13 +67,9 @@ def test_jpeg_keeps_its_pixels_and_profile(files):
 
 def test_gif_and_webp_keep_their_frames_and_transparency(files):
     for name, file in (files("gif/*", 2) | files("webp/*", 2)).items():
-        frame = 5 if name.startswith("iss634") else None
-        if frame:
-            with pytest.raises(InvalidDataError, match="42 frames"):
-                read(file)
-        (image := opened(file)).seek(frame or 0)
-        back = opened(round_trip(file, "png", lossless=True, frame=frame))
-        assert back.convert("RGBA").tobytes() == image.convert("RGBA").tobytes(), name
+        back = opened(round_trip(file, "png", lossless=True))
+        for frames in zip(*map(ImageSequence.Iterator, (back, opened(file))), strict=True):
+            assert len({frame.convert("RGBA").tobytes() for frame in frames}) == 1, name
 
 
 def test_tiff_keeps_its_samples(files):

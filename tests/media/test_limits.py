@@ -28,6 +28,7 @@ from tests.media.files import (
     saved,
     tiff,
 )
+from tests.samples import plain
 
 SIDE = 30_000
 MEMORY_CAP = 2**30
@@ -76,8 +77,8 @@ def oversized_headers():
         "flac": patched(recording("FLAC"), b"fLaC", 22, b"\xff" * 4),
         "csv": b"a," * 16_000 + b"\n" + b"1,2\n" * 20_000,
         "json": json.dumps([{key: 1} for key in range(12_000)]).encode(),
-        "header.frac": container.write(Header(1, (SIDE, SIDE), "uint8", "image", 0), b""),
-        "zoom.frac": container.write(Header(1, (SIDE // 8,) * 2, "uint8", "image", 0), b""),
+        "header.frac": container.write(Header(1, plain((SIDE, SIDE)), 0), b""),
+        "zoom.frac": container.write(Header(1, plain((SIDE // 8,) * 2), 0), b""),
         "parameters.frac": json.dumps(
             {"shape": [SIDE**2], "dtype": "uint8", "parameters": {"method": "lifsm", "maps": []}}
         ).encode(),

@@ -227,11 +227,8 @@ def test_awkward_shapes_come_back_in_every_method(method):
 
 
 @pytest.mark.parametrize("format", ["PNG", "GIF", "WEBP", "TIFF", "AVIF"])
-def test_one_of_several_frames_must_be_picked(format):
+def test_one_of_several_frames_can_be_picked(format):
     file = animation(format)
-    for source in (file, opened(file)):
-        with pytest.raises(InvalidDataError, match="3 frames"):
-            read(source)
     with pytest.raises(InvalidOptionError, match="has 3"):
         read(file, frame=3)
     (last := opened(file)).seek(2)
@@ -239,7 +236,10 @@ def test_one_of_several_frames_must_be_picked(format):
         assert_same(media.samples[..., :3], np.asarray(last.convert("RGB")))
 
 
-def test_heic_and_pnm_have_frames_too():
+def test_of_other_formats_one_frame_must_be_picked():
+    for source in (animation("AVIF"), opened(animation("AVIF"))):
+        with pytest.raises(InvalidDataError, match="3 frames"):
+            read(source)
     for file in (heic(~PHOTO, PHOTO), saved(~PHOTO, "PPM") + saved(PHOTO, "PPM")):
         with pytest.raises(InvalidDataError, match="2 frames"):
             read(file)

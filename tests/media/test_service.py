@@ -53,14 +53,14 @@ ACCEPTED = {
 
 REFUSED = {
     "EPS": (saved(PHOTO, "EPS"), 415, "PostScript"),
-    "frames": (animation("GIF"), 422, "3 frames"),
+    "frames": (animation("AVIF"), 422, "3 frames"),
     "truncated": (saved(PHOTO, "JPEG")[:-99], 400, "cut short"),
     "truncated WAV": (recording(length=99)[:-9], 400, "cut short"),
     "pickle": (npy(np.array([print], object)), 422, "never unpickled"),
     "empty": (b"", 422, "empty"),
     "ragged": (b"[[1, 2], [3]]", 422, "data[1]"),
     "text": (b'[1, "a"]', 422, "data[1]"),
-    "complex": (npy(np.ones(3, complex)), 422, "complex"),
+    "records": (npy(np.zeros(2, "i4,f4")), 422, "records"),
     "ambiguous": (b"a\tb\n1\t1,234\n2\t2,345\n", 422, "Column 2"),
     "huge shape": (b"P6 30000 30000 255 ", 413, "FRACPRESS_MAX_SAMPLES"),
 }

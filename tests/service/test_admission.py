@@ -10,6 +10,7 @@ from fracpress.jobs import worker
 from fracpress.jobs.limits import MIB
 from fracpress.methods.registry import METHODS
 from service.web import workers
+from tests.samples import plain
 from tests.service.serving import (
     TIMEOUT_SECONDS,
     Stall,
@@ -29,7 +30,7 @@ def stalling(client, memory_bytes=0):
 
 
 def claiming(shape, section=Section.SEGMENTS, content=b""):
-    header = Header(METHODS[0].id, shape, "uint8", "image", 0)
+    header = Header(METHODS[0].id, plain(shape), 0)
     return container.write(header, container.pack({section: content}, {}))
 
 

@@ -80,7 +80,7 @@ def indexed_in(media: Media) -> Indexed | None:
     if not len(used) or max(used.max(), stored.max(initial=0)) >= len(colours):
         raise reader.damaged("lacks a colour that is in use")
     if len(stored) == fmt.height * fmt.width:
-        indices = stored.reshape(fmt.shape[:2])
+        indices = stored.reshape(pixels.shape[:-1])
     else:
         used = used[np.argsort(_keys(colours[used]), kind="stable")]
         indices = used[np.searchsorted(_keys(colours[used]), _keys(pixels)).clip(max=len(used) - 1)]

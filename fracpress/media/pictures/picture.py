@@ -32,7 +32,7 @@ _XMP_ORIENTATION = re.compile(rb"""(tiff:Orientation(?:\s*=\s*["']|>)\s*)([2-8])
 class Picture(NamedTuple):
     """Pixels as they are stored: `orientation` is EXIF's number for how to turn them upright.
 
-    The last four fields are those of `Media`.
+    The last five fields are those of `Media`.
     """
 
     pixels: NDArray[Any]
@@ -44,6 +44,7 @@ class Picture(NamedTuple):
     is_data: bool = False
     warnings: tuple[str, ...] = ()
     dropped: tuple[str, ...] = ()
+    frame_axes: int = 0
 
     def with_warning(self, *sentences: str) -> Self:
         return self._replace(warnings=(*self.warnings, *sentences))
@@ -73,6 +74,31 @@ class ReadRequest(NamedTuple):
         """Every reader calls this before it decodes."""
         dtype = np.min_scalar_type(2**bits - 1)
         self.limits.check_format(SampleFormat("image", height, width, channels, dtype))
+
+
+def stacked(frames: list[Picture], lengths: tuple[int, ...]) -> Picture:
+    """One upright picture with leading axes of these `lengths`, and the first frame's metadata."""
+    first = frames[0]
+    pixels = [apply_orientation(frame.pixels, frame.orientation) for frame in frames]
+    if len({(each.shape, each.dtype) for each in pixels}) > 1:
+        raise InvalidDataError(
+            f"The picture's {len(frames)} frames or pages differ in size or type. Pick one with "
+            f"frame=0 to {len(frames) - 1}."
+        )
+    stack = np.stack(pixels).reshape(*lengths, *pixels[0].shape)
+    palettes = [(f.indexed, f.orientation) for f in frames if f.indexed and first.indexed]
+    indexed = None
+    if len(palettes) == len(frames) and len({each.colours.tobytes() for each, _ in palettes}) == 1:
+        indices = np.stack([apply_orientation(each.indices, turn) for each, turn in palettes])
+        indexed = Indexed(indices.reshape(stack.shape[:-1]), palettes[0][0].colours)
+    resolution = first.resolution
+    return first._replace(
+        pixels=stack,
+        orientation=1,
+        resolution=resolution.transposed() if resolution and first.orientation > 4 else resolution,
+        indexed=indexed,
+        frame_axes=len(lengths),
+    )
 
 
 def to_full_range(pixels: NDArray[Any], maxval: int) -> NDArray[Any]:

@@ -9,6 +9,7 @@ from PIL import BmpImagePlugin, GifImagePlugin, Image, ImageFile
 
 from fracpress.errors import TooLargeError
 from fracpress.media.model import Attachment
+from fracpress.media.pictures.animation import MILLISECOND, Timing
 from fracpress.media.pictures.palette import indexed_from
 from fracpress.media.pictures.picture import (
     INFO_KEYS,
@@ -16,6 +17,7 @@ from fracpress.media.pictures.picture import (
     ReadRequest,
     exif_numbers,
     orientation_in,
+    stacked,
 )
 from fracpress.media.pictures.resolution import ASPECT_ONLY, INCH, Resolution
 
@@ -42,6 +44,9 @@ _PLAIN_DECODERS = ("raw", "jpeg", "gif")
 
 # An animation is decoded from its start, and may take this many times the limit on one picture.
 _MAX_SEEK_COST = 16
+_MAX_FRAMES = 2**16
+# The frames of other formats are views or versions of one picture.
+_WITH_FRAMES = ("GIF", "PNG", "WEBP", "TIFF")
 
 
 # Each plugin is called by name, so that no other ever runs and our limits replace Pillow's.
@@ -73,6 +78,8 @@ def read_bmp(data: bytes, request: ReadRequest) -> Picture:
 
 def read_image(image: Image.Image, request: ReadRequest, file: bytes = b"") -> Picture:
     """`file` is what `image` was opened from."""
+    if request.frame is None and image.format in _WITH_FRAMES and _frame_count(image) > 1:
+        return _all_frames(image, request, file)
     seek_frame(image, request)
     # With this setting of the host's, `load` makes up what is missing. `frombytes` never does.
     if file and ImageFile.LOAD_TRUNCATED_IMAGES and isinstance(image, ImageFile.ImageFile):
@@ -85,6 +92,35 @@ def read_image(image: Image.Image, request: ReadRequest, file: bytes = b"") -> P
                 Image.frombytes(mode, size, file[start:], decoder, arguments)
     picture = current_picture(image)
     return picture.without(INKS) if request.keeps_metadata and image.mode == "CMYK" else picture
+
+
+def _all_frames(image: Image.Image, request: ReadRequest, file: bytes) -> Picture:
+    """Each is whole, as it is shown."""
+    if (count := _frame_count(image)) > _MAX_FRAMES:
+        raise TooLargeError(f"The picture has more than {_MAX_FRAMES:,} frames. Split it.")
+    has_still, loops = bool(image.info.get("default_image")), image.info.get("loop")
+    frames, durations = [], []
+    for index in range(has_still, count):
+        request.limits.checkpoint()
+        request.check_limits(count * image.height, image.width, 4)
+        frames.append(read_image(image, request._replace(frame=index), file))
+        durations.append(round(image.info.get("duration", 0) * MILLISECOND))
+    if image.format == "TIFF":
+        return stacked(frames, (count,))._replace(is_data=True)
+
+    # Pillow gives each frame the narrowest mode that it has needed so far.
+    channels = {np.atleast_3d(frame.pixels).shape[2] for frame in frames}
+    if len(channels) > 1:
+        mode = "RGBA" if channels & {2, 4} else "RGB"
+        frames = [
+            f._replace(pixels=_pixels(Image.fromarray(f.pixels).convert(mode))) for f in frames
+        ]
+    is_mask = bool(frames[0].indexed and frames[0].indexed.is_mask)
+    picture = stacked(frames, (len(frames),))._replace(indexed=None, is_data=is_mask)
+    picture.attachments[Attachment.ANIMATION] = Timing(durations, loops).pack()
+    return (
+        picture.without("the still picture that stands for the animation") if has_still else picture
+    )
 
 
 def seek_frame(image: Image.Image, request: ReadRequest) -> None:

@@ -1,9 +1,11 @@
 """PNG, through libpng, which keeps 16-bit colour and decodes straight into an array."""
 
 import io
+import itertools
 import logging
 import struct
 import zlib
+from fractions import Fraction
 from typing import Any
 
 import imagecodecs
@@ -15,6 +17,7 @@ from fracpress.errors import TooLargeError, UnsupportedFormatError
 from fracpress.media.chunks import Chunk, chunk_name, pack_chunks
 from fracpress.media.file_types import check_parts, damaged
 from fracpress.media.model import Attachment, Media
+from fracpress.media.pictures.animation import SECOND, Timing
 from fracpress.media.pictures.colour import COLOUR_CHUNK_LENGTHS, pack_colour, unpack_colour
 from fracpress.media.pictures.palette import Indexed, indexed_from
 from fracpress.media.pictures.picture import (
@@ -35,6 +38,7 @@ _HEADER_END = 33
 _LIBPNG_MAX_SIDE = 1_000_000
 _MAX_METADATA_BYTES = 2**24
 _MAX_WARNINGS = 8
+_MAX_DELAY = 2**16 - 1
 
 # The chunks that decide the pixels, those that decide how they look, and metadata that is true
 # of any pixels although its name does not say so.
@@ -78,10 +82,11 @@ def read_png(data: bytes, request: ReadRequest) -> Picture:
         )
 
     attachments = _attachments(found)
+    attachments[Attachment.ANIMATION] = picture.attachments.get(Attachment.ANIMATION, b"")
     exif, xmp = (attachments.get(tag, b"") for tag in (Attachment.EXIF, Attachment.XMP))
     picture = picture.with_warning(*warnings)._replace(
         attachments=attachments,
-        orientation=orientation_in(exif, xmp),
+        orientation=1 if picture.frame_axes else orientation_in(exif, xmp),
         resolution=_resolution(found.get(b"pHYs", b"")) or Resolution.in_exif(exif_numbers(exif)),
     )
     if not request.keeps_metadata:
@@ -118,6 +123,23 @@ def write_png(
     file = memoryview(_encoded(pixels))
     metadata = (chunk(name, body) for name, body in [*extra.items(), *chunks])
     return b"".join([file[:_HEADER_END], *metadata, file[_HEADER_END:]])
+
+
+def animated_png(first: bytes, others: NDArray[Any], timing: Timing) -> bytes:
+    """Add frames to the PNG of the `first`. Each replaces the one before it whole."""
+    *head, end = _checked_chunks(first)[0]
+    size, plays = head[0][1][:8], 1 if timing.loops is None else timing.loops
+    control = struct.pack(">II", len(timing.durations), plays)
+    chunks = [each for each in head if each[0] != b"IDAT"] + [(b"acTL", memoryview(control))]
+    files, number = itertools.chain([first], map(_encoded, others)), itertools.count()
+    for file, duration in zip(files, timing.durations, strict=True):
+        seconds = Fraction(duration, SECOND)
+        delay = seconds.limit_denominator(max(_MAX_DELAY // (int(seconds) + 1), 1))
+        fields = struct.pack(">I8s8xHH2x", next(number), bytes(size), *delay.as_integer_ratio())
+        data = b"".join(body for name, body in _checked_chunks(file)[0] if name == b"IDAT")
+        name, start = (b"IDAT", b"") if file is first else (b"fdAT", next(number).to_bytes(4))
+        chunks += [(b"fcTL", memoryview(fields)), (name, memoryview(start + data))]
+    return _joined([*chunks, end])
 
 
 def _is_interpreted(name: bytes, body: bytes | memoryview) -> bool:

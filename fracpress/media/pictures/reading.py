@@ -6,7 +6,12 @@ from contextlib import suppress
 import numpy as np
 from PIL import Image, ImageFile
 
-from fracpress.errors import InvalidOptionError, TooLargeError, UnsupportedFormatError
+from fracpress.errors import (
+    InvalidDataError,
+    InvalidOptionError,
+    TooLargeError,
+    UnsupportedFormatError,
+)
 from fracpress.limits import Limits
 from fracpress.media.arrays import checked_kind, native
 from fracpress.media.file_types import failures_as_damage, file_type_of
@@ -95,9 +100,12 @@ def _request(options: EncodeOptions, limits: Limits) -> ReadRequest:
 
 def _media(picture: Picture, options: EncodeOptions, limits: Limits, is_hdr: bool = False) -> Media:
     pixels = apply_orientation(picture.pixels, picture.orientation)
-    if pixels.shape[2:] == (1,):
+    if pixels.shape[picture.frame_axes + 2 :] == (1,):
         pixels = pixels[..., 0]
-    checked_kind(pixels.shape, pixels.dtype, "image", limits)
+    frame_shape = pixels.shape[picture.frame_axes :]
+    checked_kind(frame_shape, pixels.dtype, "image", limits)
+    if pixels.dtype.kind == "c":
+        raise InvalidDataError("The picture's samples are complex. Save them as .npy.")
     attachments = {tag: content for tag, content in picture.attachments.items() if content}
     for tag, reset_orientation in _KEPT_ON_REQUEST.items():
         if (content := attachments.pop(tag, None)) and options.metadata == "keep":
@@ -108,7 +116,7 @@ def _media(picture: Picture, options: EncodeOptions, limits: Limits, is_hdr: boo
             resolution.transposed() if is_turned else resolution
         ).pack()
     is_data = picture.is_data or not (is_hdr or pixels.dtype == np.uint8)
-    exact = _alpha(pixels.shape, attachments)
+    exact = _alpha(frame_shape, attachments)
     if indexed := picture.indexed:
         # A no-data value among indices holds only while all the colours do.
         exact = (0, 1, 2) if picture.is_data else exact
@@ -126,6 +134,7 @@ def _media(picture: Picture, options: EncodeOptions, limits: Limits, is_hdr: boo
         is_data,
         warnings=picture.warnings,
         dropped=picture.dropped,
+        frame_axes=picture.frame_axes,
     )
 
 

@@ -24,15 +24,18 @@ from fracpress.media.pictures.picture import (
     apply_orientation,
     exif_numbers,
     orientation_in,
+    stacked,
     to_full_range,
 )
 from fracpress.media.pictures.pillow import INKS, current_picture
 from fracpress.media.pictures.resolution import TIFF_TAGS, Resolution
+from fracpress.media.pictures.tiff_stacks import Stack, stack_of
 from fracpress.media.pictures.tiff_tags import (
     ASCII,
     DESCRIPTION,
     EXIF_DIRECTORIES,
     GEO_POSITION,
+    ICC_PROFILE,
     NO_DATA,
     WHITE_IS_ZERO,
     XMP,
@@ -69,10 +72,11 @@ def read_tiff(data: bytes, request: ReadRequest) -> Picture:
                 f"The TIFF holds a stack of shape {file.series[0].shape} behind a single page. "
                 "Save it with a page for each frame."
             )
-        page = pages[request.select_frame(len(pages))]
-        _check(page, len(data), request)
-        is_plain = page.photometric in (*_GREY, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE)
-        picture = _with_tags(_plain(page) if is_plain else _in_rgb(page, data), page, data, request)
+        if request.frame is None and len(pages) > 1:
+            page, picture = pages[0], _read_stack(pages, data, request)
+        else:
+            page = pages[request.select_frame(len(pages))]
+            picture = _with_tags(_read_page(page, data, request), page, data, request)
         if request.keeps_metadata and len(file.pages) > len(pages):
             picture = picture.without("the TIFF's overviews and masks")
         if request.keeps_metadata and page.photometric == PHOTOMETRIC.SEPARATED:
@@ -85,6 +89,45 @@ def tiff_without_metadata(data: bytes) -> bytes | None:
         first, *others = _full_pages(file, data)
         is_turned_by_xmp = ORIENTATION_TAG not in first.tags and _orientation(first) != 1
         return None if others or is_turned_by_xmp else tiff_tags.page_without_metadata(first, data)
+
+
+def _read_page(page: TiffPage, data: bytes, request: ReadRequest) -> Picture:
+    _check(page, len(data), request)
+    is_plain = page.photometric in (*_GREY, PHOTOMETRIC.RGB, PHOTOMETRIC.PALETTE)
+    return _plain(page) if is_plain else _in_rgb(page, data)
+
+
+def _read_stack(pages: list[TiffPage], data: bytes, request: ReadRequest) -> Picture:
+    """A stack is data, whatever its depth. Its tags are those of its first page."""
+    first, stack = pages[0], stack_of(pages[0], len(pages))
+    request.check_limits(
+        sum(page.imagelength for page in pages),
+        max(page.imagewidth for page in pages),
+        max(3 if page.colormap is not None else page.samplesperpixel for page in pages),
+        min(64, max(8 * page.dtype.itemsize if page.dtype else 8 for page in pages)),
+    )
+    frames = []
+    for page in pages:
+        request.limits.checkpoint()
+        frames.append(_read_page(page, data, request))
+    frames[0] = _with_tags(frames[0], first, data, request, stack)
+    picture = stacked(frames, stack.lengths)._replace(is_data=True)
+    if frames[0].indexed and not picture.indexed:
+        picture = picture.without("the pages' palettes and their indices")
+    wanted = _other_tags if request.keeps_metadata else _essential_tags
+    kept = wanted(first, data)
+    if any(wanted(page, data) - kept for page in pages[1:]):
+        picture = picture.without("the tags in which later pages differ from the first")
+    return picture
+
+
+def _other_tags(page: TiffPage, data: bytes) -> set[object]:
+    return {*tiff_tags.other_tags(page, data)[0], *_essential_tags(page, data)}
+
+
+def _essential_tags(page: TiffPage, _: bytes) -> set[object]:
+    codes = (code for code in (NO_DATA, ICC_PROFILE, *TIFF_TAGS) if code in page.tags)
+    return {(code, repr(page.tags.valueof(code))) for code in codes}
 
 
 def _plain(page: TiffPage) -> Picture:
@@ -103,24 +146,33 @@ def _plain(page: TiffPage) -> Picture:
     return Picture(pixels, attachments, _orientation(page), indexed=indexed, is_data=is_data)
 
 
-def _with_tags(picture: Picture, page: TiffPage, data: bytes, request: ReadRequest) -> Picture:
+def _with_tags(
+    picture: Picture, page: TiffPage, data: bytes, request: ReadRequest, stack: Stack | None = None
+) -> Picture:
+    """The page is read on its own, or as the first of a `stack`."""
     tags, fixed = tiff_tags.other_tags(page, data)
     if request.keeps_metadata:
         picture.attachments[Attachment.EXIF] = _exif(page, data)
-        fixed += [DESCRIPTION] if _describes_other_layout(page) else []
+        fixed += [DESCRIPTION] if _describes_other_layout(page, bool(stack)) else []
         tags = [tag for tag in tags if tag.code not in fixed]
         picture = picture.without(*(tag_name(c) for c in fixed if c not in EXIF_DIRECTORIES))
     else:
         if any(tag.code in GEO_POSITION for tag in tags):
             picture = picture.without("the GeoTIFF's position, which needs metadata=keep")
-        tags = [tag for tag in tags if tag.code == NO_DATA]
+        # ImageJ's description has a stack's axes, spacing and timing, and nothing else.
+        essential = (NO_DATA, DESCRIPTION) if stack and page.is_imagej else (NO_DATA,)
+        tags = [tag for tag in tags if tag.code in essential]
     has_palette = page.photometric == PHOTOMETRIC.PALETTE
     if has_palette and not picture.indexed and NO_DATA in page.tags:
         picture, tags = picture.without(tag_name(NO_DATA)), [t for t in tags if t.code != NO_DATA]
     if page.photometric == PHOTOMETRIC.MINISWHITE and not _is_inverted(page):
         tags.append(WHITE_IS_ZERO)
-    height, width = apply_orientation(picture.pixels, picture.orientation).shape[:2]
-    picture.attachments[Attachment.TIFF_TAGS] = tiff_tags.pack_tags(tags, height, width)
+    shape = apply_orientation(picture.pixels, picture.orientation).shape
+    if stack and stack.axes and DESCRIPTION not in (tag.code for tag in tags):
+        described = shape[:2] if picture.indexed else shape
+        tags.append(Tag(DESCRIPTION, ASCII, stack.description(described)))
+    height = shape[0] * math.prod(stack.lengths if stack else ())
+    picture.attachments[Attachment.TIFF_TAGS] = tiff_tags.pack_tags(tags, height, shape[1])
 
     resolution = Resolution.in_tags(
         {tag.code: tag.value for tag in page.tags if tag.code in TIFF_TAGS}
@@ -146,11 +198,11 @@ def with_pillow_tags(picture: Picture, values: Mapping[int, Any]) -> Picture:
     return picture._replace(fill_values=fills, is_data=True)
 
 
-def _describes_other_layout(page: TiffPage) -> bool:
-    """Whether the description is of a stack or of planes, which do not come back as such."""
+def _describes_other_layout(page: TiffPage, has_all_pages: bool) -> bool:
+    """Whether the description is of planes, which do not come back so, or of other pages too."""
     is_planar = page.is_shaped and page.planarconfig == PLANARCONFIG.SEPARATE
     is_stack = len(page.parent.pages) > 1 and (page.is_ome or page.is_imagej or page.is_shaped)
-    return bool(is_planar or is_stack)
+    return bool(is_planar or (is_stack and not has_all_pages))
 
 
 def _orientation(page: TiffPage) -> int:
@@ -276,13 +328,14 @@ def write_tiff(
     extra = [tag.for_tifffile() for tag in tags if tag != WHITE_IS_ZERO]
     if xmp := media.attachments.get(Attachment.XMP):
         extra.append((XMP, _BYTES, len(xmp), xmp, True))
+    needs_shape = len(media.arrangement.slices) > 1 and all(t.code != DESCRIPTION for t in tags)
     file = io.BytesIO()
     tifffile.imwrite(
         file,
         byteorder="<",
         iccprofile=profile,
         extratags=extra,
-        metadata=None,
+        metadata={} if needs_shape else None,
         software=False,
         **layout,
     )
@@ -308,7 +361,9 @@ def _layout(media: Media, white_is_zero: bool) -> dict[str, Any]:
         raise damaged(".frac", "its list of TIFF channels does not fit the shape")
     grey = "miniswhite" if white_is_zero else "minisblack"
     return {
-        "data": media.samples if channels > 1 else media.samples.reshape(media.fmt.shape[:2]),
+        "data": media.samples
+        if channels > 1
+        else media.samples.reshape(media.samples.shape[: media.arrangement.rows + 1]),
         "photometric": "rgb" if channels - len(extras) == 3 else grey,
         "planarconfig": "contig" if channels > 1 else None,
         "extrasamples": extras or None,

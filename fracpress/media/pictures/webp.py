@@ -7,13 +7,16 @@ from PIL import WebPImagePlugin
 
 from fracpress.media.chunks import Chunk, chunk_name
 from fracpress.media.file_types import check_parts, damaged
+from fracpress.media.pictures.animation import MILLISECOND, Timing
 from fracpress.media.pictures.picture import Picture, ReadRequest, essential_exif
 from fracpress.media.pictures.pillow import read_image
 
 _FIRST_CHUNK, _HEADER_BYTES = 12, 8
-_APPEARANCE = (b"VP8X", b"VP8 ", b"VP8L", b"ALPH", b"ICCP", b"ANIM", b"ANMF")
+_PIXELS = (b"VP8 ", b"VP8L", b"ALPH")
+_APPEARANCE = (*_PIXELS, b"VP8X", b"ICCP", b"ANIM", b"ANMF")
 _EXIF, _XMP = b"EXIF", b"XMP "
-_HAS_EXIF, _HAS_XMP = 0x08, 0x04
+_HAS_ALPHA, _HAS_EXIF, _HAS_XMP, _IS_ANIMATED = 0x10, 0x08, 0x04, 0x02
+_NO_BLENDING = b"\x02"
 # The byte at which the width starts, the bits from there to the height, their bits, and their bias.
 _HEADERS = {b"VP8 ": (26, 16, 14, 0), b"VP8L": (21, 14, 14, 1), b"VP8X": (24, 24, 24, 1)}
 
@@ -38,8 +41,30 @@ def webp_without_metadata(data: bytes) -> bytes:
         flags = kept[0][1][0] & ~(_HAS_EXIF | _HAS_XMP) | _HAS_EXIF * bool(exif)
         kept[0] = b"VP8X", bytes([flags]) + kept[0][1][1:]
         kept += [(_EXIF, exif)] if exif else []
-    body = b"".join(n + struct.pack("<I", len(b)) + b + bytes(len(b) % 2) for n, b in kept)
-    return b"RIFF" + struct.pack("<I", len(b"WEBP") + len(body)) + b"WEBP" + body
+    return _joined([(b"RIFF", b"WEBP" + _joined(kept))])
+
+
+def animated_webp(
+    stills: list[bytes], size: tuple[int, int], has_alpha: bool, timing: Timing
+) -> bytes:
+    """Join WebP files, with the first one's metadata. Pillow would merge frames that are alike."""
+    first, sides = (
+        dict(_chunks(stills[0])),
+        b"".join((side - 1).to_bytes(3, "little") for side in size),
+    )
+    flags = first.get(b"VP8X", b"\0")[0] | _IS_ANIMATED | _HAS_ALPHA * has_alpha
+    chunks = [(b"VP8X", struct.pack("<I", flags) + sides)]
+    chunks += [(name, first[name]) for name in (b"ICCP",) if name in first]
+    chunks.append((b"ANIM", struct.pack("<IH", 0, 1 if timing.loops is None else timing.loops)))
+    for still, duration in zip(stills, timing.durations, strict=True):
+        fields = bytes(6) + sides + (duration // MILLISECOND).to_bytes(3, "little") + _NO_BLENDING
+        chunks.append((b"ANMF", fields + _joined([c for c in _chunks(still) if c[0] in _PIXELS])))
+    chunks += [(name, first[name]) for name in (_EXIF, _XMP) if name in first]
+    return _joined([(b"RIFF", b"WEBP" + _joined(chunks))])
+
+
+def _joined(chunks: list[Chunk]) -> bytes:
+    return b"".join(n + struct.pack("<I", len(b)) + b + bytes(len(b) % 2) for n, b in chunks)
 
 
 def _chunks(data: bytes) -> list[Chunk]:

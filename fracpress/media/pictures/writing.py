@@ -1,6 +1,7 @@
 """Writes picture files, and refuses a format that would change the samples."""
 
 import io
+import math
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,34 @@ from numpy.typing import NDArray
 from PIL import Image
 
 from fracpress.media.arrays import cast_exactly
-from fracpress.media.chunks import chunks_for
+from fracpress.media.chunks import Chunk, chunks_for
 from fracpress.media.file_types import cannot_hold, failures_as_damage
 from fracpress.media.model import Attachment, Media
+from fracpress.media.pictures import gif
+from fracpress.media.pictures.animation import MILLISECOND, SECOND, Timing
 from fracpress.media.pictures.colour import profile_for
 from fracpress.media.pictures.jpeg import with_segments
 from fracpress.media.pictures.palette import indexed_in
 from fracpress.media.pictures.picture import EXIF_PREFIX
-from fracpress.media.pictures.png import write_png
+from fracpress.media.pictures.png import animated_png, write_png
 from fracpress.media.pictures.resolution import Resolution
 from fracpress.media.pictures.tiff import write_tiff
 from fracpress.media.pictures.tiff_tags import WHITE_IS_ZERO, tag_name, tags_in
+from fracpress.media.pictures.webp import animated_webp
 
-_MAX_SIDES = {"png": 1_000_000, "jpeg": 65_500, "webp": 16_383}
+_MAX_SIDES = {"png": 1_000_000, "jpeg": 65_500, "webp": 16_383, "gif": gif.MOST}
+# The unit of time, the most of them in a frame, and the most loops.
+_TIME_LIMITS = {
+    "png": (1, (2**16 - 2) * SECOND, 2**31 - 1),
+    "webp": (MILLISECOND, 2**24 - 1, 2**16 - 1),
+    "gif": (gif.UNIT, gif.MOST, gif.MOST),
+}
+_NOT_IN_GIF = {
+    Attachment.ICC_PROFILE: "the colour profile",
+    Attachment.PNG_COLOUR: "the PNG's colour chunks",
+    Attachment.EXIF: "EXIF",
+    Attachment.XMP: "XMP",
+}
 _MAX_JPEG_METADATA_BYTES = 65_500
 _SETTINGS: dict[str, dict[str, Any]] = {
     "jpeg": {"quality": 95, "subsampling": "4:4:4"},
@@ -30,7 +46,8 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 
 def suits_png(media: Media) -> bool:
     fits = media.samples.dtype in (np.bool_, np.uint8, np.uint16) and not _unsupported(media, "png")
-    return fits and Attachment.TIFF_TAGS not in media.attachments
+    is_stack = media.frame_axes and Attachment.ANIMATION not in media.attachments
+    return fits and not is_stack and Attachment.TIFF_TAGS not in media.attachments
 
 
 def write_picture(media: Media, format: str, scale: float) -> tuple[bytes, list[str]]:
@@ -42,16 +59,20 @@ def write_picture(media: Media, format: str, scale: float) -> tuple[bytes, list[
     with failures_as_damage(".frac"):  # The libraries are handed metadata from the file.
         if format == "tiff":
             file, lacking = write_tiff(media, profile_for(media, format), resolution)
+            lacking += ["the timing"] if Attachment.ANIMATION in media.attachments else []
             return file, dropped + lacking
         if feature := _unsupported(media, format):
             raise cannot_hold(format, feature, "png" if suits_png(media) else "tiff or npy")
         dropped += [
             tag_name(tag.code) for tags in tags_in(media.attachments, media.fmt) for tag in tags
         ]
-        indexed = indexed_in(media) if format == "png" else None
+        indexed = indexed_in(media) if format == "png" and not media.frame_axes else None
         if Attachment.PALETTE in media.attachments and not indexed:
             dropped.append("the palette and its indices")
         pixels = _pixels(media, format)
+        if media.arrangement.slices or format == "gif":
+            file, lacking = _write_frames(pixels, media, format, resolution, chunks)
+            return file, dropped + lacking
         if format == "png":
             return write_png(indexed or pixels, media, resolution, chunks), dropped
         if format == "jpeg":
@@ -62,6 +83,31 @@ def write_picture(media: Media, format: str, scale: float) -> tuple[bytes, list[
         return _saved(pixels, media, format), dropped
 
 
+def _write_frames(
+    pixels: NDArray[Any],
+    media: Media,
+    format: str,
+    resolution: Resolution | None,
+    chunks: list[Chunk],
+) -> tuple[bytes, list[str]]:
+    """`pixels` are the frames, one below the other."""
+    slices = media.arrangement.slices
+    frames = pixels.reshape(math.prod(slices), -1, *pixels.shape[1:])
+    exact = Timing.of(media.attachments, len(frames))
+    timing = exact.rounded(*_TIME_LIMITS[format])
+    dropped = ["the exact timing"] if timing != exact else []
+    dropped += ["the stack's axes"] if len(slices) > 1 else []
+    if format == "png":
+        first = write_png(frames[0], media, resolution, chunks)
+        return animated_png(first, frames[1:], timing), dropped
+    dropped += ["the pixels' aspect"] if resolution and resolution.across != resolution.down else []
+    if format == "webp":
+        stills, (height, width) = [_saved(f, media, format) for f in frames], frames.shape[1:3]
+        return animated_webp(stills, (width, height), media.fmt.channels % 2 == 0, timing), dropped
+    file, lacking = gif.write_gif(frames.reshape(*frames.shape[:3], -1), timing if slices else None)
+    return file, dropped + lacking + [v for k, v in _NOT_IN_GIF.items() if k in media.attachments]
+
+
 def _unsupported(media: Media, format: str) -> str | None:
     fmt, attachments = media.fmt, media.attachments
     if fmt.channels > 4:
@@ -70,7 +116,9 @@ def _unsupported(media: Media, format: str) -> str | None:
         return "premultiplied alpha, or channels beside colour and alpha"
     if WHITE_IS_ZERO in tags_in(media.attachments, media.fmt)[0]:
         return "samples in which white is zero"
-    if max(fmt.height, fmt.width) > _MAX_SIDES[format]:
+    if format == "jpeg" and media.arrangement.slices:
+        return "several frames"
+    if max(fmt.height // math.prod(media.arrangement.slices), fmt.width) > _MAX_SIDES[format]:
         return f"a side of more than {_MAX_SIDES[format]:,} pixels"
     if format != "png" and fmt.dtype == np.uint16:
         return "16-bit samples"
@@ -85,7 +133,7 @@ def _unsupported(media: Media, format: str) -> str | None:
 def _pixels(media: Media, format: str) -> NDArray[Any]:
     """Samples of another dtype will do if they are whole numbers in range, as JSON's may be."""
     fmt = media.fmt
-    pixels = media.samples.reshape(fmt.shape)
+    pixels = media.folded
     if fmt.dtype == np.bool_ and (format != "png" or fmt.channels > 1):
         pixels = pixels * np.uint8(255)
     elif fmt.dtype not in (np.bool_, np.uint16):

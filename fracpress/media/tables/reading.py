@@ -49,7 +49,7 @@ def read_table(text: Text, options: EncodeOptions, limits: Limits) -> Media:
     if options.columns is None:
         exact = roles.exact_channels(samples[~facts.setting_rows], facts.names)
     else:
-        exact = _unnamed_channels(options.columns, table, list(types.marks))
+        exact = unnamed_channels(options.columns, _headers(table), table.width, list(types.marks))
     return replace(media, exact_channels=exact)
 
 
@@ -96,15 +96,16 @@ def _decoded(cell: str) -> str:
     return encode_text(cell).decode(errors="replace")
 
 
-def _unnamed_channels(names: str, table: TextTable, columns: list[int]) -> tuple[int, ...]:
-    """The channels that `names` leaves out. `columns` has each channel's column in the text."""
-    headers = _headers(table)
+def unnamed_channels(
+    names: str, headers: list[list[str]], width: int, columns: list[int]
+) -> tuple[int, ...]:
+    """The channels that `names` leaves out. `columns` has each channel's column in the table."""
     is_one_name = any(_is_called(cell, names) for header in headers for cell in header)
     named = set()
     for name in [names] if is_one_name else names.split(","):
-        found = _columns_called(name.strip(), headers, table.width) & set(columns)
+        found = _columns_called(name.strip(), headers, width) & set(columns)
         if not found:
-            header = headers[0] if headers else [str(column + 1) for column in range(table.width)]
+            header = headers[0] if headers else [str(column + 1) for column in range(width)]
             known = ", ".join(repr(unquoted(header[column])) for column in columns[:_LISTED_NAMES])
             raise InvalidOptionError(
                 f"Option 'columns' names {name.strip()!r}, which is not a column of numbers. "

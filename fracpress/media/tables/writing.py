@@ -1,5 +1,6 @@
 """Writes a table: as it came if it has a layout, and otherwise as plain CSV."""
 
+import math
 from collections.abc import Iterator
 from typing import Any
 
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 from fracpress.bitstream.byte_io import ByteReader
 from fracpress.errors import TooLargeError
 from fracpress.limits import Limits
+from fracpress.media.data_frames.csv import write_csv
 from fracpress.media.file_types import cannot_hold
 from fracpress.media.model import Attachment, Media, Origin
 from fracpress.media.parsing import parse_upload
@@ -22,11 +24,15 @@ _FREE_CHARACTERS = 32
 
 def write_table(media: Media, scale: float, limits: Limits) -> bytes:
     """A layout fits only the rows that it was made from, so another `scale` gives plain CSV."""
-    if not media.fmt.is_signal and media.fmt.channels > 1:
+    if media.arrangement.slices:
+        raise cannot_hold("csv", "a stack of pictures", "tiff, npy or json")
+    if math.prod(media.samples.shape[2:]) > 1:
         raise cannot_hold("csv", "a picture of several channels", "png, tiff, npy or json")
+    if scale == 1 and Attachment.DATA_FRAME in media.attachments:
+        return write_csv(media.attachments[Attachment.DATA_FRAME], media.samples, limits)
     if media.upload and media.origin is Origin.TABLE and media.table is None:
         return _text_of(media.upload, limits)
-    samples = media.samples.reshape(len(media.samples), -1)
+    samples = media.samples.reshape(math.prod(media.samples.shape[:1]), -1)
     if samples.dtype == np.bool_:
         samples = samples.view(np.uint8)
     if scale != 1 or Attachment.TABLE_LAYOUT not in media.attachments:
@@ -68,7 +74,8 @@ def _blocks(samples: NDArray[Any], width: int, limits: Limits) -> Iterator[NDArr
 
 
 def _plain_lines(block: NDArray[Any]) -> bytes:
-    return "".join(",".join(map(repr, row)) + "\n" for row in block.tolist()).encode()
+    rows = (block.astype(str) if block.dtype.kind in "cmM" else block).tolist()
+    return "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
 
 
 def _extra_length(layout: BlockLayout, channels: list[list[float]]) -> int:

@@ -42,7 +42,7 @@ from fracpress.options import Effort, EncodeOptions
 from fracpress.samples import SampleFormat, Samples, Source
 
 # The picture and volume streams are compared on this share of the samples, within these limits.
-_TRIAL_SHARE, _TRIAL_MIN_SAMPLES, _TRIAL_MAX_SAMPLES = 1 / 16, 1 << 14, 1 << 18
+_TRIAL_SHARE, _TRIAL_MIN_SAMPLES, _TRIAL_MAX_SAMPLES = 1 / 16, 1 << 13, 1 << 18
 # On a lossy volume the picture stream takes ten times as long, so it has to come under this share.
 _WORTH_THE_TIME = 0.85
 
@@ -78,13 +78,18 @@ class _CausalStepEncoder(StepEncoder):
 
 
 def encode_bounded(
-    source: Source, max_error: float, effort: Effort, runtime: Runtime, base: Samples | None = None
+    source: Source,
+    max_error: float | list[float],
+    effort: Effort,
+    runtime: Runtime,
+    base: Samples | None = None,
 ) -> Coded:
-    """No sample is off by more than `max_error`; 0 keeps every bit.
+    """No sample is off by more than `max_error`, or than that of its channel. 0 keeps every bit.
 
     Given another method's reconstruction as `base`, this writes the residual layer over it.
     """
-    return _encode(source, base, [ErrorTarget(max_error)] * source.fmt.channels, effort, runtime)
+    bounds = np.broadcast_to(np.array(max_error, np.float64), source.fmt.channels).tolist()
+    return _encode(source, base, [*map(ErrorTarget, bounds)], effort, runtime)
 
 
 def _encode(
@@ -110,17 +115,19 @@ def _suits_volume_stream(
     """Interpolation suits fields, and the picture stream labels, graphics and exact repeats."""
     if not source.row_axes or min(source.fmt.height, source.fmt.width) == 1:
         return False
-    if effort == "fast" or not target.strict:
-        return source.is_volume and (is_textured(source.samples) or not has_palette(source.samples))
-    is_lossy_volume = source.is_volume and target.error > 0 and effort != "max"
-    if is_lossy_volume and source.samples.itemsize > 1 and is_textured(source.samples):
+    is_lossy_field = target.error > 0 and source.samples.itemsize > 1
+    is_lossy_field = is_lossy_field and is_textured(source.samples)
+    if is_lossy_field and (effort != "max" if source.is_volume else effort == "fast"):
         return True
+    if effort == "fast" or not target.strict:
+        return source.is_volume and not has_palette(source.samples)
     samples = int(source.fmt.size * _TRIAL_SHARE)
     part = source.central_box(min(max(samples, _TRIAL_MIN_SAMPLES), _TRIAL_MAX_SAMPLES))
     volume = sum(map(len, encode_volume(part, target, effort, runtime).segments))
     with contextlib.suppress(TooManyLevelsError):
         picture = sum(map(len, encode_picture(part, None, target, effort, runtime).segments))
-        return picture > volume * (_WORTH_THE_TIME if is_lossy_volume else 1)
+        is_slower = source.is_volume and target.error > 0 and effort != "max"
+        return picture > volume * (_WORTH_THE_TIME if is_slower else 1)
     return True
 
 

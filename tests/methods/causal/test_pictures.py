@@ -14,8 +14,8 @@ from fracpress.errors import DamagedInputError, FracpressError, UnsupportedForma
 from fracpress.limits import Limits
 from fracpress.methods.causal.decoder import decode_samples
 from fracpress.methods.causal.encoder import encode_bounded
-from fracpress.samples import SampleFormat, Source
-from tests.samples import photo, screenshot
+from fracpress.samples import Source
+from tests.samples import photo, plain, screenshot
 
 EFFORTS = ("fast", "default", "max")
 
@@ -26,7 +26,7 @@ def encode(pixels, bound=0, effort="default", runtime=None):
 
 
 def decode(segments, shape, dtype=np.uint8, runtime=None):
-    fmt = SampleFormat.of(shape, np.dtype(dtype), "image")
+    fmt = plain(shape, np.dtype(dtype)).fmt
     return decode_samples(segments, None, fmt, runtime or Runtime())
 
 

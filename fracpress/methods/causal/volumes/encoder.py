@@ -64,7 +64,7 @@ class _Preset(NamedTuple):
 
 
 _PRESETS: dict[Effort, _Preset] = {
-    "fast": _Preset(512, 2, (1.03,)),
+    "fast": _Preset(384, 2, (1.03,)),
     "default": _Preset(4096, 2, (1.0, 1.05)),
     "max": _Preset(32768, 4, (1.0, 1.025, 1.05, 1.1)),
 }

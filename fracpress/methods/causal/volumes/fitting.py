@@ -57,16 +57,13 @@ def smoothest_axis(fitter: Fitter, box: Box) -> int:
         if shape[axis] == 1:
             continue
         run, roughness = around(shape, axis)[1], 0.0
-        extent = shape[axis] * run
+        extent, span = shape[axis] * run, min(shape[axis] - 1, 2) * run
         for number in numbers:
-            # The ends count only where there is nothing between them.
-            within = np.uint32(number) % np.uint32(extent)
-            before = number - run if within >= run else number + run
-            after = number + run if within + run < extent else number - run
-            if before != after or shape[axis] == 2:
-                middle = levels[number]
-                roughness += abs(float(levels[before] - middle) + float(levels[after] - middle))
-        roughness *= shape[axis] / (shape[axis] - 2) if shape[axis] > 2 else 1
+            # Move back from the end, to where three fit. Of two, the first stands in for a third.
+            excess = int(np.uint32(number) % np.uint32(extent)) + span - extent
+            first = number - run * (int(excess >= 0) + int(excess >= run))
+            middle, last = levels[first + run], levels[first + span if span > run else first]
+            roughness += abs(float(levels[first] - middle) + float(last - middle))
         if roughness < least:
             best, least = axis, roughness
     return best

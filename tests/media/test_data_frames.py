@@ -1,0 +1,113 @@
+import io
+import subprocess
+import sys
+
+import dateutil.tz
+import numpy as np
+import pandas as pd
+import pytest
+from pandas.testing import assert_frame_equal
+
+import fracpress
+from fracpress.errors import FracpressWarning, InvalidDataError, InvalidOptionError
+from tests.media.frames import COLUMNS, HOLES, INDEXES, ROWS, TIMES, WALK
+
+
+def back(frame, **options):
+    return fracpress.decode(fracpress.encode(frame, **options), format="dataframe")
+
+
+def assert_same(found, expected):
+    assert_frame_equal(found, expected, check_exact=True, check_index_type=True)
+
+
+@pytest.mark.parametrize("name", COLUMNS)
+def test_a_column_comes_back_alone_and_beside_floats(name):
+    for frame in (
+        pd.DataFrame({name: COLUMNS[name]}),
+        pd.DataFrame({"x": WALK[:, 0], 1: COLUMNS[name]}),
+    ):
+        assert_same(back(frame), frame)
+    assert list(map(type, back(frame)[1])) == list(map(type, frame[1]))
+
+
+@pytest.mark.parametrize("name", INDEXES)
+def test_an_index_comes_back_along_either_axis(name):
+    frame = pd.DataFrame(WALK, INDEXES[name])
+    assert_same(back(frame), frame)
+    assert_same(back(frame.T), frame.T)
+    assert len(fracpress.decode(fracpress.encode(frame), format="csv").splitlines()) > ROWS
+
+
+def test_attrs_repeated_names_and_one_row_come_back():
+    frame = pd.DataFrame(COLUMNS)[:1].rename(columns={"int8": "bool"})
+    frame.attrs = {"units": {"float32": "K"}}
+    assert_same(back(frame, output="parameters"), frame)
+    assert back(frame).attrs == frame.attrs
+
+
+@pytest.mark.parametrize(
+    "names",
+    [["float32"], ["int8"], ["bool"], ["float32", "int8"], ["nanoseconds", "float32"]],
+)
+def test_decode_still_gives_the_array_that_numpy_makes(names):
+    frame = pd.DataFrame(COLUMNS)[names]
+    decoded = fracpress.decode(fracpress.encode(frame))
+    np.testing.assert_array_equal(decoded, frame.to_numpy(), strict=True)
+
+
+@pytest.mark.parametrize("bound", [1e-4, 0.05, 2.6])
+def test_a_bound_holds_in_each_column_s_own_dtype_and_touches_only_readings(bound):
+    readings = {
+        "a": (1000 + WALK[:, 0]).astype(np.float32),
+        "b": (300 * WALK[:, 1]).astype(np.int16),
+        "c": pd.array(np.where(HOLES, np.nan, np.rint(900 * WALK[:, 2])), "Int32"),
+        "d": WALK[:, 3],
+    }
+    keys = {name: COLUMNS[name] for name in ("nanoseconds", "zoned", "bool", "numbered category")}
+    frame = pd.DataFrame(keys | readings)
+    reply = fracpress.encode(frame, max_error=bound, output="json")
+    found = fracpress.decode(reply, format="dataframe")
+    assert reply["lossy_columns"] == list(readings)
+    assert_same(found[list(keys)], frame[list(keys)])
+    assert_same(found.isna(), frame.isna())
+    assert found.dtypes.equals(frame.dtypes)
+    errors = found[list(readings)].astype(float) - frame[list(readings)].astype(float)
+    assert 0 < errors.abs().max(axis=None) <= bound
+
+
+def test_columns_picks_by_name_or_position():
+    frame = pd.DataFrame(
+        {"note": COLUMNS["str"], "a": WALK[:, 0], "b": WALK[:, 1], "c": WALK[:, 2]}
+    )
+    found = back(frame, max_error=0.1, columns="a,4")
+    assert [found[name].equals(frame[name]) for name in frame] == [True, False, True, False]
+    with pytest.raises(InvalidOptionError, match="'note', which is not a column of numbers"):
+        back(frame, max_error=0.1, columns="note")
+
+
+def test_csv_needs_no_pandas_and_pandas_reads_it(tmp_path):
+    names = ["nanoseconds", "float32", "Int64", "zoned", "duration", "category", "boolean"]
+    frame = pd.DataFrame(COLUMNS)[names].assign(note="=1+1").set_axis(INDEXES["range"])
+    (tmp_path / "a.frac").write_bytes(fracpress.encode(frame))
+    script = "import sys; sys.modules['pandas'] = None; import fracpress; "
+    script += "sys.stdout.buffer.write(fracpress.decode(sys.argv[1], format='csv'))"
+    text = subprocess.check_output([sys.executable, "-c", script, tmp_path / "a.frac"])
+    assert b"2024-03-31T03:00:00.000000001+02:00" in text
+    dtypes = frame.dtypes.drop(["zoned", "duration"]).to_dict()
+    found = pd.read_csv(io.BytesIO(text), index_col="n", dtype=dtypes)
+    found["zoned"] = pd.to_datetime(found["zoned"], utc=True).dt.tz_convert("Europe/Berlin")
+    found["duration"] = pd.to_timedelta(found["duration"]).dt.as_unit("ns")
+    assert_frame_equal(found, frame.assign(note="'=1+1"), check_exact=True)
+
+
+def test_what_cannot_come_back_is_named_or_refused():
+    frame = pd.DataFrame({"t": TIMES.tz_localize(dateutil.tz.gettz("Asia/Tokyo"))})
+    frame.attrs = {"owner": object()}
+    with pytest.warns(FracpressWarning, match="Not kept: the DataFrame's attrs"):
+        found = back(frame)["t"]
+    assert (str(found.dt.tz), found.tolist()) == ("Asia/Tokyo", frame["t"].tolist())
+    with pytest.raises(InvalidDataError, match="Column x holds a set"):
+        fracpress.encode(pd.DataFrame({"x": [{1}]}))
+    with pytest.raises(InvalidDataError, match="empty"):
+        fracpress.encode(pd.DataFrame({"x": []}))
