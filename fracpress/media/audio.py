@@ -27,9 +27,8 @@ _MAX_FIELD = 2**32 - 1
 _MAX_BLOCK_ALIGN = 2**16 - 1
 _MAX_BYTES = 2**32 - 128
 
-# libsndfile's sample formats, and its length of a stream that gives none.
+# libsndfile's sample formats.
 _SUBTYPE_WIDTHS = {"PCM_S8": 1, "PCM_24": 3, "PCM_32": 4}
-_UNKNOWN_FRAMES = 2**63 - 1
 _BLOCK_FRAMES = 2**16
 
 # The format tags and the layout of WAVEFORMATEX and WAVEFORMATEXTENSIBLE.
@@ -131,19 +130,19 @@ def _read_wav(data: bytes, limits: Limits) -> _Recording:
             warnings.append("The WAV ends within its last sample, which is left out.")
         samples, format = _without_padding(_unpack_samples(wave, limits), wave.format)
     else:
-        samples, format, _ = _read_with_libsndfile(_bare_wav(riff), "WAV", limits)
+        samples, format = _read_with_libsndfile(_bare_wav(riff), "WAV", limits)
     chunks = [(name, bytes(body)) for name, body in riff.chunks if name not in _STRUCTURE]
     return _Recording(samples, format, chunks, [], warnings)
 
 
 def _read_flac(data: bytes, limits: Limits) -> _Recording:
     flac = parse_flac(data)
-    samples, format, has_length = _read_with_libsndfile(flac.stream, "FLAC", limits)
+    stated = flac.stated_length
+    samples, format = _read_with_libsndfile(flac.without_length(), "FLAC", limits, stated)
     warnings = ["The FLAC file has an ID3 tag in front, which was passed over."] if flac.id3 else []
-    if not has_length:
-        warnings.append(
-            f"The FLAC file does not give its length. It holds {len(samples):,} samples."
-        )
+    if len(samples) != stated:
+        claim = f"gives its length as {stated:,}" if stated else "does not give its length"
+        warnings.append(f"The FLAC file {claim}. It holds {len(samples):,} samples.")
     return _Recording(samples, format, *flac.as_wav_chunks(), warnings)
 
 
@@ -197,35 +196,41 @@ def _without_padding(
 
 
 def _read_with_libsndfile(
-    data: bytes, file_type: str, limits: Limits
-) -> tuple[NDArray[Any], AudioFormat, bool]:
+    data: bytes, file_type: str, limits: Limits, stated: int = 0
+) -> tuple[NDArray[Any], AudioFormat]:
     """FLAC, and a WAV in mu-law, A-law or ADPCM, which come back as plain PCM.
 
-    The last result is whether the file gives its length.
+    There may be more samples than are `stated`, but not fewer.
     """
     import soundfile
 
     # soundfile seeks after each read, which fails at the end of a stream of unknown length.
     stream_type = type("Stream", (soundfile.SoundFile,), {"seekable": lambda _: False})
+    blocks, length = [], 0
     try:
         with stream_type(io.BytesIO(data)) as file:
             width = _SUBTYPE_WIDTHS.get(file.subtype, 2)
             format = AudioFormat(file.samplerate, width, 8 * width)
             dtype = np.dtype(np.int16 if width <= 2 else np.int32)
-            if has_length := file.frames != _UNKNOWN_FRAMES:
-                checked_kind((file.frames, file.channels), dtype, "signal", limits)
-            blocks, length = [], 0
-            while len(block := file.read(_BLOCK_FRAMES, dtype.name, always_2d=True)):
+            checked_kind((stated or 1, file.channels), dtype, "signal", limits)
+            while len(block := file.read(_next_block(length, stated), dtype.name, always_2d=True)):
                 blocks.append(block)
                 length += len(block)
                 checked_kind((length, file.channels), dtype, "signal", limits)
-            if not length or (has_length and length < file.frames):
-                raise damaged(file_type, f"it holds only {length:,} samples")
     except soundfile.LibsndfileError as error:
-        raise damaged(file_type, error.error_string) from None
+        # Right after the stated samples, what is no frame is a tag or padding.
+        if not 0 < stated == length:
+            raise damaged(file_type, error.error_string) from None
+    if length < max(stated, 1):
+        raise damaged(file_type, f"it holds only {length:,} samples")
     samples = np.concatenate(blocks)
     samples >>= 8 * (dtype.itemsize - width)
-    return ((samples + 128).astype(np.uint8) if width == 1 else samples), format, has_length
+    return ((samples + 128).astype(np.uint8) if width == 1 else samples), format
+
+
+def _next_block(length: int, stated: int) -> int:
+    """A read that fails loses its samples, so one sample alone tells whether more follow."""
+    return _BLOCK_FRAMES if length > stated else min(max(stated - length, 1), _BLOCK_FRAMES)
 
 
 def write_wav(media: Media, scale: float) -> tuple[bytes, list[str]]:
@@ -235,7 +240,7 @@ def write_wav(media: Media, scale: float) -> tuple[bytes, list[str]]:
     """
     if not media.fmt.is_signal:
         raise cannot_hold("wav", "a picture", "png, tiff or npy")
-    samples = media.samples
+    samples = np.atleast_1d(media.samples)
     if Attachment.AUDIO_FORMAT in media.attachments:
         format = AudioFormat.unpack(media.attachments[Attachment.AUDIO_FORMAT])
     else:

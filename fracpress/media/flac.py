@@ -7,6 +7,8 @@ from fracpress.media.file_types import check_parts, damaged, past_id3
 
 _MAGIC = b"fLaC"
 _LAST_BLOCK, _BLOCK_HEADER_BYTES, _STREAM_INFO_BYTES = 0x80, 4, 34
+# In a stream, the bytes whose lowest bits count its samples. 0 stands for an unknown count.
+_LENGTH, _LENGTH_MASK = slice(21, 26), 2**36 - 1
 _COMMENTS = 4
 _OTHER_BLOCKS = {2: "application data", 5: "cue sheet", 6: "picture"}
 _ID3V1, _ID3V1_BYTES = b"TAG", 128
@@ -30,6 +32,16 @@ class Flac(NamedTuple):
     stream: bytes
     id3: bytes
     blocks: list[tuple[int, bytes]]
+
+    @property
+    def stated_length(self) -> int:
+        return int.from_bytes(self.stream[_LENGTH]) & _LENGTH_MASK
+
+    def without_length(self) -> bytes:
+        """The stream as a pipe gives it, which a decoder reads to its end."""
+        stream = bytearray(self.stream)
+        stream[_LENGTH] = (int.from_bytes(stream[_LENGTH]) & ~_LENGTH_MASK).to_bytes(5)
+        return bytes(stream)
 
     def as_wav_chunks(self) -> tuple[list[Chunk], list[str]]:
         """Return the chunks that hold its tags, and the names of what none holds."""

@@ -149,6 +149,18 @@ def test_flac_may_stand_behind_id3_or_lack_its_length():
         read(ID3 + b"\xff\xfb\x90\0" * 99)
 
 
+@pytest.mark.parametrize("stated", [1, 4096, 5000, 8999])
+def test_flac_is_read_past_a_length_that_is_too_short(stated):
+    understated = FLAC[:22] + stated.to_bytes(4) + FLAC[26:]
+    assert_repaired(understated, FLAC, f"as {stated:,}. It holds 9,000 samples")
+
+
+def test_flac_may_end_in_a_tag_but_not_before_its_length():
+    assert_same(read(FLAC + b"APETAGEX" + bytes(500)).samples, read(FLAC).samples)
+    with pytest.raises(DamagedInputError, match="only 9,000 samples"):
+        read(FLAC[:22] + (9001).to_bytes(4) + FLAC[26:])
+
+
 @pytest.mark.parametrize(
     ("start", "part"),
     [
