@@ -60,7 +60,7 @@ def test_bad_json_is_told_apart_from_bad_contents(client, path, text, status, na
     assert named in detail_of(client.post(path, content=text, headers=JSON), status)
 
 
-@pytest.mark.parametrize("data", [[], [[1], [2, 3]], ["one"], [[[[1]]]], 5, "notes.csv", {}, None])
+@pytest.mark.parametrize("data", [[], [[1], [2, 3]], ["one"], [[[[]]]], 5, "notes.csv", {}, None])
 def test_what_is_no_array_is_a_422(client, data):
     assert detail_of(client.post("/encode", json={"data": data}), 422)
 
