@@ -1,26 +1,22 @@
 # docs/deployment.md explains the targets. `make replay` runs these steps without an engine.
-FROM python:3.11-slim-bookworm AS base
+
+# The first two stages hold no source, so a change to that downloads nothing again.
+FROM python:3.11-slim-bookworm AS dependencies
 
 ENV PATH=/opt/fracpress/venv/bin:$PATH \
-    NUMBA_CACHE_DIR=/opt/fracpress/cache/numba \
+    NUMBA_CACHE_DIR=/opt/fracpress/cache \
+    CUPY_CACHE_DIR=/opt/fracpress/cache \
     HOME=/opt/fracpress/cache \
     FRACPRESS_HOST=0.0.0.0 \
     FRACPRESS_PORT=8000
 
-WORKDIR /opt/fracpress/source
-COPY pyproject.toml constraints.txt README.md ./
-COPY gpu gpu
-COPY fracpress fracpress
-COPY schemas schemas
-COPY service service
-RUN python -m venv /opt/fracpress/venv \
-    && /opt/fracpress/venv/bin/pip install --no-cache-dir --constraint constraints.txt ".[cluster]" \
-    && install -d -m 1777 /opt/fracpress/cache
-
 WORKDIR /opt/fracpress
-COPY docker/healthcheck.py ./
-USER 10001
-RUN fracpress compile
+COPY pyproject.toml constraints.txt docker/requirements.py docker/healthcheck.py ./
+# Any user may add kernels to the cache, and all may read those of the build.
+RUN python -m venv venv \
+    && python requirements.py cluster > requirements.txt \
+    && venv/bin/pip install --no-cache-dir --constraint constraints.txt --requirement requirements.txt \
+    && install -d -m 1777 cache cache/fracpress
 
 EXPOSE 8000
 # On another processor than the builder's, the kernels compile once more at start.
@@ -30,13 +26,21 @@ CMD ["serve"]
 
 
 # CUDA's libraries come as wheels, and the driver from the host.
-FROM base AS cuda
-USER 0
-RUN pip install --no-cache-dir --constraint source/constraints.txt "cupy-cuda12x[ctk]"
+FROM dependencies AS cuda-dependencies
+RUN python requirements.py cuda12 > requirements.txt \
+    && pip install --no-cache-dir --constraint constraints.txt --requirement requirements.txt
+
+
+FROM cuda-dependencies AS cuda
+COPY . source
+RUN pip install --no-cache-dir --no-index --no-build-isolation ./source && fracpress compile
 USER 10001
 ENV FRACPRESS_DEVICE=cuda \
     NVIDIA_DRIVER_CAPABILITIES=compute,utility
 
 
-FROM base AS cpu
+FROM dependencies AS cpu
+COPY . source
+RUN pip install --no-cache-dir --no-index --no-build-isolation ./source && fracpress compile
+USER 10001
 ENV FRACPRESS_DEVICE=cpu

@@ -6,6 +6,8 @@ x-node: &node
     context: ..
     target: cpu
   cap_drop: [ALL]
+  read_only: true
+  tmpfs: [/tmp]
   restart: unless-stopped
   init: true
   # The image's check is for the HTTP service.

@@ -11,6 +11,8 @@ services:
     environment:
       FRACPRESS_API_KEY: ${FRACPRESS_API_KEY:-}
     cap_drop: [ALL]
+    read_only: true
+    tmpfs: [/tmp]
     restart: unless-stopped
     # Long enough for a request to reach its deadline.
     stop_grace_period: 5m

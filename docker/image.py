@@ -36,6 +36,12 @@ class Image:
             print(keyword, text, flush=True)
             self._follow(keyword, text.replace(_PREFIX, str(self.folder)))
 
+    def make_read_only(self) -> None:
+        """As near to --read-only as permissions come. Root would write all the same."""
+        for path in (self.folder, *self.folder.rglob("*")):
+            if not path.is_symlink():
+                path.chmod(path.stat().st_mode & ~0o222)
+
     def start(self, command: list[str], **options: Any) -> "subprocess.Popen[bytes]":
         # Only root can become the image's user.
         user: dict[str, Any] = {"user": self.user, "group": 0} if os.geteuid() == 0 else {}
@@ -77,7 +83,12 @@ def _variables(text: str) -> dict[str, str]:
 
 
 def _copy(source: Path, destination: Path) -> None:
-    if source.is_dir():
+    """The whole context is what .dockerignore lets in."""
+    if source == ROOT:
+        for name in re.findall(r"^!(.*)", (ROOT / ".dockerignore").read_text(), re.M):
+            (destination / name).parent.mkdir(parents=True, exist_ok=True)
+            _copy(ROOT / name, destination / name)
+    elif source.is_dir():
         shutil.copytree(source, destination, ignore=shutil.ignore_patterns("__pycache__"))
     else:
         shutil.copy(source, destination)

@@ -22,6 +22,15 @@ from docker.image import ROOT, Image
 
 _TIMEOUT_SECONDS = 600
 _LOAD_CUDA = "from cupy.cuda import cublas, cufft, nvrtc; nvrtc.getVersion(); cufft.getVersion()"
+_LOAD_KERNELS = """
+import os
+from fracpress import warmup
+from fracpress.backend import numba_internals, runtime
+with numba_internals.on_compile(lambda: os._exit(1)):
+    warmup.compile_kernels(runtime.Runtime())
+"""
+# It has no entry in /etc/passwd, and owns nothing.
+_ANY_USER = 54321
 _FIND_GPU = "import cupy; cupy.cuda.runtime.getDeviceCount()"
 
 
@@ -56,9 +65,12 @@ def check(image: Image) -> None:
     kernels = _kernels(image)
     _require(bool(kernels), "the kernels are compiled ahead")
     _require(not _is_healthy(image), "the health check fails while nothing runs")
+    image.user = _ANY_USER
     _check_started(image, [image.commands["ENTRYPOINT"] + image.commands["CMD"]])
+    _require(_kernels(image) == kernels, "nothing more was compiled, under another user")
+    image.make_read_only()
+    _require(_succeeds(image, ["python", "-c", _LOAD_KERNELS]), "read-only, the kernels load")
     _check_started(image, _cluster_commands(image))
-    _require(_kernels(image) == kernels, "nothing more was compiled")
 
 
 def _check_started(image: Image, commands: list[list[str]]) -> None:
@@ -114,7 +126,7 @@ def _post(image: Image, path: str, body: bytes) -> bytes:
 
 
 def _kernels(image: Image) -> set[Path]:
-    return set(image.folder.rglob("*.nbc"))
+    return set(image.folder.glob("cache/fracpress/*"))
 
 
 def _free_port() -> int:
