@@ -5,23 +5,36 @@ A worker runs each job under its own FRACPRESS_* settings.
 
 import asyncio
 import functools
+import logging
+import multiprocessing
 import os
 import signal
-from contextlib import AsyncExitStack, suppress
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
+import dask
 from distributed import Nanny, Worker, get_worker
 
 from fracpress.backend.config import make_runtime, select_backend
-from fracpress.backend.protocol import Backend
+from fracpress.backend.protocol import DeviceChoice
 from fracpress.errors import FracpressError
 from fracpress.jobs.job import Cancelled, Job, Reply, Upload
 from fracpress.jobs.limits import JobLimits, MemoryBudget
+from fracpress.jobs.logs import log
 from fracpress.jobs.worker import WarmUp, WorkerSettings, usable_memory
 
 # Errors that are the input's fault come back as values, or Dask would log each as a failure.
 Outcome = Reply | FracpressError | Cancelled
+
+_REJOIN_SECONDS = 2
+_DASK_SETTINGS = {
+    # With Dask's threshold, glibc gives back and faults in each tile's memory, at twice the time.
+    "distributed.nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": None,
+    # It would take the interpreter's lock a hundred times a second, for a dashboard that is off.
+    "distributed.worker.profile.enabled": False,
+}
 
 _settings = functools.cache(WorkerSettings.load)
 
@@ -33,28 +46,39 @@ class WorkerSpec(NamedTuple):
     environment: dict[str, str]
 
 
-def plan_workers(settings: WorkerSettings, backend: Backend) -> list[WorkerSpec]:
-    if not backend.on_device:
+def plan_workers(settings: WorkerSettings, gpus: int) -> list[WorkerSpec]:
+    """Beside a GPU too a worker takes a job for each core, since most methods need one."""
+    if not gpus:
         return [WorkerSpec(settings.workers or settings.threads, {})]
-    count = backend.xp.cuda.runtime.getDeviceCount()
     visible = os.environ.get("CUDA_VISIBLE_DEVICES")
-    devices = visible.split(",")[:count] if visible else map(str, range(count))
+    devices = visible.split(",")[:gpus] if visible else map(str, range(gpus))
+    threads = max(1, settings.threads // gpus)
     common = {
-        "FRACPRESS_DEVICE": "cuda",
-        "FRACPRESS_THREADS": str(max(1, settings.threads // count)),
-        "FRACPRESS_MEMORY_BUDGET": str(settings.memory_budget // count),
+        "FRACPRESS_THREADS": str(threads),
+        "FRACPRESS_MEMORY_BUDGET": str(settings.memory_budget // gpus),
     }
-    return [
-        WorkerSpec(settings.workers or 1, common | {"CUDA_VISIBLE_DEVICES": one}) for one in devices
-    ]
+    jobs = settings.workers or threads
+    return [WorkerSpec(jobs, common | {"CUDA_VISIBLE_DEVICES": one}) for one in devices]
+
+
+def count_gpus(choice: DeviceChoice) -> int:
+    """In a process of its own, since a CUDA context keeps its device memory until that ends."""
+    if choice == "cpu":
+        return 0
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        return process.submit(_count_gpus_here, choice).result()
+
+
+def _count_gpus_here(choice: DeviceChoice) -> int:
+    backend = select_backend(choice)
+    return int(backend.xp.cuda.runtime.getDeviceCount()) if backend.on_device else 0
 
 
 def run_node(settings: WorkerSettings, scheduler: str, host: str | None) -> None:
-    """Keep the workers alive until SIGTERM, Ctrl+C or the scheduler's end."""
-    with suppress(asyncio.CancelledError):
-        asyncio.run(
-            _supervise(plan_workers(settings, select_backend(settings.device)), scheduler, host)
-        )
+    """Keep the workers alive until SIGTERM or Ctrl+C."""
+    planned = plan_workers(settings, count_gpus(settings.device))
+    with suppress(asyncio.CancelledError), dask.config.set(_DASK_SETTINGS):
+        asyncio.run(_supervise(planned, scheduler, host))
 
 
 async def _supervise(planned: list[WorkerSpec], scheduler: str, host: str | None) -> None:
@@ -62,22 +86,27 @@ async def _supervise(planned: list[WorkerSpec], scheduler: str, host: str | None
     assert supervising is not None
     with suppress(NotImplementedError):  # On Windows.
         asyncio.get_running_loop().add_signal_handler(signal.SIGTERM, supervising.cancel)
-    async with AsyncExitStack() as stack:
-        nannies = [
-            Nanny(
-                scheduler,
-                host=host,
-                nthreads=spec.jobs,
-                env=spec.environment,
-                memory_limit=usable_memory() // len(planned),
-                preload=[__name__],
-                dashboard_address="127.0.0.1:0",
-            )
-            for spec in planned
-        ]
-        for nanny in nannies:
-            await stack.enter_async_context(nanny)
-        await asyncio.gather(*(nanny.finished() for nanny in nannies))
+
+    async def keep_serving(spec: WorkerSpec) -> None:
+        while True:
+            try:
+                async with Nanny(
+                    scheduler,
+                    host=host,
+                    nthreads=spec.jobs,
+                    env=spec.environment,
+                    memory_limit=usable_memory() // len(planned),
+                    preload=[__name__],
+                    dashboard_address="127.0.0.1:0",
+                ) as nanny:
+                    await nanny.finished()
+                cause = "it has gone"
+            except (OSError, RuntimeError) as error:
+                cause = str(error.__cause__ or error)
+            log(f"Trying to join the scheduler at {scheduler} again: {cause}", logging.WARNING)
+            await asyncio.sleep(_REJOIN_SECONDS)
+
+    await asyncio.gather(*map(keep_serving, planned))
 
 
 def dask_setup(worker: Worker) -> None:

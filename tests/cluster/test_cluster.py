@@ -5,18 +5,17 @@ import signal
 import threading
 from contextlib import ExitStack, closing
 from functools import partial
-from types import SimpleNamespace
 
 import pytest
-from distributed import LocalCluster
+from distributed import Client, LocalCluster
 
 import fracpress
-from fracpress.backend.protocol import CPU, Backend
+from fracpress.backend import config
 from fracpress.backend.runtime import Runtime
 from fracpress.cli import batch
 from fracpress.cluster import client as cluster_client
 from fracpress.cluster.client import Cluster
-from fracpress.cluster.node import plan_workers
+from fracpress.cluster.node import count_gpus, plan_workers
 from fracpress.jobs.job import Cancelled, Upload, checkpoint_on
 from fracpress.jobs.limits import JobLimits
 from fracpress.jobs.worker import WorkerSettings
@@ -143,9 +142,34 @@ def test_a_service_outlives_its_scheduler_and_finds_the_next(monkeypatch, backgr
 @pytest.mark.parametrize(("visible", "devices"), [("", ["0", "1"]), ("5,GPU-a", ["5", "GPU-a"])])
 def test_each_gpu_gets_a_worker_and_its_share_of_the_machine(monkeypatch, visible, devices):
     monkeypatch.setenv("CUDA_VISIBLE_DEVICES", visible)
-    cupy = SimpleNamespace(cuda=SimpleNamespace(runtime=SimpleNamespace(getDeviceCount=lambda: 2)))
     settings = WorkerSettings(threads=8)
-    planned = plan_workers(settings, Backend("cuda", cupy))
+    planned = plan_workers(settings, 2)
     assert [spec.environment["CUDA_VISIBLE_DEVICES"] for spec in planned] == devices
-    assert {(spec.jobs, spec.environment["FRACPRESS_THREADS"]) for spec in planned} == {(1, "4")}
-    assert plan_workers(settings, CPU) == [(8, {})]
+    assert {(spec.jobs, spec.environment["FRACPRESS_THREADS"]) for spec in planned} == {(4, "4")}
+    assert plan_workers(settings, 0) == [(8, {})]
+
+
+def test_the_supervisor_leaves_the_search_for_gpus_to_another_process(monkeypatch):
+    monkeypatch.setenv("CUDA_VISIBLE_DEVICES", "-1")
+    monkeypatch.setattr(config, "find_device", lambda _: pytest.fail("it made a context"))
+    assert count_gpus("auto") == 0
+
+
+def test_a_worker_keeps_freed_memory_for_its_next_job(address):
+    with Client(address, set_as_default=False) as connected:
+        assert set(connected.run(os.getenv, "MALLOC_TRIM_THRESHOLD_").values()) == {None}
+        assert None not in connected.run(os.getenv, "MKL_NUM_THREADS").values()
+
+
+def test_a_worker_joins_a_scheduler_that_was_restarted():
+    with ExitStack() as stack:
+        first = stack.enter_context(local_scheduler())
+        port, join = first.scheduler.port, ("worker", "--scheduler", first.scheduler_address)
+        node = stack.enter_context(python_process("-m", "service", *join, "--host", "127.0.0.1"))
+        wait_until(lambda: first.scheduler.running)
+        first.close()
+        second = stack.enter_context(local_scheduler(port))
+        wait_until(lambda: second.scheduler.running)
+        node.terminate()
+        node.communicate(timeout=TIMEOUT_SECONDS)
+        assert node.returncode == 0
