@@ -5,9 +5,12 @@ import inspect
 import re
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import fracpress
+from fracpress.backend.runtime import Runtime
+from fracpress.methods.causal.signals import lag_search
 from gpu import kernel
 from gpu.launches import IMPLEMENTATIONS
 from tests.gpu import comparisons, tools
@@ -84,3 +87,17 @@ def test_an_array_that_is_not_contiguous_is_refused(device):
 
     with pytest.raises(ValueError, match="contiguous"):
         device.device.run(launch)
+
+
+def test_ffts_have_one_shape_whatever_the_length_and_none_of_them_scales(monkeypatch):
+    device, calls = tools.stand_in(2**22), set()
+
+    def note(name, arguments, keywords):
+        if name in ("fft.rfft", "fft.irfft"):
+            calls.add((name, arguments[0].shape, *keywords.values()))
+
+    monkeypatch.setattr(device.xp.ledger, "note", note)
+    for ranges in (8, 168, 320):
+        signal, penalties = np.ones((10 + ranges, 16), "f"), np.ones((9 + ranges) * 16, "f")
+        lag_search.shortlist_lags(signal, penalties, ranges, 5, Runtime(device))
+    assert calls == {("fft.rfft", (256, 32)), ("fft.irfft", (160, 10, 17), "forward")}

@@ -38,7 +38,8 @@ _PHASE_OFFSETS = (0, -1, 1, 2)
 
 # The ranges that share one shortlist.
 TILE = 8
-_MAX_SCORES_HELD = 2**16
+_MAX_SCORES_HELD, _MAX_SCORES_ON_DEVICE = 2**16, 2**22
+_SPECTRA_AT_ONCE = 256
 # On a device a score takes a spectrum's term, two correlations, and cuFFT's copies of both.
 _BYTES_PER_SCORE = 40
 
@@ -96,17 +97,27 @@ def shortlist_lags(
     """
     backend, xp = runtime.backend, runtime.backend.xp
     size, window = signal.shape[1], len(signal) - ranges
-    rows, costs = backend.upload(signal), backend.upload(penalties)
-    spectra = xp.fft.rfft(xp.concatenate([rows[:-1], rows[1:]], axis=1))
-    pasts = _windows(xp, spectra, (ranges, window, size + 1))
-    probes = xp.fft.rfft(rows[window:], 2 * size).conj()
-    tiles = max(1, backend.tile(_MAX_SCORES_HELD, _BYTES_PER_SCORE) // (TILE * window * size))
+    # On a device each shape of a batch costs a plan, and a linked callback too if the FFT scales.
+    # So batches are filled up with zeros, and the probes carry the scale of the inverse.
+    held = min(backend.tile(_MAX_SCORES_HELD, _BYTES_PER_SCORE), _MAX_SCORES_ON_DEVICE)
+    batch = TILE * max(1, held // (TILE * window * size))
+    filled = ranges + -ranges % batch
+    more_rows = filled - ranges + -(window + filled) % _SPECTRA_AT_ONCE
+    rows = backend.upload(np.pad(signal, ((0, more_rows), (0, size))))
+    costs = backend.upload(np.pad(penalties, (0, (filled - ranges) * size)))
+    singles = xp.concatenate(
+        [xp.fft.rfft(rows[some]) for some in spans(len(rows), _SPECTRA_AT_ONCE)]
+    )
+    # The second row of a pair is delayed by half a period, which negates its odd frequencies.
+    delay = backend.upload(np.resize(np.array([1, -1], np.float32), size + 1))
+    pasts = _windows(xp, singles[:-1] + delay * singles[1:], (filled, window, size + 1))
+    probes = singles[window:].conj() / (2 * size)
     best = []
-    for some in spans(ranges, tiles * TILE):
+    for some in spans(filled, batch):
         runtime.checkpoint()
-        correlations = xp.fft.irfft(pasts[some] * probes[some, None])
+        correlations = xp.fft.irfft(pasts[some] * probes[some, None], norm="forward")
         best.append(best_lags(correlations, costs[some.start * size :], nearest, backend))
-    return np.asarray(window * size - backend.download(xp.concatenate(best)))
+    return np.asarray(window * size - backend.download(xp.concatenate(best))[: ranges // TILE])
 
 
 def _windows(xp: DeviceArray, rows: DeviceArray, shape: tuple[int, int, int]) -> DeviceArray:
