@@ -1,5 +1,6 @@
 """From a .frac file, or a method's parameters, back to samples. See docs/format.md."""
 
+import functools
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -9,6 +10,7 @@ from pydantic import ValidationError
 
 from fracpress.arrangement import NOT_A_TIME, Arrangement, scaled_axes
 from fracpress.backend.blas import single_threaded_blas
+from fracpress.backend.protocol import Workload
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream import container
 from fracpress.bitstream.byte_io import ByteReader
@@ -72,8 +74,11 @@ def decode_parsed(
         resample = interpolate if is_photo else enlarge
         samples = resample(arrangement.fold(held.samples), header.fmt, params.zoom)
     else:
+        workload = Workload("decode", params.subset.pixels(header.fmt), header.kind, method.name)
         with single_threaded_blas():
-            samples = runtime.attempt(lambda used: _decode_layers(parsed, method, params, used))
+            samples = runtime.attempt(
+                functools.partial(_decode_layers, parsed, method, params), workload
+            )
     array = arrangement.unfold(samples)
     if not is_direct and wanted != Subset():
         fill = NOT_A_TIME if array.dtype.kind in "mM" else _no_data(attachments, header.fmt)

@@ -10,9 +10,9 @@ import numpy as np
 from benchmarks.corpus import pictures
 from benchmarks.report import Table
 from fracpress.backend.runtime import Runtime, Stopwatch
-from fracpress.cli.doctor import RoundTrip, decode
 from fracpress.media.model import Media
 from fracpress.options import EncodeOptions
+from fracpress.round_trips import RoundTrip, decode
 
 _EVERY_NTH_PHOTO = 6
 _LOSSY = {"quality": 75}

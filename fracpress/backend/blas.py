@@ -2,6 +2,7 @@
 
 import functools
 import importlib
+import os
 import sys
 import threading
 from collections.abc import Iterator
@@ -19,6 +20,9 @@ class _SharedLimit:
         self._lock = threading.Lock()
         self._jobs = 0
         self._restore = ExitStack()
+        if hasattr(os, "register_at_fork"):
+            # A child has none of the threads that might hold the lock.
+            os.register_at_fork(after_in_child=lambda: setattr(self, "_lock", threading.Lock()))
 
     @contextmanager
     def __call__(self) -> Iterator[None]:

@@ -7,12 +7,13 @@ import os
 import sys
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import cast, get_args
 
 import numpy as np
 from pydantic import ByteSize, TypeAdapter, ValidationError
 
-from fracpress.backend.protocol import CPU, Backend, DeviceChoice, DeviceError
+from fracpress.backend.protocol import CPU, Backend, DeviceChoice, DeviceError, cpu_instead
 from fracpress.backend.runtime import Runtime, usable_cores
 from fracpress.errors import InvalidOptionError
 
@@ -32,19 +33,33 @@ def make_runtime(device: str | None = None, threads: int | None = None) -> Runti
     return Runtime(select_backend(cast(DeviceChoice, device), device_memory()), int(count))
 
 
-@functools.cache
 def select_backend(choice: DeviceChoice, memory_bytes: int | None = None) -> Backend:
     """Return the backend for `choice`: `auto` falls back to the CPU, `cuda` raises instead."""
     if choice == "cpu":
         return CPU
+    backend = find_device(memory_bytes).as_it_stands()
+    if choice == "auto":
+        return backend
+    if not backend.device:
+        raise DeviceError(
+            f"FRACPRESS_DEVICE=cuda, but {backend.fallback_reason}. Use auto or cpu to run "
+            "without a GPU."
+        )
+    return replace(backend, prefers_cpu=CPU.prefers_cpu)
+
+
+@functools.cache
+def find_device(memory_bytes: int | None) -> Backend:
+    """The CUDA backend, or else the CPU with the reason."""
+    if importlib.util.find_spec("cupy") is None:
+        reason = "CuPy is not installed (the extras cuda12 and cuda13 add it)"
+        return replace(CPU, fallback_reason=reason)
+    if not has_driver():  # Asked first, since importing CuPy takes longer than a small job.
+        return replace(CPU, fallback_reason="there is no NVIDIA driver")
     try:
         return _cuda_backend(memory_bytes)
     except DeviceError as error:
-        if choice == "cuda":
-            raise DeviceError(
-                f"FRACPRESS_DEVICE=cuda, but {error}. Use auto or cpu to run without a GPU."
-            ) from error
-        return replace(CPU, fallback_reason=str(error))
+        return cpu_instead(str(error))
 
 
 def has_driver() -> bool:
@@ -56,15 +71,14 @@ def has_driver() -> bool:
 
 
 def _cuda_backend(memory_bytes: int | None) -> Backend:
-    if importlib.util.find_spec("cupy") is None:
-        raise DeviceError("CuPy is not installed (the extras cuda12 and cuda13 add it)")
-    if not has_driver():  # Asked first, since importing CuPy takes longer than a small job.
-        raise DeviceError("there is no NVIDIA driver")
     if hidden := hidden_by_host("gpu"):
         raise DeviceError(hidden)
+    cache = os.environ.get("CUPY_CACHE_DIR", "")
+    if cache and Path(cache).is_dir() and not os.access(cache, os.W_OK):  # A read-only container.
+        os.environ.setdefault("CUPY_CACHE_IN_MEMORY", "1")
     try:
         cupy = importlib.import_module("cupy")
-    except ImportError as error:
+    except Exception as error:
         raise DeviceError(f"CuPy does not load: {error}") from error
     from gpu.backend import cuda_backend
 

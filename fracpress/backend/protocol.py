@@ -4,7 +4,7 @@ import functools
 from collections.abc import Callable, Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
-from typing import Any, Literal, Protocol, TypeAlias, TypeVar, cast
+from typing import Any, Literal, NamedTuple, Protocol, TypeAlias, TypeVar, cast
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,18 @@ class DeviceMemoryError(MemoryError):
     """A stage did not fit on the device."""
 
 
+class Workload(NamedTuple):
+    """What decides whether a job is faster on a device."""
+
+    task: Literal["encode", "decode", "render"]
+    # The pixels of a picture, or the length of a signal.
+    size: int
+    kind: str = "image"
+    method: str = ""
+    # No decoder is told the effort, and a device gains least at this one.
+    effort: str = "fast"
+
+
 class Device(Protocol):
     # The device's version of each function that is marked `dispatched`.
     implementations: Mapping[Callable[..., Any], Callable[..., Any]]
@@ -31,8 +43,15 @@ class Device(Protocol):
     # The most that one tile of a stage should take.
     tile_bytes: int
 
-    def run(self, work: Callable[[], Result]) -> Result:
-        """Wait for a turn, then for `work` and all that it launched."""
+    @property
+    def failure(self) -> str | None:
+        """Why this process can use the device no more, if it cannot."""
+
+    def for_job(self) -> AbstractContextManager["Device"]:
+        """The device as one job sees it. Its work keeps its order, and overlaps that of others."""
+
+    def run(self, work: Callable[[], Result], wait: bool = False) -> Result:
+        """Do `work`. What it launches may still be running afterwards, unless told to `wait`."""
 
     def release_memory(self) -> None:
         """Give back what a job that failed has left, in its traceback too."""
@@ -48,8 +67,17 @@ class Backend:
     xp: Any
     device: Device | None = None
     fallback_reason: str | None = None
+    # Whether the machine has a GPU, so that every job on the CPU should give that reason.
+    replaces_gpu: bool = False
     # Entered around each stage, with its name.
     watch: Callable[[str], AbstractContextManager[object]] = nullcontext
+    # Under `auto`: why so many threads of the CPU are the better place for a job, if they are.
+    prefers_cpu: Callable[[Workload, int], str | None] = lambda *_: None
+
+    def as_it_stands(self) -> "Backend":
+        """The CPU, once the device has failed for good."""
+        failure = self.device.failure if self.device else None
+        return cpu_instead(failure) if failure else self
 
     @property
     def on_device(self) -> bool:
@@ -71,16 +99,20 @@ class Backend:
 CPU = Backend("cpu", np)
 
 
+def cpu_instead(reason: str) -> Backend:
+    return Backend("cpu", np, fallback_reason=reason, replaces_gpu=True)
+
+
 def stage(name: str) -> Callable[[Function], Function]:
-    """Mark a function as work for the backend or runtime that is its last argument."""
+    """Mark a function as work for the backend or runtime that it is given."""
 
     def mark(function: Function) -> Function:
         @functools.wraps(function)
         def run(*arguments: Any) -> Any:
-            backend = getattr(arguments[-1], "backend", arguments[-1])
-            work = functools.partial(function, *arguments)
+            backend, work = _backend_in(arguments), functools.partial(function, *arguments)
             with backend.watch(name):
-                return backend.device.run(work) if backend.device else work()
+                is_timed = backend.watch is not nullcontext
+                return backend.device.run(work, is_timed) if backend.device else work()
 
         return cast(Function, run)
 
@@ -88,11 +120,16 @@ def stage(name: str) -> Callable[[Function], Function]:
 
 
 def dispatched(on_cpu: Function) -> Function:
-    """Mark a function that a device replaces with its own. The backend is its last argument."""
+    """Mark a function that a device replaces with its own. It is given a backend or a runtime."""
 
     @functools.wraps(on_cpu)
     def run(*arguments: Any) -> Any:
-        device = arguments[-1].device
+        device = _backend_in(arguments).device
         return (device.implementations[on_cpu] if device else on_cpu)(*arguments)
 
     return cast(Function, run)
+
+
+def _backend_in(arguments: tuple[Any, ...]) -> Backend:
+    candidates = (getattr(argument, "backend", argument) for argument in reversed(arguments))
+    return next(candidate for candidate in candidates if isinstance(candidate, Backend))

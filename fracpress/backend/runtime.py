@@ -1,5 +1,7 @@
 """What one job may use: a backend, some threads, and the time until it is cancelled."""
 
+import functools
+import math
 import os
 import time
 import warnings
@@ -8,18 +10,44 @@ from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
+from pathlib import Path, PurePosixPath
 from typing import TypeVar
 
-from fracpress.backend.protocol import CPU, Backend, DeviceMemoryError
+from fracpress.backend.protocol import (
+    CPU,
+    Backend,
+    DeviceError,
+    DeviceMemoryError,
+    Workload,
+    cpu_instead,
+)
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
 def usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The cores that this process may run on, or as many as its container's quota pays for."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return math.ceil(min(cores or 1, cpu_quota()))
+
+
+@functools.cache
+def cpu_quota(root: Path = Path("/")) -> float:
+    """In cores: the least quota of this process's cgroups and their parents, in v1 or v2."""
+    quotas = [math.inf]
+    with suppress(OSError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            names = ["cpu.cfs_quota_us", "cpu.cfs_period_us"] if controllers else ["cpu.max"]
+            own = PurePosixPath(path.lstrip("/"))
+            for group in (own, *own.parents):
+                folder = root / "sys/fs/cgroup" / controllers / group
+                with suppress(OSError, ValueError):  # No quota is "max" in v2, and -1 in v1.
+                    text = " ".join((folder / name).read_text() for name in names)
+                    quota, period = map(int, text.split())
+                    quotas += [quota / period] * (quota > 0)
+    return min(quotas)
 
 
 def _warn(reason: str) -> None:
@@ -35,16 +63,20 @@ class Runtime:
     checkpoint: Callable[[], None] = lambda: None
     on_fallback: Callable[[str], None] = _warn
 
-    def attempt(self, work: Callable[["Runtime"], Result]) -> Result:
-        """Do `work`. If the device runs out of memory, say so and start it again on the CPU."""
+    def attempt(self, work: Callable[["Runtime"], Result], workload: Workload) -> Result:
+        """Do a job's `work` where it is best done. If the device fails, say so and use the CPU."""
         if not (device := self.backend.device):
             return work(self)
-        with suppress(DeviceMemoryError):
-            return work(self)
-        device.release_memory()
-        reason = f"the GPU ran out of memory, of which it may use {device.memory_bytes:,} bytes"
+        if not device.failure:
+            if reason := self.backend.prefers_cpu(workload, self.threads):
+                return work(replace(self, backend=cpu_instead(reason)))
+            with suppress(DeviceError, DeviceMemoryError), device.for_job() as own:
+                return work(replace(self, backend=replace(self.backend, device=own)))
+        if not (reason := device.failure):
+            device.release_memory()
+            reason = f"the GPU ran out of memory, of which it may use {device.memory_bytes:,} bytes"
         self.on_fallback(reason)
-        return work(replace(self, backend=replace(CPU, fallback_reason=reason)))
+        return work(replace(self, backend=cpu_instead(reason)))
 
     def map(self, work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
         """Do `work` on each item, in parallel where threads allow; results keep their order."""

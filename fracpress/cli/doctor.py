@@ -5,22 +5,16 @@ import platform
 from collections.abc import Iterator
 from dataclasses import replace
 from importlib.metadata import version
-from typing import Any, NamedTuple
 
-import numpy as np
-from numpy.typing import NDArray
 from typer import echo
 
 from fracpress import golden
 from fracpress.backend.config import make_runtime
 from fracpress.backend.protocol import CPU, DeviceError
 from fracpress.backend.runtime import Runtime, Stopwatch
-from fracpress.decoder import decode_parsed, parse_file
-from fracpress.encoder.pipeline import encode_media
 from fracpress.errors import FracpressError
-from fracpress.limits import Limits
-from fracpress.media.model import Media
-from fracpress.options import DecodeOptions, EncodeOptions
+from fracpress.options import EncodeOptions
+from fracpress.round_trips import RoundTrip, decode, photo, recording
 
 SIDE = 768
 # Large enough to reach every stage, so that no compiler is timed.
@@ -32,40 +26,24 @@ _SIZE_TOLERANCE = 0.02
 Check = tuple[bool, str]
 
 
-class RoundTrip(NamedTuple):
-    media: Media
-    options: EncodeOptions
-
-    def encode(self, runtime: Runtime) -> bytes:
-        return encode_media(self.media, self.options, runtime).payload
-
-
-def decode(file: bytes, runtime: Runtime) -> NDArray[Any]:
-    return decode_parsed(parse_file(file, Limits()), DecodeOptions(), Limits(), runtime).samples
-
-
 def round_trips(side: int) -> list[RoundTrip]:
     """One for each method, on `side` x `side` pixels or half as many samples."""
-    random = np.random.default_rng(0)
-    random_field = random.normal(size=(side, side, 3)).cumsum(axis=0).cumsum(axis=1)
-    picture = 128 + 80 * np.sin(random_field / 200) + random.normal(0, 3, random_field.shape)
-    photo = Media(picture.clip(0, 255).astype(np.uint8), "image")
-    length = side * side // 2
-    periodic = np.resize(random.normal(0, 100, 211), length) + random.normal(0, 2, length)
-    recording = Media(periodic.astype(np.int16), "signal")
+    picture, signal = photo(side), recording(side * side // 2)
     return [
-        RoundTrip(photo, EncodeOptions(method="lifsw", quality=75, effort="max")),
-        RoundTrip(photo, EncodeOptions(method="lifsm", quality=75)),
-        RoundTrip(photo, EncodeOptions(method="fis", quality=75)),
-        RoundTrip(photo, EncodeOptions(method="fractal_haar", quality=75)),
-        RoundTrip(recording, EncodeOptions(method="causal", max_error=2, effort="max")),
+        RoundTrip(picture, EncodeOptions(method="lifsw", quality=75, effort="max")),
+        RoundTrip(picture, EncodeOptions(method="lifsm", quality=75)),
+        RoundTrip(picture, EncodeOptions(method="fis", quality=75)),
+        RoundTrip(picture, EncodeOptions(method="fractal_haar", quality=75)),
+        RoundTrip(signal, EncodeOptions(method="causal", max_error=2, effort="max")),
     ]
 
 
 def check_machine() -> bool:
     packages = (f"{name} {version(name)}" for name in ("numpy", "numba"))
     echo(f"Python {platform.python_version()} on {platform.machine()}, {', '.join(packages)}")
-    chosen = replace(make_runtime(), on_fallback=_refuse_fallback)
+    chosen = make_runtime()
+    always = replace(chosen.backend, prefers_cpu=CPU.prefers_cpu)
+    chosen = replace(chosen, backend=always, on_fallback=_refuse_fallback)
     runtimes = {"CPU": replace(chosen, backend=CPU)}
     if device := chosen.backend.device:
         echo(f"GPU: {device.model()}, of which {device.memory_bytes / 2**20:,.0f} MiB may be used")

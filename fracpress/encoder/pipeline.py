@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from fracpress.arrangement import scaled_axes
 from fracpress.backend.blas import single_threaded_blas
+from fracpress.backend.protocol import Workload
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream import container
 from fracpress.bitstream.byte_io import ByteReader
@@ -90,11 +91,13 @@ def encode_media(media: Media, options: EncodeOptions, runtime: Runtime) -> Enco
     check_options(options)
 
     def encode_on(used: Runtime) -> Encoded:
-        reason = None if used is runtime else used.backend.fallback_reason
+        reason = used.backend.fallback_reason if used.backend.replaces_gpu else None
         return replace(_encode(media, options, used), fallback_reason=reason)
 
+    size = media.fmt.height * media.fmt.width
+    workload = Workload("encode", size, media.kind, options.method, options.effort)
     with single_threaded_blas():
-        return runtime.attempt(encode_on)
+        return runtime.attempt(encode_on, workload)
 
 
 def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:

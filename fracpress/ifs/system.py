@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from fracpress.backend.config import make_runtime
+from fracpress.backend.protocol import Workload
 from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidDataError
 from fracpress.ifs.fractal_transform import Canvas, FractalTransform, iterate
@@ -105,7 +106,8 @@ class MapSystem(Schema):
         transform = self.on_cells(canvas)
         with np.errstate(over="ignore", invalid="ignore"):
             values = (runtime or make_runtime()).attempt(
-                lambda used: iterate(transform, start.ravel(), iterations, used)
+                lambda used: iterate(transform, start.ravel(), iterations, used),
+                Workload("render", start.size),
             )
         if not np.isfinite(values).all():
             raise InvalidDataError("The values overflow on this grid. Use flatter grey maps.")

@@ -28,6 +28,10 @@ class Subset:
     # Whether segments are missing at the end, and the last one there may be cut short.
     is_cut: bool = False
 
+    def pixels(self, fmt: SampleFormat) -> int:
+        rows, columns = [span.stop - span.start for span in self.area or ()] or fmt.shape[:2]
+        return rows * columns // self.shrink**2
+
 
 @dataclass(frozen=True)
 class DecodeParams:

@@ -43,7 +43,7 @@ async def methods() -> MethodList:
 async def health(request: Request) -> Health:
     """Answers whenever the process is alive, and says where its work runs."""
     service = service_of(request)
-    backend = service.runtime.backend
+    backend = service.runtime.backend.as_it_stands()
     return Health(
         status="ok",
         version=request.app.version,

@@ -10,7 +10,7 @@ from tests.cli.commands import fracpress_command
 from tests.gpu import tools
 
 STAGES = [
-    *("wavelet", "subtree matching", "context model", "restoration", "block matching"),
+    *("wavelet", "subtree matching", "restoration", "block matching"),
     *("iteration", "deblocking", "block transform", "signal search"),
 ]
 

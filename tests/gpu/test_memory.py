@@ -7,7 +7,7 @@ import pytest
 
 import fracpress
 from fracpress.backend import config
-from fracpress.backend.protocol import CPU
+from fracpress.backend.protocol import CPU, Workload
 from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidOptionError
 from tests import samples
@@ -91,9 +91,9 @@ def test_a_library_that_finds_no_memory_counts_too_but_no_other_error_does(messa
         return lambda on: on.backend.device.run(fail) if on.backend.device else "on the CPU"
 
     runtime = Runtime(tools.stand_in(), on_fallback=lambda _: None)
-    assert runtime.attempt(failing(message)) == "on the CPU"
-    with pytest.raises(RuntimeError, match="Illegal"):
-        runtime.attempt(failing("cudaErrorIllegalAddress"))
+    assert runtime.attempt(failing(message), Workload("encode", 1)) == "on the CPU"
+    with pytest.raises(RuntimeError, match="Invalid"):
+        runtime.attempt(failing("cudaErrorInvalidValue"), Workload("encode", 1))
 
 
 def test_the_cap_is_a_setting(monkeypatch):
@@ -101,7 +101,7 @@ def test_the_cap_is_a_setting(monkeypatch):
     cupy.__spec__ = True  # `find_spec` asks a loaded module for it.
     monkeypatch.setitem(sys.modules, "cupy", cupy)
     monkeypatch.setattr(config, "has_driver", lambda: True)
-    monkeypatch.setattr(config, "select_backend", config.select_backend.__wrapped__)
+    monkeypatch.setattr(config, "find_device", config.find_device.__wrapped__)
     monkeypatch.setenv("FRACPRESS_DEVICE_MEMORY", "64MiB")
     assert config.make_runtime("cuda").backend.xp.ledger.limit == 2**26
     for wrong in ("much", "100"):

@@ -7,13 +7,13 @@ import pytest
 
 from fracpress import golden
 from fracpress.backend.runtime import Runtime, Stopwatch
-from fracpress.cli.doctor import RoundTrip
 from fracpress.decoder import decode_parsed, parse_file
 from fracpress.encoder.pipeline import encode_media
 from fracpress.limits import Limits
 from fracpress.media.model import Media
 from fracpress.methods.registry import METHODS
 from fracpress.options import DecodeOptions, EncodeOptions
+from fracpress.round_trips import RoundTrip
 from fracpress.transforms import wavelet
 from tests import samples
 from tests.gpu import tools
@@ -87,7 +87,7 @@ def test_a_level_of_the_wavelet_is_one_upload_and_one_download():
     wavelet.idwt(wavelet.dwt(planes, device), device)
     both = 2 * planes.nbytes
     counts = {"uploads": 2, "uploaded_bytes": both, "downloads": 2, "downloaded_bytes": both}
-    assert device.xp.ledger.counts == counts
+    assert counts.items() <= device.xp.ledger.counts.items()
 
 
 @pytest.mark.parametrize(

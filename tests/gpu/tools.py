@@ -3,11 +3,12 @@
 import importlib
 import os
 import shutil
+from dataclasses import replace
 
 import pytest
 
 from fracpress.backend.config import select_backend
-from fracpress.backend.protocol import DeviceError
+from fracpress.backend.protocol import CPU, DeviceError
 from gpu.backend import cuda_backend
 from tests.gpu.stand_in.cupy import StandIn
 
@@ -15,7 +16,12 @@ _EXTRA = "the extra cuda-checks has it"
 
 
 def stand_in(memory_bytes=None, edit=str):
-    """A backend that takes every device path."""
+    """A backend that takes every device path, however small the input."""
+    return replace(automatic(memory_bytes, edit), prefers_cpu=CPU.prefers_cpu)
+
+
+def automatic(memory_bytes=None, edit=str):
+    """The stand-in as `auto` has it."""
     if not shutil.which("g++"):
         _missing("g++ is needed to run the CUDA kernels on the CPU")
     return cuda_backend(StandIn(edit), memory_bytes)
@@ -25,7 +31,7 @@ def real_device(memory_bytes=None):
     try:
         return select_backend("cuda", memory_bytes)
     except DeviceError as error:
-        pytest.skip(f"no GPU works: {error.__cause__}")
+        pytest.skip(f"no GPU works: {error}")
 
 
 def real_cupy():

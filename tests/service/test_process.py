@@ -10,7 +10,7 @@ from contextlib import contextmanager
 import httpx2
 import pytest
 
-from fracpress.backend.config import select_backend
+from fracpress.backend.config import find_device
 from fracpress.jobs.limits import MIB
 from service import server
 from tests.cli.commands import fracpress_command, python_process
@@ -94,5 +94,5 @@ def test_a_setting_that_cannot_be_met_refuses_to_start(monkeypatch, variable, va
     monkeypatch.setattr(server, "configure_logging", lambda *_: None)
     monkeypatch.setattr(server.uvicorn, "run", lambda *_, **__: pytest.fail("it started"))
     monkeypatch.setenv(variable, value)
-    select_backend.cache_clear()
+    find_device.cache_clear()
     assert variable in fracpress_command(*SERVE, status=status).stderr

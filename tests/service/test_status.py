@@ -5,7 +5,7 @@ import threading
 
 import pytest
 
-from fracpress.backend.config import select_backend
+from fracpress.backend.config import find_device
 from fracpress.jobs import worker
 from fracpress.jobs.logs import JsonLines, TextLines
 from fracpress.methods.registry import ALL_METHODS
@@ -23,10 +23,10 @@ def test_methods_are_those_of_the_registry(client):
 
 def test_health_says_why_auto_fell_back_to_the_cpu(monkeypatch):
     monkeypatch.setitem(sys.modules, "cupy", None)
-    select_backend.cache_clear()
+    find_device.cache_clear()
     with serving(device="auto") as client:
         health = client.get("/health").json()
-    select_backend.cache_clear()
+    find_device.cache_clear()
     assert health["backend"] == "cpu"
     assert "CuPy is not installed" in health["fallback_reason"]
 

@@ -30,6 +30,22 @@ class _Name:
         return result
 
 
+class _Stream:
+    def __init__(self, ledger):
+        self._ledger = ledger
+
+    def __enter__(self):
+        self._ledger.note("cuda.Stream.__enter__", (), {})
+        self._ledger.thread.stream = self
+
+    def __exit__(self, *_):
+        self._ledger.thread.stream = None
+
+    def synchronize(self):
+        self._ledger.note("cuda.Stream.synchronize", ["self"], {})
+        self._ledger.wait()
+
+
 class StandIn:
     """`edit` changes a kernel's source before it is compiled, to plant a fault."""
 
@@ -38,7 +54,6 @@ class StandIn:
     def __init__(self, edit=str):
         self.ledger, self._edit = Ledger(), edit
         properties = {"name": b"stand-in", "major": 7, "minor": 5}
-        stream = self._members("cuda.Stream", synchronize=lambda: None)
         self.asarray = self._noted("asarray", lambda a, order="K": self.ledger.upload(a, order))
         self.asnumpy = self._noted("asnumpy", self.ledger.download)
         self.RawModule = self._noted("RawModule", self._module)
@@ -46,7 +61,7 @@ class StandIn:
             "cuda",
             MemoryPool=self._pool,
             using_allocator=self._using_allocator,
-            get_current_stream=lambda: stream,
+            Stream=lambda non_blocking: _Stream(self.ledger),
         )
         plans = self._members("fft._cache.PlanCache", set_size=lambda _: None)
         self.fft = _Name(self.ledger, "fft")

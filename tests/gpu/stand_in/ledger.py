@@ -20,6 +20,8 @@ class Ledger:
         self.used = set()
         self.launched = set()
         self.limit = self.peak = 0
+        # Set it, and every wait for the device raises it, as after an illegal address.
+        self.sticky_error = None
         self.thread = threading.local()
         self._held = {}
 
@@ -29,6 +31,11 @@ class Ledger:
 
     def note(self, name, arguments, keywords):
         self.used.add((name, len(arguments), tuple(keywords)))
+
+    def wait(self):
+        if self.sticky_error:
+            raise self.sticky_error
+        self.counts.update(waits=1)
 
     def hold(self, values):
         if not getattr(self.thread, "pool", None):
@@ -53,5 +60,6 @@ class Ledger:
     def download(self, array):
         if not isinstance(array, DeviceArray):
             raise MixedArraysError("A host array was downloaded.")
+        self.wait()
         self.counts.update(downloads=1, downloaded_bytes=array.values.nbytes)
         return array.values.copy()
