@@ -1,5 +1,6 @@
 """Reads the public data that figures are measured on."""
 
+import itertools
 import json
 import os
 from pathlib import Path
@@ -33,6 +34,18 @@ def pictures(folder: Path) -> dict[str, Pixels]:
 def kodak_sample(corpus: Path) -> dict[str, Pixels]:
     """Every third Kodak photo, for what is too slow to measure on all."""
     return dict(list(pictures(corpus / "kodak").items())[::3])
+
+
+def mosaic(corpus: Path, height: int, width: int) -> Pixels:
+    """Kodak's landscape photos side by side, over and over."""
+    photos = [p for p in pictures(corpus / "kodak").values() if p.shape[1] > p.shape[0]]
+    rows, columns, channels = photos[0].shape
+    mosaic = np.empty((height, width, channels), np.uint8)
+    corners = itertools.product(range(0, height, rows), range(0, width, columns))
+    for (top, left), photo in zip(corners, itertools.cycle(photos)):
+        part = mosaic[top : top + rows, left : left + columns]
+        part[:] = photo[: part.shape[0], : part.shape[1]]
+    return mosaic
 
 
 def recorded_curves(corpus: Path) -> dict[str, Any]:

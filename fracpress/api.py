@@ -94,8 +94,8 @@ def decode(
     """Return the samples in what `encode` returned, or in the .frac file at a path.
 
     With a `format` it returns a file of that type, metadata included, or for `dataframe` a pandas
-    DataFrame. The other options are `scale`, `region`, `partial`, `iterations`, `threads` and
-    `device`.
+    DataFrame. The other options are `quality`, `width`, `height`, `region`, `scale`, `partial`,
+    `iterations`, `threads` and `device`.
     """
     runtime = make_runtime(options.pop("device", None), options.pop("threads", None))
     parsed = DecodeOptions.parse({"format": None if format == "dataframe" else format, **options})
@@ -108,7 +108,7 @@ def decode(
         from fracpress.media.data_frames.to_pandas import to_data_frame
 
         return to_data_frame(media, parsed.scale, limits)
-    file = write_file(media, parsed.format, parsed.scale)
+    file = write_file(media, parsed.format, parsed.scale, quality=parsed.quality)
     _warn(file.warnings)
     return file.content
 

@@ -1,7 +1,8 @@
 """From a .frac file, or a method's parameters, back to samples. See docs/format.md."""
 
 import functools
-from collections.abc import Mapping
+import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +26,7 @@ from fracpress.bitstream.value_range import ValueRange
 from fracpress.errors import DamagedInputError, InvalidDataError, InvalidOptionError
 from fracpress.limits import Limits
 from fracpress.media.model import Attachment, Media, Origin
+from fracpress.media.resizing import Fit, fit_for, is_filtered, resized
 from fracpress.media.text import Text
 from fracpress.methods.original import unpack_original
 from fracpress.methods.protocol import DecodeParams, Subset
@@ -37,6 +39,10 @@ from fracpress.transforms.resampling import enlarge, interpolate, shrink
 _BODIES = {Section.SEGMENTS, Section.TEXTBOOK, Section.STORED}
 # These correct single samples, so a preview needs all of the picture that they belong to.
 _FULL_SIZE_LAYERS = {Section.RESIDUAL, Section.FILLS, Section.GAPS}
+# A level is resized only if it is this much larger than the result, as its top octave aliases.
+_MIN_OVERSAMPLING = 2
+# Decoding a region takes memory for this many more pixels on each side, as it takes whole tiles.
+_REGION_MARGIN = 256
 
 
 @dataclass(frozen=True)
@@ -59,13 +65,17 @@ def decode_parsed(
     attachments = {known_id(Attachment, tag): v for tag, v in parsed.container.attachments.items()}
     params = _decode_params(method, options)
     arrangement, view = header.arrangement, _view(header, params.zoom)
-    limits.check_format(header.fmt.zoomed(params.zoom))
     wanted = Subset(_area(options.region, view.fmt), max(1, round(1 / options.scale)))
+    sides = _sides(wanted, view.fmt)
+    fit = fit_for(view.fmt.with_size(*(math.ceil(s * options.scale) for s in sides)), options)
     upload = None
     is_as_coded = params.zoom == 1 and view.picture_axes == arrangement.picture_axes
-    is_as_coded &= view.fmt == header.fmt
-    if is_direct := _decodes_subset(parsed, method, wanted.shrink) and is_as_coded:
+    max_shrink = _max_shrink(parsed, method) * (is_as_coded and view.fmt == header.fmt)
+    if fit:
+        wanted = replace(wanted, shrink=max(1, min(_coarsest(header, sides, fit), max_shrink)))
+    if is_direct := wanted.shrink <= max_shrink:
         params = replace(params, subset=wanted)
+    limits.holding(_share(parsed, params.subset)).check_format(header.fmt.zoomed(params.zoom))
     params = replace(params, subset=replace(params.subset, is_cut=parsed.container.is_cut))
     if method is ORIGINAL and Section.STORED not in parsed.container.sections:
         held = read_original(parsed.container, limits)
@@ -80,11 +90,16 @@ def decode_parsed(
                 functools.partial(_decode_layers, parsed, method, params), workload
             )
     array = arrangement.unfold(samples)
+    fills = [NOT_A_TIME] if array.dtype.kind in "mM" else _no_data(attachments, header.fmt)
     if not is_direct and wanted != Subset():
-        fill = NOT_A_TIME if array.dtype.kind in "mM" else _no_data(attachments, header.fmt)
-        array = view.unfold(_subset_of(view.fold(array), wanted, params.zoom, runtime, fill))
+        array = view.unfold(_subset_of(view.fold(array), wanted, params.zoom, runtime, fills))
     frame_axes = len(arrangement.slices) if origin is Origin.PICTURE else 0
-    return Media(array, header.kind, origin, attachments, frame_axes=frame_axes, upload=upload)
+    media = Media(array, header.kind, origin, attachments, frame_axes=frame_axes, upload=upload)
+    if not fit:
+        return media
+    height, width = (side * params.zoom / wanted.shrink for side in sides)
+    media = replace(media, fill_values=(*fills, *_fills(parsed.container)))
+    return resized(media, view, fit, runtime, (height, width))
 
 
 def _view(header: Header, zoom: int) -> Arrangement:
@@ -117,8 +132,31 @@ def _area(region: str | None, fmt: SampleFormat) -> tuple[slice, slice] | None:
     return slice(y, y + height), slice(x, x + width)
 
 
-def _decodes_subset(parsed: ParsedFile, method: Method, shrink: int) -> bool:
-    """Whether the method can leave out what is not wanted. A cut file needs such a method."""
+def _sides(subset: Subset, fmt: SampleFormat) -> list[int]:
+    return [span.stop - span.start for span in subset.area or ()] or [fmt.height, fmt.width]
+
+
+def _coarsest(header: Header, sides: list[int], fit: Fit) -> int:
+    """The largest power of two to shrink by first. Colour under alpha has to be weighed whole."""
+    if header.fmt.channels not in (1, 3) or not is_filtered(
+        header.fmt.dtype, Origin(header.origin_id)
+    ):
+        return 1
+    factor = min(old / new for old, new in zip(sides, fit.size, strict=True)) / _MIN_OVERSAMPLING
+    return 1 << max(0, int(factor).bit_length() - 1)
+
+
+def _share(parsed: ParsedFile, subset: Subset) -> float:
+    """About how much of the picture is in memory while `subset` is decoded."""
+    fmt = parsed.container.header.fmt
+    if Section.EXACT_CHANNELS in parsed.container.sections:
+        return 1
+    sides = zip(_sides(subset, fmt), fmt.shape, strict=False)
+    return math.prod(min(1, (s + 2 * _REGION_MARGIN) / whole) / subset.shrink for s, whole in sides)
+
+
+def _max_shrink(parsed: ParsedFile, method: Method) -> int:
+    """0 if the method cannot leave out what is not wanted. A cut file needs one that can."""
     file, most = parsed.container, 0
     if Section.SEGMENTS in file.sections:
         most = method.decoder.max_shrink(_segments(file), file.header.fmt)
@@ -127,7 +165,7 @@ def _decodes_subset(parsed: ParsedFile, method: Method, shrink: int) -> bool:
             "The file is damaged or cut short, and what is there shows nothing. 'partial' needs "
             "a photo that lifsw coded, at least up to its first level."
         )
-    return shrink <= most and not _FULL_SIZE_LAYERS & file.sections.keys()
+    return 0 if _FULL_SIZE_LAYERS & file.sections.keys() else most
 
 
 def _segments(file: Container) -> list[bytes]:
@@ -136,20 +174,25 @@ def _segments(file: Container) -> list[bytes]:
 
 
 def _subset_of(
-    samples: Samples, subset: Subset, zoom: int, runtime: Runtime, fill: Any = None
+    samples: Samples, subset: Subset, zoom: int, runtime: Runtime, fills: Sequence[Any] = ()
 ) -> Samples:
     if subset.area:
         rows, columns = (slice(zoom * span.start, zoom * span.stop) for span in subset.area)
         samples = samples[rows, columns].copy()
-    return shrink(samples, subset.shrink, runtime, fill) if subset.shrink > 1 else samples
+    return shrink(samples, subset.shrink, runtime, fills) if subset.shrink > 1 else samples
 
 
-def _no_data(attachments: Mapping[Attachment, bytes], fmt: SampleFormat) -> Any:
+def _no_data(attachments: Mapping[Attachment, bytes], fmt: SampleFormat) -> list[Any]:
     if Attachment.TIFF_TAGS not in attachments or Attachment.PALETTE in attachments:
-        return None
+        return []
     from fracpress.media.pictures.tiff_tags import no_data_in, tags_in
 
-    return next(no_data_in(tags_in(attachments, fmt)[0], fmt.dtype), None)
+    return list(no_data_in(tags_in(attachments, fmt)[0], fmt.dtype))
+
+
+def _fills(file: Container) -> list[Any]:
+    section = file.sections.get(Section.FILLS)
+    return list(unpack_fills(section, file.header.fmt)[0]) if section else []
 
 
 def read_original(file: Container, limits: Limits) -> Media:

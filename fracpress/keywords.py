@@ -27,6 +27,8 @@ class EncodeKeywords(RuntimeKeywords, total=False):
     lossless: bool
     tune: TuneName | None
     effort: Effort
+    width: int | None
+    height: int | None
     kind: Literal["image", "signal"] | None
     columns: str | None
     fill_value: float | None
@@ -46,6 +48,9 @@ class EncodeKeywords(RuntimeKeywords, total=False):
 
 
 class DecodeKeywords(RuntimeKeywords, total=False):
+    quality: float | None
+    width: int | None
+    height: int | None
     scale: float
     iterations: int | None
     region: str | Sequence[int] | None

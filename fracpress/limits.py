@@ -28,6 +28,10 @@ class Limits:
     def checkpoint(self) -> None:
         """Readers and writers call this as they go. The service's raises on cancellation."""
 
+    def holding(self, share: float) -> Self:
+        """The same limits, for a step that holds only this share of the samples in memory."""
+        return self
+
     def check_count(self, count: int, what: str = "samples") -> None:
         if count > self.max_samples:
             raise TooLargeError(

@@ -14,13 +14,17 @@ from fracpress.spelling import suggestion
 Effort = Literal["fast", "default", "max"]
 TuneName = Literal["perceptual", "psnr"]
 Output = Literal["binary", "json", "parameters"]
-FileFormat = Literal["png", "tiff", "jpeg", "webp", "gif", "npy", "wav", "csv", "json", "original"]
+FileFormat = Literal[
+    "png", "jpeg", "jpg", "webp", "avif", "jxl", "gif", "tiff", "npy", "wav", "csv", "json",
+    "auto", "original",
+]  # fmt: skip
 WaveletName = Literal["haar", "daub4", "coif6", "cdf97"]
 
 TARGETS = (
     *("quality", "ssimulacra2", "psnr", "rmse", "max_bytes"),
     *("max_error", "relative_error", "lossless"),
 )
+LOSSY_FORMATS = ("jpeg", "webp", "avif", "jxl")
 SCALES = (0.125, 0.25, 0.5, 1, 2, 4, 8)
 
 
@@ -74,6 +78,10 @@ class CommonOptions(Options):
     """What `quality` and `max_bytes` spend bits on. By default `perceptual` for 8-bit pictures."""
     effort: Effort = "default"
     """More effort takes longer, to encode and to decode, and gives a smaller file."""
+    width: Annotated[int, Field(ge=1)] | None = None
+    """Shrink a wider picture to this, in proportion, before coding. It never enlarges."""
+    height: Annotated[int, Field(ge=1)] | None = None
+    """The same for a taller picture."""
     kind: Literal["image", "signal"] | None = None
     """Whether a 2D array is an `image` (the default) or a `signal` of samples x channels."""
     columns: str | None = None
@@ -136,7 +144,16 @@ class EncodeOptions(CommonOptions):
 
 class DecodeOptions(Options):
     format: FileFormat | None = None
-    """The file type to return. By default, the lossless one that suits what was encoded."""
+    """The file type to return. By default, the lossless one that suits what was encoded.
+
+    `auto` is the best picture format in the request's Accept header.
+    """
+    quality: Annotated[float, Field(ge=1, le=100)] | None = None
+    """For lossy `jpeg`, `webp`, `avif` or `jxl`, on that format's own scale from 1 to 100."""
+    width: Annotated[int, Field(ge=1)] | None = None
+    """Shrink a wider picture to this, in proportion. It never enlarges."""
+    height: Annotated[int, Field(ge=1)] | None = None
+    """The same for a taller picture."""
     scale: float = 1
     """2, 4 or 8 runs the maps of `lifsm` or `lifsw` on a finer grid; 0.5 to 0.125 is a preview."""
     iterations: Annotated[int, Field(ge=0, le=1000)] | None = None
@@ -158,10 +175,19 @@ class DecodeOptions(Options):
             raise ValueError("it must be x,y,width,height in whole pixels, and not empty")
         return text
 
+    @field_validator("format")
+    @classmethod
+    def _one_name(cls, format: FileFormat | None) -> FileFormat | None:
+        return "jpeg" if format == "jpg" else format
+
     @model_validator(mode="after")
-    def _original_is_whole(self) -> Self:
-        if self.format == "original" and self.region:
-            raise ValueError("Format 'original' has no region. Ask for another format")
+    def _suits_the_format(self) -> Self:
+        if self.format == "original" and (names := self.given() & {"region", "width", "height"}):
+            raise ValueError(f"Format 'original' takes no {min(names)}. Ask for another format")
+        if self.quality and self.format not in (*LOSSY_FORMATS, "auto"):
+            raise ValueError(
+                f"Option 'quality' needs a lossy format: {', '.join(LOSSY_FORMATS)} or auto"
+            )
         return self
 
     @field_validator("scale")

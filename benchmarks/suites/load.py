@@ -1,18 +1,12 @@
 """A real service on loopback under overload, compared with the library on the same cores."""
 
-import http.client
 import itertools
 import json
-import os
-import re
-import subprocess
-import sys
-import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, contextmanager
+from contextlib import closing
 from functools import partial
 from pathlib import Path
 from typing import NamedTuple
@@ -20,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 
 import fracpress
-from benchmarks.report import ROOT, Table
+from benchmarks.report import Table
+from benchmarks.server import Client, Response, ready_service
 from fracpress.backend.runtime import usable_cores
 
 SECONDS = 60
@@ -30,32 +25,6 @@ QUEUE_SIZE = 16
 PHOTOS = 4
 SIGNAL_SAMPLES = 20_000
 PROBE_PAUSE_SECONDS = 0.05
-READY_POLL_SECONDS = 0.5
-
-
-class Response(NamedTuple):
-    status: int
-    body: bytes
-    retry_after: str | None
-
-
-class Client:
-    """One kept-alive connection, on `http.client` to take little of the cores that it shares."""
-
-    def __init__(self, port: int) -> None:
-        self._connection = http.client.HTTPConnection("127.0.0.1", port)
-
-    def request(self, path: str, body: bytes | None = None) -> Response:
-        self._connection.request("GET" if body is None else "POST", path, body)
-        reply = self._connection.getresponse()
-        return Response(reply.status, reply.read(), reply.getheader("Retry-After"))
-
-    def resident_bytes(self) -> float:
-        found = re.search(rb"\nprocess_resident_memory_bytes (\S+)", self.request("/metrics").body)
-        return float(found[1]) if found else float("nan")
-
-    def close(self) -> None:
-        self._connection.close()
 
 
 class Task(NamedTuple):
@@ -76,7 +45,7 @@ def run(corpus: Path, seconds: float = SECONDS) -> list[Table]:
     tasks = _tasks(corpus)
     cores = usable_cores()
     settings = {"FRACPRESS_THREADS": str(cores), "FRACPRESS_QUEUE_SIZE": str(QUEUE_SIZE)}
-    with _ready_service(settings) as port:
+    with ready_service(settings) as port:
         # On both sides of the load, so that a machine that speeds up or slows down favours neither.
         before = _library_rate(tasks, cores, seconds / 6)
         outcomes, rate, probes = _load(tasks, port, seconds)
@@ -179,31 +148,6 @@ def _probe(port: int, until: float) -> Probes:
                 raise RuntimeError("/health failed under load.")
             probes.health_seconds.append(time.monotonic() - start)
             if len(probes.health_seconds) % 10 == 1:
-                probes.resident_bytes.append(client.resident_bytes())
+                probes.resident_bytes.append(client.metric("process_resident_memory_bytes"))
             time.sleep(PROBE_PAUSE_SECONDS)
     return probes
-
-
-@contextmanager
-def _ready_service(settings: Mapping[str, str]) -> Iterator[int]:
-    """Start `fracpress serve` with these FRACPRESS_* variables, and yield its port."""
-    command = [sys.executable, "-m", "service", "serve", "--host", "127.0.0.1", "--port", "0"]
-    environment = {**os.environ, "FRACPRESS_API_KEY": "", "FRACPRESS_LOG_LEVEL": "info", **settings}
-    with (
-        tempfile.NamedTemporaryFile() as log,
-        subprocess.Popen(command, cwd=ROOT, env=environment, stderr=log) as process,
-    ):
-        try:
-            yield _port_once_ready(process, Path(log.name))
-        finally:
-            process.terminate()
-
-
-def _port_once_ready(process: subprocess.Popen[bytes], log: Path) -> int:
-    while process.poll() is None and "Traceback" not in log.read_text():
-        if found := re.search(r"http://127\.0\.0\.1:(\d+)", log.read_text()):
-            with closing(Client(int(found[1]))) as client:
-                if client.request("/ready").status == 200:
-                    return int(found[1])
-        time.sleep(READY_POLL_SECONDS)
-    raise RuntimeError(f"The service did not start:\n{log.read_text()}")

@@ -10,7 +10,7 @@ from typing import Any, get_args
 import numpy as np
 
 import fracpress
-from benchmarks.corpus import Pixels, kodak_sample, pictures
+from benchmarks.corpus import Pixels, kodak_sample, mosaic
 from benchmarks.measure import in_fresh_process, psnr, timed
 from benchmarks.report import Table
 from fracpress.options import Effort
@@ -22,18 +22,6 @@ _THREAD_REPEATS = 3
 
 def run(corpus: Path) -> list[Table]:
     return [_targets(list(kodak_sample(corpus).values())), _threads(corpus), _sizes(corpus)]
-
-
-def _mosaic(corpus: Path, height: int, width: int) -> Pixels:
-    """Kodak's landscape photos side by side, over and over."""
-    photos = [p for p in pictures(corpus / "kodak").values() if p.shape[1] > p.shape[0]]
-    rows, columns, channels = photos[0].shape
-    mosaic = np.empty((height, width, channels), np.uint8)
-    corners = itertools.product(range(0, height, rows), range(0, width, columns))
-    for (top, left), photo in zip(corners, itertools.cycle(photos)):
-        part = mosaic[top : top + rows, left : left + columns]
-        part[:] = photo[: part.shape[0], : part.shape[1]]
-    return mosaic
 
 
 def _targets(photos: list[Pixels]) -> Table:
@@ -65,7 +53,7 @@ def _targets(photos: list[Pixels]) -> Table:
 
 
 def _threads(corpus: Path) -> Table:
-    photo, rows = _mosaic(corpus, *_MEDIUM), []
+    photo, rows = mosaic(corpus, *_MEDIUM), []
     for effort in ("fast", "default"):
         encode = functools.partial(fracpress.encode, photo, quality=75, effort=effort)
         files, encoding = _speed_up(encode)
@@ -97,7 +85,7 @@ def _sizes(corpus: Path) -> Table:
 
 
 def _seconds_per_pixel(corpus: Path, size: tuple[int, int], effort: Effort) -> tuple[float, float]:
-    photo = _mosaic(corpus, *size)
+    photo = mosaic(corpus, *size)
     encode = functools.partial(fracpress.encode, quality=75, effort=effort, threads=2)
     fracpress.decode(encode(photo[:512, :768]))  # Loads the kernels.
     file, encoding = timed(lambda: encode(photo))

@@ -18,8 +18,9 @@ from fracpress.jobs.limits import JobLimits
 from fracpress.limits import Limits
 from fracpress.options import FileFormat
 
-_OTHER_EXTENSIONS = {"jpg": "jpeg", "tif": "tiff", "tsv": "csv", "txt": "csv"}
-_FOREIGN_EXTENSIONS = {*get_args(FileFormat), *_OTHER_EXTENSIONS, "bmp", "heic", "flac", "zip"}
+_OTHER_EXTENSIONS = {"tif": "tiff", "tsv": "csv", "txt": "csv"}
+_FORMATS = [name for name in get_args(FileFormat) if name != "auto"]
+_FOREIGN_EXTENSIONS = {*_FORMATS, *_OTHER_EXTENSIONS, "bmp", "heic", "flac", "zip"}
 _SPELLINGS = {"webp": "WebP", "jpg": "JPEG", "jxl": "JPEG XL"}
 
 
@@ -62,9 +63,9 @@ class Conversion(NamedTuple):
 def format_for(destination: Path | None) -> str | None:
     extension = destination.suffix.lower().lstrip(".") if destination else ""
     name = _OTHER_EXTENSIONS.get(extension, extension)
-    if name and name not in get_args(FileFormat):
+    if name and name not in _FORMATS:
         raise InvalidOptionError(
-            f"There is no format for .{extension}. Use one of {', '.join(get_args(FileFormat))} "
+            f"There is no format for .{extension}. Use one of {', '.join(_FORMATS)} "
             "as the extension, or name it with --format."
         )
     return name or None

@@ -28,6 +28,7 @@ from fracpress.encoder.targets import (
 from fracpress.errors import InvalidOptionError, UnreachableTargetError
 from fracpress.json_format import EncodeStats, ParametersDocument, PayloadDocument
 from fracpress.media.model import Attachment, Media, Origin, not_kept
+from fracpress.media.resizing import fitted
 from fracpress.methods.registry import (
     AUTO,
     CAUSAL,
@@ -89,6 +90,7 @@ class Encoded:
 
 def encode_media(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
     check_options(options)
+    media = fitted(media, options, runtime)
 
     def encode_on(used: Runtime) -> Encoded:
         reason = used.backend.fallback_reason if used.backend.replaces_gpu else None

@@ -22,14 +22,16 @@ def decode_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
     options = submission.options(DecodeOptions, submission.pop_fields(DecodeOptions.model_fields))
     file_format = options.format or ("json" if upload.is_json else None)
 
-    parsed = parse_encoded(submission.content, limits, options.partial)
+    # The decoder reserves memory, once it knows how much of the picture it needs.
+    parsed = parse_encoded(submission.content, limits.holding(0), options.partial)
     limits.reserve_for_json(parsed.container.sections.get(Section.TEXTBOOK, b""))
     if file_format in ("json", "csv") or parsed.container.header.origin_id == Origin.TABLE:
         limits = limits.with_extra(_TEXT_BYTES_PER_SAMPLE)
     media = decode_parsed(parsed, options, limits, runtime)
-    file = write_file(media, file_format, options.scale, limits)
+    file = write_file(media, file_format, options.scale, limits, options.quality, upload.accept)
     figures = {"warnings": list(file.warnings)} if file.warnings else {}
-    return Reply(file.content, file.media_type, file.extension, submission.file_name, figures)
+    name, is_negotiated = submission.file_name, file_format == "auto"
+    return Reply(file.content, file.media_type, file.extension, name, figures, is_negotiated)
 
 
 def inspect_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:

@@ -38,11 +38,15 @@ class JobLimits(Limits):
     max_json_bytes: float = math.inf
     reserve: Callable[[int], None] = _unbudgeted
     extra_bytes_per_sample: int = 0
+    held_share: float = 1
     runtime: Runtime | None = None
 
     def with_extra(self, bytes_per_sample: int) -> Self:
         """The limits of a job that holds more for each sample than coding does."""
         return replace(self, extra_bytes_per_sample=bytes_per_sample)
+
+    def holding(self, share: float) -> Self:
+        return replace(self, held_share=share)
 
     def checkpoint(self) -> None:
         if self.runtime:
@@ -70,6 +74,7 @@ class JobLimits(Limits):
         self.reserve(_COPIES_OF_JSON * len(text) + _BYTES_PER_PARSED_VALUE * values)
 
     def _reserve_samples(self, count: int, itemsize: int) -> None:
+        count = math.ceil(count * self.held_share)
         coding = _COPIES_OF_SAMPLES * itemsize + _WORKING_BYTES_PER_SAMPLE
         tile = _TILE_BYTES_PER_SAMPLE * min(count, _TILE_SAMPLES)
         self.reserve(count * (coding + self.extra_bytes_per_sample) + tile)

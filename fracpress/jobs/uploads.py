@@ -115,10 +115,11 @@ def _looks_like_json(file: bytes) -> bool:
 
 def _merged(options: Iterable[tuple[str, Any]], model: type[Options]) -> dict[str, Any]:
     """An option may be given twice only if it means the same, as "40" and 40.0 do."""
-    merged: dict[str, Any] = {}
-    for name, value in options:
-        first = merged.setdefault(name, value)
-        if first is not value and model.parse({name: first}) != model.parse({name: value}):
+    pairs = list(options)
+    merged = dict(reversed(pairs))
+    for name, value in pairs:
+        first = merged[name]
+        if first is not value and model.parse(merged) != model.parse(merged | {name: value}):
             raise InvalidOptionError(
                 f"Option {name!r} is given twice, as {first!r} and {value!r}. Keep one."
             )

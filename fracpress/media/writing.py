@@ -1,5 +1,6 @@
 """Gives samples back as a file."""
 
+from contextlib import suppress
 from typing import NamedTuple
 
 from fracpress.errors import InvalidOptionError
@@ -9,6 +10,7 @@ from fracpress.media.audio import write_wav
 from fracpress.media.file_types import cannot_hold, file_type_of
 from fracpress.media.json_files import is_json, write_json
 from fracpress.media.model import Media, Origin, not_kept
+from fracpress.media.negotiation import USUAL_QUALITIES, acceptable_formats
 from fracpress.media.tables.writing import write_table
 from fracpress.media.text import decode_text
 from fracpress.options import FileFormat
@@ -18,6 +20,8 @@ MEDIA_TYPES: dict[FileFormat, str] = {
     "tiff": "image/tiff",
     "jpeg": "image/jpeg",
     "webp": "image/webp",
+    "avif": "image/avif",
+    "jxl": "image/jxl",
     "gif": "image/gif",
     "npy": "application/x-npy",
     "wav": "audio/wav",
@@ -49,11 +53,18 @@ class File(NamedTuple):
 
 
 def write_file(
-    media: Media, format: FileFormat | None, scale: float = 1.0, limits: Limits | None = None
+    media: Media,
+    format: FileFormat | None,
+    scale: float = 1.0,
+    limits: Limits | None = None,
+    quality: float | None = None,
+    accept: str = "",
 ) -> File:
     """Write `media`, which was decoded at `scale`. No format means the lossless one that suits."""
     format = format or _default_format(media)
     limits = limits or Limits.from_environment()
+    if format == "auto":
+        return _negotiated(media, scale, limits, quality, accept)
     if format == "original":
         return _upload(media, scale)
     if media.samples.dtype != media.fmt.dtype and format not in ("npy", "json", "csv"):
@@ -70,9 +81,20 @@ def write_file(
     else:
         from fracpress.media.pictures.writing import write_picture
 
-        content, dropped = write_picture(media, format, scale)
+        content, dropped = write_picture(media, format, scale, round(quality) if quality else None)
     extension = "jpg" if format == "jpeg" else format
     return File(content, MEDIA_TYPES[format], extension, not_kept(dropped, format))
+
+
+def _negotiated(
+    media: Media, scale: float, limits: Limits, quality: float | None, accept: str
+) -> File:
+    """The best acceptable format that holds it, or else the lossless one that suits."""
+    for format in acceptable_formats(accept):
+        usual = USUAL_QUALITIES.get(format)
+        with suppress(InvalidOptionError):
+            return write_file(media, format, scale, limits, usual and (quality or usual))
+    return write_file(media, None, scale, limits)
 
 
 def _upload(media: Media, scale: float) -> File:

@@ -23,8 +23,8 @@ def checked_options(options: Mapping[str, Any]) -> dict[str, Any]:
     """Return the options as JSON can store them, or refuse them before any chunk is written."""
     parsed = _ChunkOptions.parse(options)
     check_options(parsed.model_copy(update={"write_once": False}))
-    if parsed.output:
-        raise InvalidOptionError("Option 'output' does not apply to a chunk. Leave it out.")
+    if names := parsed.given() & {"output", "width", "height"}:
+        raise InvalidOptionError(f"Option {min(names)!r} does not apply to a chunk. Leave it out.")
     return parsed.model_dump(by_alias=True, exclude_defaults=True)
 
 

@@ -1,14 +1,20 @@
-"""Plain resampling, for previews and for the parts of a file that have no maps to zoom with."""
+"""Resampling: for smaller pictures, and for the parts of a file that have no maps to zoom with."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from PIL import Image
 
 from fracpress.backend.runtime import Runtime, spans
 from fracpress.samples import SampleFormat, Samples, round_to_dtype
 
+Size = tuple[int, int]
+
 _BLOCK_SAMPLES = 2**20
+# Boxes are averaged first, down to this many times the size. It is quicker, and looks the same.
+_REDUCING_GAP = 3
 
 
 def enlarge(samples: Samples, fmt: SampleFormat, factor: int) -> Samples:
@@ -30,28 +36,76 @@ def interpolate(samples: Samples, fmt: SampleFormat, factor: int) -> Samples:
     return zoomed
 
 
-def shrink(samples: Samples, factor: int, runtime: Runtime, fill: Any = None) -> Samples:
-    """Average boxes of `factor` samples a side; those at the far edges may be smaller.
+def lanczos(
+    pixels: Samples,
+    size: Size,
+    extent: tuple[float, float] | None,
+    alpha_period: int,
+    runtime: Runtime,
+) -> Samples:
+    """Shrink a picture of up to 16 bits, or what lies of it within `extent`.
 
-    A box with a `fill` in it becomes that, as one with NaN does.
+    With an `alpha_period`, the last of every so many channels is alpha, and weighs the others.
     """
-    height, width, channels = samples.shape
+    box = (0, 0, extent[1], extent[0]) if extent else None
+    small = np.empty((*size, pixels.shape[2]), pixels.dtype)
 
-    def average(rows: slice) -> Samples:
+    def filtered(plane: NDArray[Any]) -> NDArray[np.float32]:
+        image = Image.fromarray(plane.astype(np.float32, copy=False))
+        return np.asarray(image.resize(size[::-1], Image.Resampling.LANCZOS, box, _REDUCING_GAP))
+
+    def resample(first: int) -> None:
+        *colours, last = range(first, first + (alpha_period or 1))
+        coverage = filtered(pixels[..., last])
+        small[..., last] = round_to_dtype(coverage, pixels.dtype)
+        for colour in colours:
+            runtime.checkpoint()
+            weighted = filtered(np.multiply(pixels[..., colour], pixels[..., last], dtype="f4"))
+            plane = np.divide(weighted, coverage, np.zeros(size, "f4"), where=coverage > 0.5)
+            small[..., colour] = round_to_dtype(plane, pixels.dtype)
+
+    runtime.map(resample, range(0, pixels.shape[2], alpha_period or 1))
+    return small
+
+
+def shrink(samples: Samples, factor: int, runtime: Runtime, fills: Sequence[Any] = ()) -> Samples:
+    """Average boxes of `factor` samples a side; those at the far edges may be smaller."""
+    edges = [np.append(np.arange(0, side, factor), side) for side in samples.shape[:2]]
+    return _box_means(samples, edges, runtime, fills)
+
+
+def box_filter(samples: Samples, size: Size, runtime: Runtime, fills: Sequence[Any]) -> Samples:
+    """Average boxes of whole samples, as nearly alike as `size` allows."""
+    sides = zip(samples.shape, size, strict=False)
+    edges = [(np.arange(new + 1) * old + new // 2) // new for old, new in sides]
+    return _box_means(samples, edges, runtime, fills)
+
+
+def _box_means(
+    samples: Samples, edges: list[NDArray[np.int64]], runtime: Runtime, fills: Sequence[Any]
+) -> Samples:
+    """A box with one of the `fills` in it becomes that, as one with NaN does."""
+    rows, columns = edges
+    # Dividing by a power of two is exact, and keeps the sums from overflowing.
+    divisor = 2 ** int(max(np.diff(rows).max(), np.diff(columns).max()) - 1).bit_length()
+
+    def average(boxes: slice) -> Samples:
+        own = rows[boxes.start : boxes.stop + 1]
+        strip, own = samples[own[0] : own[-1]], own - own[0]
         with np.errstate(invalid="ignore", over="ignore"):  # Infinities average to NaN.
-            means = samples[rows].astype(np.float64)
-            for axis in (0, 1):
-                starts = np.arange(0, means.shape[axis], factor)
-                weights = np.diff(starts, append=means.shape[axis]) / factor
-                sums = np.add.reduceat(means / factor, starts, axis)
-                means = sums / weights.reshape(-1, *[1] * (2 - axis))
-            if samples.dtype.kind == "f":
-                return means.astype(samples.dtype)
-        return round_to_dtype(means, samples.dtype)
+            means = strip.astype(np.float64)
+            for axis, bounds in enumerate((own, columns)):
+                sums = np.add.reduceat(means / divisor, bounds[:-1], axis)
+                means = sums / (np.diff(bounds) / divisor).reshape(-1, *[1] * (2 - axis))
+            is_float = samples.dtype.kind == "f"
+            small = (
+                means.astype(samples.dtype) if is_float else round_to_dtype(means, samples.dtype)
+            )
+        for fill in fills:
+            has_fill = np.logical_or.reduceat(strip == fill, own[:-1], 0)
+            small[np.logical_or.reduceat(has_fill, columns[:-1], 1)] = fill
+        return small
 
-    strip = factor * max(1, _BLOCK_SAMPLES // (factor * width * channels))
-    shrunk = np.concatenate(runtime.map(average, spans(height, strip)))
-    if fill is not None:
-        has_fill = np.logical_or.reduceat(samples == fill, np.arange(0, height, factor), 0)
-        shrunk[np.logical_or.reduceat(has_fill, np.arange(0, width, factor), 1)] = fill
-    return shrunk
+    count = len(rows) - 1
+    strips = spans(count, max(1, _BLOCK_SAMPLES * count // samples.size))
+    return np.concatenate(runtime.map(average, strips))

@@ -45,7 +45,11 @@ def inspect_and_decode(encoded):
 
 def decode_to_file(encoded):
     media = decode_parsed(parse_encoded(encoded, LIMITS), DecodeOptions(), LIMITS, Runtime())
-    formats = ("png", "tiff", "jpeg", "webp") if media.origin is Origin.PICTURE else (None,)
+    formats = (
+        ("png", "tiff", "jpeg", "webp", "avif", "jxl")
+        if media.origin is Origin.PICTURE
+        else (None,)
+    )
     write_file(media, pick(encoded, formats), limits=LIMITS)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, PngImagePlugin
 
+from fracpress.backend.runtime import spans
 from fracpress.errors import TooLargeError, UnsupportedFormatError
 from fracpress.media.chunks import Chunk, chunk_name, pack_chunks
 from fracpress.media.file_types import check_parts, damaged
@@ -50,7 +51,11 @@ _PORTABLE = (b"tIME", b"sCAL", b"pCAL", b"sTER", b"sPLT")
 _Chunks = list[tuple[bytes, memoryview]]
 
 # Higher levels take several times as long, to save a few per cent.
-_ZLIB_LEVEL = 3
+_ZLIB_LEVEL, _LIBDEFLATE_LEVEL = 3, 1
+_UP, _AVERAGE = 2, 3
+# The filter is chosen on one row in so many.
+_SAMPLED_ROWS = 16
+_STRIP_BYTES, _MAX_CHUNK_BYTES = 2**18, 2**30
 
 # libpng warns of valid files, of every interlaced one for a start; keep that off standard error.
 logging.getLogger("imagecodecs").addHandler(logging.NullHandler())
@@ -183,12 +188,41 @@ def _decoded(data: bytes) -> NDArray[Any]:
 
 
 def _encoded(pixels: NDArray[Any] | Indexed) -> bytes:
-    if not isinstance(pixels, Indexed) and pixels.itemsize == 2:
-        return bytes(imagecodecs.png_encode(pixels, level=_ZLIB_LEVEL))
-    file = io.BytesIO()  # Pillow is the faster, and writes bilevel pictures.
-    image = pixels.as_image() if isinstance(pixels, Indexed) else Image.fromarray(pixels)
-    image.save(file, "PNG", compress_level=_ZLIB_LEVEL)
-    return file.getvalue()
+    if isinstance(pixels, Indexed) or pixels.dtype == np.bool_:
+        file = io.BytesIO()
+        image = pixels.as_image() if isinstance(pixels, Indexed) else Image.fromarray(pixels)
+        image.save(file, "PNG", compress_level=_ZLIB_LEVEL)
+        return file.getvalue()
+    # One filter for all rows and libdeflate take an eighth of libpng's time, for the same size.
+    height, width, channels = np.atleast_3d(pixels).shape
+    colour_type = (_GREY, _GREY_ALPHA, _RGB, _RGBA)[channels - 1]
+    header = struct.pack(">IIBB3x", width, height, 8 * pixels.itemsize, colour_type)
+    lines = np.ascontiguousarray(pixels, pixels.dtype.newbyteorder(">")).view(np.uint8)
+    filtered = _filtered(lines.reshape(height, -1), channels * pixels.itemsize)
+    packed = imagecodecs.deflate_encode(filtered.data.cast("B"), _LIBDEFLATE_LEVEL)
+    data = (chunk(b"IDAT", packed[span]) for span in spans(len(packed), _MAX_CHUNK_BYTES))
+    return b"".join([_SIGNATURE, chunk(b"IHDR", header), *data, chunk(b"IEND", b"")])
+
+
+def _filtered(lines: NDArray[np.uint8], pixel_bytes: int) -> NDArray[np.uint8]:
+    """Each line behind its filter's number. Up suits flat colour, and Average suits photos."""
+
+    def residuals(kind: int, own: NDArray[Any], above: NDArray[Any]) -> NDArray[Any]:
+        if kind == _UP:
+            return np.asarray(own - above)
+        left = np.pad(own[:, :-pixel_bytes], ((0, 0), (pixel_bytes, 0)))
+        return np.asarray(own - (left & above) - ((left ^ above) >> 1))
+
+    def cost(kind: int) -> int:
+        sampled = residuals(kind, lines[1::_SAMPLED_ROWS], lines[:-1:_SAMPLED_ROWS])
+        return len(imagecodecs.deflate_encode(sampled.tobytes(), _LIBDEFLATE_LEVEL))
+
+    filtered = np.empty((len(lines), 1 + lines.shape[1]), np.uint8)
+    filtered[:, 0] = kind = min((_UP, _AVERAGE), key=cost)
+    filtered[:1, 1:] = residuals(kind, lines[:1], np.zeros_like(lines[:1]))
+    for rows in spans(len(lines) - 1, max(1, _STRIP_BYTES // lines.shape[1])):
+        filtered[1:][rows, 1:] = residuals(kind, lines[1:][rows], lines[rows])
+    return filtered
 
 
 def _attachments(found: dict[bytes, bytes]) -> dict[Attachment, bytes]:
@@ -250,4 +284,6 @@ def _joined(chunks: _Chunks) -> bytes:
 
 
 def chunk(name: bytes, body: bytes) -> bytes:
-    return struct.pack(">I", len(body)) + name + body + struct.pack(">I", zlib.crc32(name + body))
+    return b"".join(
+        [len(body).to_bytes(4), name, body, zlib.crc32(body, zlib.crc32(name)).to_bytes(4)]
+    )
