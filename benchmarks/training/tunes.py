@@ -37,7 +37,7 @@ _DELTAS = {
 _ROUNDS, _CROPS_A_ROUND, _RATE = 150, 24, 0.5
 _STEPS = {PSNR: (9, 70), PERCEPTUAL: (4, 45)}
 # SSIMULACRA2 alone would give up colour and texture that it does not see.
-_PSNR_SHARE = 0.1
+_PSNR_SHARE = 0.15
 
 Score = Callable[[Pixels], float]
 

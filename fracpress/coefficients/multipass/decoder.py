@@ -96,19 +96,26 @@ def _decode_coefficients(
     states: NDArray[np.int64],
     cursor: int,
 ) -> int:
-    """The one branch is rarely taken, so that the processor overlaps the lanes."""
-    for i in range(count):
-        lane, outputs = i & len(states) - 1, level.outputs[i]
-        point, state = peek(reader, lane), states[np.uintp(lane)]
-        first = distribution(outputs, state & 1)
-        token = count_below(model.ends, first, point)
-        interval = token_interval(model, outputs, first, token)
-        negative = point - interval[1] >> 63
-        start, size = part_of(interval, negative)
-        cursor, index = advance(reader, lane, start, size, cursor), token
-        if token >= PLAIN_TOKENS:
-            extra, cursor = read_bits(reader, lane, EXTRA_BITS[np.uintp(token)], cursor)
-            index = TOKEN_STARTS[np.uintp(token)] + extra
-        level.coded[i] = multiple_of(index, state & 1, negative)
-        states[np.uintp(lane)] = next_state(model, state, index)
+    """In a round, each lane takes one position.
+
+    Its tokens are looked up first: the processor overlaps two short loops better than one long.
+    """
+    for turn in range(0, count, len(states)):
+        lanes = min(len(states), count - turn)
+        for lane in range(lanes):
+            at = np.uintp(turn + lane)
+            first = distribution(level.outputs[at], states[lane] & 1)
+            level.coded[at] = count_below(model.ends, first, peek(reader, lane))
+        for lane in range(lanes):
+            at, state = np.uintp(turn + lane), states[lane]
+            outputs, token = level.outputs[at], int(level.coded[at])
+            interval = token_interval(model, outputs, distribution(outputs, state & 1), token)
+            negative = peek(reader, lane) - interval[1] >> 63
+            start, size = part_of(interval, negative)
+            cursor, index = advance(reader, lane, start, size, cursor), token
+            if token >= PLAIN_TOKENS:
+                extra, cursor = read_bits(reader, lane, EXTRA_BITS[np.uintp(token)], cursor)
+                index = TOKEN_STARTS[np.uintp(token)] + extra
+            level.coded[at] = multiple_of(index, state & 1, negative)
+            states[lane] = next_state(model, state, index)
     return cursor
