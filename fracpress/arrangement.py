@@ -72,7 +72,7 @@ class Arrangement:
     @functools.cached_property
     def fmt(self) -> SampleFormat:
         lengths, rows = self.lengths, self.rows
-        dtype = np.dtype(CODED_AS.get(self.dtype.name.partition("[")[0], self.dtype))
+        dtype = np.dtype(CODED_AS.get(self.dtype.type.__name__, self.dtype))
         parts = self.dtype.itemsize // dtype.itemsize
         height, width = math.prod(lengths[:rows]), math.prod(lengths[rows : rows + 1])
         return SampleFormat(self.kind, height, width, parts * math.prod(lengths[rows + 1 :]), dtype)

@@ -109,7 +109,8 @@ class CommonOptions(Options):
 
     @model_validator(mode="after")
     def _one_target_at_most(self) -> Self:
-        named = [name for name in TARGETS if name in self.given()]
+        given = self.given()
+        named = [name for name in TARGETS if name in given]
         if len(named) > 1:
             raise ValueError(f"Give one target at most, not {' and '.join(named)}")
         if named and not self.quantize:

@@ -1,5 +1,6 @@
 """Chooses by measurement which axes of an array are a picture's, its channels, and its slices."""
 
+import functools
 import math
 from typing import Any
 
@@ -20,15 +21,20 @@ _MAX_SAVED_BITS = 4
 
 def arrange(array: NDArray[Any], picture_axes: tuple[int, ...] | None = None) -> Arrangement:
     """Unless they are given, the two smoothest of the long axes are the picture's."""
-    shape, bits = array.shape, _bits_along_axes(array)
+    shape, bits = array.shape, functools.cache(lambda: _bits_along_axes(array))
     if picture_axes is None:
-        costs = [cost + _BITS_PER_LINE / length for cost, length in zip(bits, shape, strict=True)]
-        picture_axes = tuple(sorted(np.argsort(costs, kind="stable")[:2].tolist()))
+        costs = [cost + _BITS_PER_LINE / length for cost, length in zip(bits(), shape, strict=True)]
+        picture_axes = tuple(sorted(sorted(range(array.ndim), key=costs.__getitem__)[:2]))
     others = [axis for axis in range(array.ndim) if axis not in picture_axes]
     short = [axis for axis in others if 1 < shape[axis] <= _MAX_CHANNELS]
-    channels = sorted(short, key=bits.__getitem__)[:1]
+    channels = sorted(short, key=lambda axis: bits()[axis])[:1]
     slices = [axis for axis in others if axis not in channels]
     return Arrangement(shape, array.dtype, (*slices, *picture_axes, *channels), len(slices) + 1)
+
+
+def last_axes_if_long(shape: tuple[int, ...]) -> tuple[int, ...] | None:
+    """The usual axes of a picture, for want of time to measure."""
+    return (len(shape) - 2, len(shape) - 1) if min(shape[-2:]) > _MAX_CHANNELS else None
 
 
 @np.errstate(all="ignore")
@@ -42,9 +48,8 @@ def _bits_along_axes(array: NDArray[Any]) -> list[float]:
     positions = places // strides % lengths
     # Three in a row that fit, or on a shorter axis as many as there are.
     firsts = places + (np.minimum(positions, np.maximum(lengths - 3, 0)) - positions) * strides
-    first, middle, last = values[firsts + np.arange(3)[:, None, None] % lengths * strides].astype(
-        float
-    )
+    triples = firsts + np.arange(3)[:, None, None] % lengths * strides
+    first, middle, last = values[triples].astype(float)
     sizes = np.abs(first + last - 2 * middle)
     sizes[~np.isfinite(sizes)] = 0
     if not len(nonzero := np.sort(sizes[sizes > 0])):

@@ -1,5 +1,6 @@
 """Finds the samples that are no ordinary readings: fills, outliers and flat backgrounds."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ Mask = NDArray[np.bool_]
 
 # Statistics come from these places: by the golden ratio, which falls in step with no period.
 _SAMPLED_PLACES = np.arange(2**13) * (5**0.5 - 1) / 2 % 1
+_MIN_SAMPLED = 1024
 # So many distinct values at each end of the range may be fills.
 _MAX_FILLS = 8
 # Fewer distinct values than this do not show how wide their range is. A fill must then lie at
@@ -65,18 +67,24 @@ def _levels(values: NDArray[Any]) -> tuple[NDArray[Any], list[int]]:
 
     A count from `_MIN_REPEATS` up may be too low.
     """
-    ordered = np.sort(_subsample(values))
-    sampled = ordered[np.append(True, ordered[1:] != ordered[:-1])]
+    # This balances the sorting of the sample against that of the ends which it leaves.
+    ordered = np.sort(_subsample(values, max(4 * math.isqrt(len(values)), _MIN_SAMPLED)))
+    sampled = ordered[_run_bounds(ordered)[:-1]]
     if len(sampled) > 2 * _MAX_FILLS + 1:
         inner = sampled[_MAX_FILLS:-_MAX_FILLS]
         is_end = (values < inner[0]) | (values > inner[-1])
-        inner = np.delete(inner, np.s_[_DENSE_LEVELS:-_DENSE_LEVELS])
+        some = [inner[:_DENSE_LEVELS], inner[_DENSE_LEVELS:][-_DENSE_LEVELS:]]
         if ordered[0] == ordered[_MIN_REPEATS]:  # It may be most of the samples.
             is_end &= values != ordered[0]
-            inner = np.append(inner, ordered[:_MIN_REPEATS])
-        values = np.concatenate([values[is_end], inner])
-    levels, counts = np.unique(values, return_counts=True)
-    return levels, counts.tolist()
+            some.append(ordered[:_MIN_REPEATS])
+        values = np.concatenate([values[is_end], *some])
+    bounds = _run_bounds(ordered := np.sort(values))
+    return ordered[bounds[:-1]], (bounds[1:] - bounds[:-1]).tolist()
+
+
+def _run_bounds(ordered: NDArray[Any]) -> NDArray[np.intp]:
+    """Where each run of equal values starts, and where the last one ends."""
+    return np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]).nonzero()[0]
 
 
 def _are_apart(points: list[float], counts: list[int], start: int, end: int, is_byte: bool) -> bool:
@@ -133,7 +141,7 @@ def flat_background(samples: Samples, lowest: Any, highest: Any) -> Mask | None:
     return background
 
 
-def _subsample(values: NDArray[Any]) -> NDArray[Any]:
-    if len(values) <= len(_SAMPLED_PLACES):
+def _subsample(values: NDArray[Any], count: int = len(_SAMPLED_PLACES)) -> NDArray[Any]:
+    if len(values) <= len(places := _SAMPLED_PLACES[:count]):
         return values
-    return np.asarray(values[(_SAMPLED_PLACES * len(values)).astype(np.intp)])
+    return np.asarray(values[(places * len(values)).astype(np.intp)])

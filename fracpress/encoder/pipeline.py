@@ -12,7 +12,7 @@ from fracpress.bitstream import container
 from fracpress.bitstream.byte_io import ByteReader
 from fracpress.bitstream.container import Header, Section, Sections
 from fracpress.bitstream.sections import pack_raw
-from fracpress.encoder.axes import arrange
+from fracpress.encoder.axes import arrange, last_axes_if_long
 from fracpress.encoder.distortion import EXACT, Distortion
 from fracpress.encoder.method_selection import encode_with_best
 from fracpress.encoder.original import encode_original
@@ -136,7 +136,7 @@ def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
 def _code_samples(
     media: Media, target: Target, options: EncodeOptions, runtime: Runtime
 ) -> Encoded:
-    media = _arranged(media, options)
+    media = _arranged(media, target, options)
     parts = split(media, target, options, runtime)
     # Under `auto` any method will do here, since its id does not change a file's length.
     method = LIFSW if options.method == AUTO else method_named(options.method)
@@ -171,14 +171,17 @@ def _code_samples(
     return _raw_if_smaller(encoded, media, target, options) if options.quantize else encoded
 
 
-def _arranged(media: Media, options: EncodeOptions) -> Media:
+def _arranged(media: Media, target: Target, options: EncodeOptions) -> Media:
     """Parameters keep to an array's own axes, and a method that zooms to those of `scale`."""
     shape = media.samples.shape
     is_picture = len(shape) < 3 or (len(shape) == 3 and shape[2] <= MAX_PIXEL_CHANNELS)
     if is_picture or media.origin is not Origin.ARRAY or options.output == "parameters":
         return media
-    zooms = options.method != AUTO and method_named(options.method).zooms
-    axes = scaled_axes(shape, media.kind) if zooms else None
+    axes = None
+    if options.method != AUTO and method_named(options.method).zooms:
+        axes = scaled_axes(shape, media.kind)
+    elif options.effort == "fast" and target.name in ("max_error", "relative_error"):
+        axes = last_axes_if_long(shape)  # The volume stream finds its own order.
     return replace(media, chosen_arrangement=arrange(media.samples, axes))
 
 

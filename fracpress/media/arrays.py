@@ -115,7 +115,9 @@ def checked_kind(
             f"Option 'kind' cannot be {asked!r} for the shape {list(shape)}. Leave it out."
         )
     kind = asked or kind
-    limits.check_format(Arrangement.plain(shape, dtype, kind).fmt)
+    limits.check_format(fmt := Arrangement.plain(shape, dtype, kind).fmt)
+    if len(shape) > 3:  # The encoder has yet to find which axis is channels.
+        limits.check_count(fmt.size)
     return kind
 
 

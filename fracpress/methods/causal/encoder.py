@@ -27,13 +27,11 @@ from fracpress.methods.causal.pictures.encoder import encode_picture
 from fracpress.methods.causal.signals.encoder import encode_channel
 from fracpress.methods.causal.signals.presets import PRESETS, SignalPreset
 from fracpress.methods.causal.signals.settings import MAX_REFERENCE_DISTANCE
-from fracpress.methods.causal.values.corrections import reconstruct
 from fracpress.methods.causal.values.encoder import (
     ErrorTarget,
     TooManyLevelsError,
     choose_quantiser,
     pack_mapping,
-    pack_patches,
 )
 from fracpress.methods.causal.volumes.encoder import encode_volume
 from fracpress.methods.protocol import Encoder
@@ -172,8 +170,6 @@ def _encode_segment(
         data, coded = encode_channel(levels, quantiser.tolerance, earlier, preset, runtime)
         earlier.append(coded)
         levels = mapping.clip(coded, base)
-        patches = quantiser.patches(column, levels)
-        buffers.decoded[:, number] = reconstruct(levels, mapping, patches, column.dtype)
-        parts += [pack_mapping(mapping, runtime), data]
-        parts.append(pack_patches(patches, levels, mapping, column.dtype, runtime))
+        patches, buffers.decoded[:, number] = quantiser.finish(column, levels, mapping, runtime)
+        parts += [pack_mapping(mapping, runtime), data, patches]
     return b"".join(parts)

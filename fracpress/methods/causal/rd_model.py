@@ -24,7 +24,7 @@ def excerpt(samples: NDArray[Any], runs: int = _RUNS, run: int = _RUN) -> NDArra
     columns = samples.reshape(len(samples), -1)
     if len(samples) <= runs * run:
         return columns.T[:runs]
-    starts = np.linspace(0, len(samples) - run, runs).astype(np.intp)
+    starts = [row * (len(samples) - run) // max(runs - 1, 1) for row in range(runs)]
     return np.array(
         [columns[start : start + run, row % columns.shape[1]] for row, start in enumerate(starts)]
     )

@@ -39,13 +39,11 @@ from fracpress.methods.causal.pictures.padded_tile import (
     interior,
 )
 from fracpress.methods.causal.pictures.scan import code_tile
-from fracpress.methods.causal.values.corrections import reconstruct
 from fracpress.methods.causal.values.encoder import (
     ErrorTarget,
     TooManyLevelsError,
     choose_quantiser,
     pack_mapping,
-    pack_patches,
 )
 from fracpress.methods.trial import Coded
 from fracpress.options import Effort
@@ -131,10 +129,9 @@ class _TileEncoder(NamedTuple):
         levels = (levels - mapping.lowest).astype(np.int32)
         stream, levels = self._encode_levels(levels, base_levels(base, mapping), step)
         flat = flat_levels(levels, mapping)
-        patches = quantiser.patches(pixels.ravel(), flat)
-        packed = pack_patches(patches, flat, mapping, dtype, runtime)
-        decoded = reconstruct(flat, mapping, patches, dtype).reshape(values.shape)
-        return pack_mapping(mapping, runtime) + sized([stream]) + packed, decoded
+        patches, decoded = quantiser.finish(pixels.ravel(), flat, mapping, runtime)
+        segment = pack_mapping(mapping, runtime) + sized([stream]) + patches
+        return segment, decoded.reshape(values.shape)
 
     def _encode_levels(self, levels: Pixels, base: Pixels | None, step: float) -> _CodedTile:
         """Code every plan, and keep the cheapest."""

@@ -20,6 +20,7 @@ from fracpress.methods.causal.values.corrections import (
     PATCH_LISTS,
     Patches,
     code_tails,
+    reconstruct,
     tail_widths,
 )
 from fracpress.methods.causal.values.lattice_search import (
@@ -59,6 +60,7 @@ _PALETTE_MARGIN = 0.9
 _BY_LEVEL_MARGIN = 0.8
 # A multiplier of so many bits takes three bytes.
 _MULTIPLIER_BITS = 13
+_NO_PATCHES = b"\0"
 
 
 class TooManyLevelsError(Exception):
@@ -102,8 +104,20 @@ class Quantiser:
         dropped = self.key_fmt.dropped
         return Mapping(scale=self.scale, dropped_bits=dropped, lowest=lowest, highest=highest)
 
-    def patches(self, values: NDArray[Any], levels: Levels) -> Patches:
-        """For flat `values`, whose `levels` are as they decode."""
+    def finish(
+        self, values: NDArray[Any], levels: Levels, mapping: Mapping, runtime: Runtime
+    ) -> tuple[bytes, NDArray[Any]]:
+        """For flat `values` and `levels` as they decode: the packed patches, and the result."""
+        dtype = values.dtype
+        if self.max_error and not mapping.dropped_bits and isinstance(self.scale, Lattice):
+            decoded = self.scale.values(levels, dtype)
+            if self.max_error == math.inf or not exceeds(values, decoded, self.max_error).any():
+                return _NO_PATCHES, decoded
+        patches = self._patches(values, levels)
+        packed = _pack_patches(patches, levels, mapping, dtype, runtime)
+        return packed, reconstruct(levels, mapping, patches, dtype)
+
+    def _patches(self, values: NDArray[Any], levels: Levels) -> Patches:
         if self.max_error == math.inf:
             return Patches()
         corrections, outliers = self._corrections(values, levels)
@@ -152,12 +166,19 @@ class Quantiser:
 
 def choose_quantiser(values: NDArray[Any], target: ErrorTarget) -> Quantiser:
     """`values` are samples (x channels)."""
-    rows = excerpt(values)
     if not target.strict and (quantiser := _fine_lattice(values, target.error)):
         return quantiser
-    candidates = _float_candidates if values.dtype.kind == "f" else _integer_candidates
-    best, *others = candidates(values, rows, target.error)
-    palette = _palette(values, rows, target.error)
+    rows, error = excerpt(values), target.error
+    # A quarter of each gap between the distinct values there, which cannot overflow.
+    gaps = np.sort(np.diff(distinct(rows) / np.float64(4)))
+    if values.dtype.kind == "f":
+        is_dense = bool(len(gaps) and gaps[len(gaps) // 10] < error / 16)
+        best, *others = _float_candidates(values, rows, error, is_dense)
+    else:
+        best, *others = _integer_candidates(values, rows, error)
+    least_gap = max(error, 0 if values.dtype.kind == "f" else 1)
+    is_sparse = 0 < len(gaps) < rows.size - 1 and gaps[len(gaps) // 2] > least_gap / 4
+    palette = _palette(values) if is_sparse and values.itemsize > 1 else None
     if not others and not palette:
         return best
     least = best.cost(rows)
@@ -204,13 +225,12 @@ def _integer_candidates(
 
 
 def _float_candidates(
-    values: NDArray[Any], rows: NDArray[Any], error: float
+    values: NDArray[Any], rows: NDArray[Any], error: float, is_dense: bool
 ) -> Iterator[Quantiser]:
     rounded = list(_uniform_candidates(values, error))
     yield from rounded
     # Values that lie much closer together than the bound have no structure worth keeping.
-    gaps = np.diff(distinct(rows) / np.float64(2))
-    if len(rounded) == 1 and len(gaps) and np.sort(gaps)[len(gaps) // 10] < error / 8:
+    if len(rounded) == 1 and is_dense:
         return
     key_fmt = KeyFormat.tightest(values)
     binary, has_tails = binary_lattice(values, key_fmt)
@@ -242,8 +262,8 @@ def _uniform_candidates(values: NDArray[Any], error: float) -> Iterator[Quantise
     slack = _key_spacing(inlying, key_fmt) / 2 + 2 * math.ulp(inlying)
     spacing = _truncated((error - slack) / step * 2)
     if spacing > 0:
-        tolerance = Tolerance.within(_OVERSAMPLING)
-        yield Quantiser(Lattice(multiplier=spacing), key_fmt, tolerance, limit, error)
+        tolerance, reach = Tolerance.within(_OVERSAMPLING), limit if largest > limit else math.inf
+        yield Quantiser(Lattice(multiplier=spacing), key_fmt, tolerance, reach, error)
     if spacing <= 0 or largest > limit or slack > error / 16:
         spacing = math.ldexp(1, min(math.frexp(error)[1], 1023))
         yield Quantiser(Lattice(multiplier=spacing), key_fmt, LOSSLESS, spacing * MAX_LEVEL, error)
@@ -261,14 +281,8 @@ def _bounded_candidates(
             yield Quantiser(lattice, KeyFormat(values.dtype), tolerance, limit, error)
 
 
-def _palette(values: NDArray[Any], rows: NDArray[Any], error: float) -> Palette | None:
-    """The distinct values, if they are few and far between."""
-    seen = distinct(rows)
-    if values.itemsize == 1 or not 1 < len(seen) < rows.size:
-        return None
-    least_gap = max(error, 0 if values.dtype.kind == "f" else 1)
-    if np.sort(np.diff(seen / np.float64(4)))[(len(seen) - 1) // 2] <= least_gap / 4:
-        return None
+def _palette(values: NDArray[Any]) -> Palette | None:
+    """The distinct values, if they are few."""
     entries = distinct(KeyFormat(values.dtype).keys(values)).astype(np.int64)
     return Palette(entries=entries) if len(entries) <= values.size / 2 else None
 
@@ -328,7 +342,7 @@ def pack_mapping(mapping: Mapping, runtime: Runtime) -> bytes:
     return scale + bytes([mapping.dropped_bits]) + bounds
 
 
-def pack_patches(
+def _pack_patches(
     patches: Patches, levels: Levels, mapping: Mapping, dtype: np.dtype[Any], runtime: Runtime
 ) -> bytes:
     """A byte whose bits say which lists there are, and then those lists."""

@@ -21,6 +21,7 @@ from fracpress.methods.causal.volumes.bitstream import (
 )
 from fracpress.methods.causal.volumes.interpolation import begin_pass, interpolate
 from fracpress.methods.causal.volumes.passes import (
+    MERGE,
     ZERO,
     Pyramid,
     Workspace,
@@ -82,5 +83,5 @@ def _decode_levels(
         grid = begin_scan(current, work)
         code_filter(coder, models.fields, work.weights[: grid.taps], ignored)
         scan(coder, models, current, work, grid, Quantisation(step, ignored, highest))
-        interleave(current, merging=True)
+        interleave(current, MERGE)
     return True

@@ -11,13 +11,11 @@ from fracpress.entropy.binary_model import code_unsigned
 from fracpress.entropy.range_coder import Coder, code_uniform, finish_encoder, start_encoder
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.presets import Tolerance
-from fracpress.methods.causal.values.corrections import reconstruct
 from fracpress.methods.causal.values.encoder import (
     ErrorTarget,
     TooManyLevelsError,
     choose_quantiser,
     pack_mapping,
-    pack_patches,
 )
 from fracpress.methods.causal.volumes.bitstream import (
     AXES,
@@ -38,6 +36,8 @@ from fracpress.methods.causal.volumes.fitting import (
 )
 from fracpress.methods.causal.volumes.interpolation import begin_pass, interpolate
 from fracpress.methods.causal.volumes.passes import (
+    MERGE,
+    SPLIT,
     ZERO,
     Pyramid,
     Workspace,
@@ -64,7 +64,7 @@ class _Preset(NamedTuple):
 
 
 _PRESETS: dict[Effort, _Preset] = {
-    "fast": _Preset(384, 2, (1.03,)),
+    "fast": _Preset(384, 1, (1.03,)),
     "default": _Preset(4096, 2, (1.0, 1.05)),
     "max": _Preset(32768, 4, (1.0, 1.025, 1.05, 1.1)),
 }
@@ -109,11 +109,8 @@ def _encode_tile(
     ratios = ratios if tolerance.is_bound else (_UNBOUNDED_STEP_RATIO,)
     stream, levels = min(map(attempt, ratios), key=lambda coded: len(coded[0]))
     levels += mapping.lowest
-    flat = levels.ravel()
-    patches = quantiser.patches(values, flat)
-    packed = pack_patches(patches, flat, mapping, tile.dtype, runtime)
-    decoded = reconstruct(flat, mapping, patches, tile.dtype).reshape(tile.shape)
-    return pack_mapping(mapping, runtime) + sized([stream]) + packed, decoded
+    patches, decoded = quantiser.finish(values, levels.ravel(), mapping, runtime)
+    return pack_mapping(mapping, runtime) + sized([stream]) + patches, decoded.reshape(tile.shape)
 
 
 class _Plan(NamedTuple):
@@ -144,7 +141,7 @@ def _encode_levels(
     while len(box_at(pyramid, passes).levels) > 1:
         axis = smoothest_axis(fitter, box_at(pyramid, passes))
         halve(pyramid, passes, code_unsigned(coder, models.fields[AXIS], axis))
-        interleave(pass_at(pyramid, passes), merging=False)
+        interleave(pass_at(pyramid, passes), SPLIT)
         passes += 1
     code_uniform(coder, plan.level_bits, box_at(pyramid, passes).levels[0])
 
@@ -161,4 +158,4 @@ def _encode_levels(
         code_filter(coder, models.fields, work.weights[: grid.taps], shift)
         dead_zone = max(step // 2, finest.dead_zone * step // finest.step)
         scan(coder, models, current, work, grid, Quantisation(step, dead_zone, finest.highest))
-        interleave(current, merging=True)
+        interleave(current, MERGE)

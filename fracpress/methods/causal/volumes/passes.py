@@ -28,7 +28,7 @@ NEIGHBOURS = np.array(
 )
 MAX_WEIGHTS = len(NEIGHBOURS)
 # Numba would compile a callee anew for a literal.
-ZERO = cast(int, np.int64(0))
+ZERO, SPLIT, MERGE = cast(int, np.int64(0)), cast(bool, np.False_), cast(bool, np.True_)
 _MAX_PASSES = TILE_SAMPLES.bit_length() + AXES
 
 

@@ -128,10 +128,8 @@ def scan(
                 scale += models.scale_weights[feature] * features[feature]
 
             centre, index = np.rint(mean), 0
-            residual = levels[number] - int(centre)
-            if not coder.decoding and abs(residual) > dead_zone:
-                index = (abs(residual) + step // 2) // step
-                index = index if residual > 0 else -index
+            if not coder.decoding:
+                index = _quantise(levels[number] - int(centre), step, dead_zone)
             # Residuals lean towards the fraction that rounding dropped, or else towards the detail.
             skew = mean - centre if step == 1 else clamp(detail * inverse, -0.5, 0.5)
             index = code_residual(coder, models.cdfs, 2 * scale * inverse, skew, index)
@@ -147,6 +145,14 @@ def scan(
             if not wait or number <= _WARM_UP:
                 _update_scale(models.scale_weights, features, scale, size)
                 wait = _LEARN_EVERY
+
+
+@inline_internal
+def _quantise(residual: int, step: int, dead_zone: int) -> int:
+    """Without a branch, which the processor could not predict."""
+    size, sign = abs(residual), residual >> 63
+    index = np.int64(np.uint64(size + (step >> 1)) // np.uint64(step)) & -int(size > dead_zone)
+    return int((index ^ sign) - sign)
 
 
 @inline_internal
