@@ -116,6 +116,12 @@ class Source:
     def is_volume(self) -> bool:
         return bool(self.row_axes) and sum(length > 1 for length in self.axes) > 2
 
+    @property
+    def is_field(self) -> bool:
+        """Whether it holds measurements. Bytes are taken for a picture, but for a grey stack."""
+        is_grey_stack = self.is_stack and self.fmt.channels == 1
+        return bool(self.row_axes) and (self.samples.itemsize > 1 or is_grey_stack)
+
     def central_box(self, samples: int) -> Self:
         """About so many samples in one piece, with all the channels. Short axes stay whole."""
         sides = list(self.axes[:-1])

@@ -1,6 +1,5 @@
 """Chooses by measurement which axes of an array are a picture's, its channels, and its slices."""
 
-import functools
 import math
 from typing import Any
 
@@ -21,20 +20,22 @@ _MAX_SAVED_BITS = 4
 
 def arrange(array: NDArray[Any], picture_axes: tuple[int, ...] | None = None) -> Arrangement:
     """Unless they are given, the two smoothest of the long axes are the picture's."""
-    shape, bits = array.shape, functools.cache(lambda: _bits_along_axes(array))
+    shape, bits = array.shape, _bits_along_axes(array)
     if picture_axes is None:
-        costs = [cost + _BITS_PER_LINE / length for cost, length in zip(bits(), shape, strict=True)]
+        costs = [cost + _BITS_PER_LINE / length for cost, length in zip(bits, shape, strict=True)]
         picture_axes = tuple(sorted(sorted(range(array.ndim), key=costs.__getitem__)[:2]))
     others = [axis for axis in range(array.ndim) if axis not in picture_axes]
     short = [axis for axis in others if 1 < shape[axis] <= _MAX_CHANNELS]
-    channels = sorted(short, key=lambda axis: bits()[axis])[:1]
+    channels = sorted(short, key=bits.__getitem__)[:1]
     slices = [axis for axis in others if axis not in channels]
     return Arrangement(shape, array.dtype, (*slices, *picture_axes, *channels), len(slices) + 1)
 
 
-def last_axes_if_long(shape: tuple[int, ...]) -> tuple[int, ...] | None:
-    """The usual axes of a picture, for want of time to measure."""
-    return (len(shape) - 2, len(shape) - 1) if min(shape[-2:]) > _MAX_CHANNELS else None
+def arrange_quickly(array: NDArray[Any]) -> Arrangement:
+    """The last two axes are the picture's if they are long, which needs no measuring or copying."""
+    if min(array.shape[-2:]) <= _MAX_CHANNELS:
+        return arrange(array)
+    return Arrangement(array.shape, array.dtype, tuple(range(array.ndim)), array.ndim - 1)
 
 
 @np.errstate(all="ignore")

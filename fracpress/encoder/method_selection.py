@@ -70,7 +70,7 @@ def _candidates(whole: MethodEncoder, target: Target) -> list[_Candidate]:
     if target.name == "max_error":
         # Under a tight bound or in a field, a base layer of `lifsw` costs more than it saves.
         is_tight = target.value / source.max_unit_size < TIGHT_BOUND
-        is_field = source.is_volume and source.samples.itemsize > 1
+        is_field = source.is_volume and source.is_field
         return [causal] if is_tight or is_field or is_fast else [causal, lifsw]
     lossless = [] if target.name == "max_bytes" else [_Candidate(CAUSAL, LOSSLESS)]
     if source.is_stack:

@@ -12,7 +12,7 @@ from fracpress.bitstream import container
 from fracpress.bitstream.byte_io import ByteReader
 from fracpress.bitstream.container import Header, Section, Sections
 from fracpress.bitstream.sections import pack_raw
-from fracpress.encoder.axes import arrange, last_axes_if_long
+from fracpress.encoder.axes import arrange, arrange_quickly
 from fracpress.encoder.distortion import EXACT, Distortion
 from fracpress.encoder.method_selection import encode_with_best
 from fracpress.encoder.original import encode_original
@@ -177,12 +177,13 @@ def _arranged(media: Media, target: Target, options: EncodeOptions) -> Media:
     is_picture = len(shape) < 3 or (len(shape) == 3 and shape[2] <= MAX_PIXEL_CHANNELS)
     if is_picture or media.origin is not Origin.ARRAY or options.output == "parameters":
         return media
-    axes = None
     if options.method != AUTO and method_named(options.method).zooms:
-        axes = scaled_axes(shape, media.kind)
+        chosen = arrange(media.samples, scaled_axes(shape, media.kind))
     elif options.effort == "fast" and target.name in ("max_error", "relative_error"):
-        axes = last_axes_if_long(shape)  # The volume stream finds its own order.
-    return replace(media, chosen_arrangement=arrange(media.samples, axes))
+        chosen = arrange_quickly(media.samples)  # The volume stream finds its own order.
+    else:
+        chosen = arrange(media.samples)
+    return replace(media, chosen_arrangement=chosen)
 
 
 def _header(media: Media, method: Method) -> Header:

@@ -227,8 +227,8 @@ def _find_fills(
 def _background(
     media: Media, source: Source, value_range: ValueRange, concealed: Mask | None
 ) -> Mask | None:
-    is_field = media.origin is Origin.ARRAY and source.is_stack and source.samples.itemsize > 1
-    if source.fmt.is_signal or is_field:
+    is_volume = media.origin is Origin.ARRAY and source.is_stack and source.is_field
+    if source.fmt.is_signal or is_volume:
         return None
     flat = flat_background(source.samples, value_range.lowest[0], value_range.highest[0])
     if flat is None:

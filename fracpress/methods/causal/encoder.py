@@ -42,7 +42,7 @@ from fracpress.samples import SampleFormat, Samples, Source
 # The picture and volume streams are compared on this share of the samples, within these limits.
 _TRIAL_SHARE, _TRIAL_MIN_SAMPLES, _TRIAL_MAX_SAMPLES = 1 / 16, 1 << 13, 1 << 18
 # On a lossy volume the picture stream takes ten times as long, so it has to come under this share.
-_WORTH_THE_TIME = 0.85
+_WORTH_THE_TIME = 2 / 3
 
 
 class CausalEncoder(Encoder[CausalParameters]):
@@ -113,8 +113,7 @@ def _suits_volume_stream(
     """Interpolation suits fields, and the picture stream labels, graphics and exact repeats."""
     if not source.row_axes or min(source.fmt.height, source.fmt.width) == 1:
         return False
-    is_lossy_field = target.error > 0 and source.samples.itemsize > 1
-    is_lossy_field = is_lossy_field and is_textured(source.samples)
+    is_lossy_field = target.error > 0 and source.is_field and is_textured(source.samples)
     if is_lossy_field and (effort != "max" if source.is_volume else effort == "fast"):
         return True
     if effort == "fast" or not target.strict:
