@@ -30,7 +30,7 @@ class EncodeKeywords(RuntimeKeywords, total=False):
     width: int | None
     height: int | None
     kind: Literal["image", "signal"] | None
-    columns: str | None
+    columns: str | Sequence[str | int] | None
     fill_value: float | None
     metadata: Literal["appearance", "keep"]
     frame: int | None

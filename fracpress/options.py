@@ -107,6 +107,13 @@ class CommonOptions(Options):
             return int(value) if str(value).lstrip("+-").isdecimal() else float(value)
         return value
 
+    @field_validator("columns", mode="before")
+    @classmethod
+    def _joined_columns(cls, names: Any) -> Any:
+        """The library and JSON may give them as a list."""
+        is_list = isinstance(names, Iterable) and not isinstance(names, str | bytes | Mapping)
+        return ",".join(map(str, names)) if is_list else names
+
     @model_validator(mode="after")
     def _one_target_at_most(self) -> Self:
         given = self.given()

@@ -151,9 +151,10 @@ def _code_samples(
     encoder = MethodEncoder(method, source, parts.meter, options, runtime, file_size)
     is_relative = target.name == "relative_error"
     absolute = Target("max_error", max(parts.meter.max_bounds)) if is_relative else target
-    may_round = options.method in (AUTO, CAUSAL.name) and target.name not in _OFF_THE_GRID
-    if media.is_rewritten and may_round and target != LOSSLESS:
-        method, body = CAUSAL, encoder.encode_on_grid(target)
+    may_round = options.quantize and target != LOSSLESS and target.name not in _OFF_THE_GRID
+    if media.is_rewritten and may_round:
+        method = CAUSAL if options.method == AUTO else method
+        body = replace(encoder, method=method).encode_on_grid(target)
     elif options.method == AUTO:
         method, body = encode_with_best(encoder, absolute)
     else:

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, get_args
 
 import numpy as np
@@ -148,7 +148,7 @@ class MethodEncoder:
                 return self._within_bound(target.value)
 
     def encode_on_grid(self, target: Target) -> CodedBody:
-        """With `causal`, so that coding the result again adds no error."""
+        """Round the samples and code them exactly, so that coding them again adds no error."""
         source, bounds = self.source, list(self.meter.max_bounds)
         if target.name in ("max_error", "rmse"):
             bound = target.value * (PART_OF_MODULUS if self.meter.is_complex else 1)
@@ -158,8 +158,8 @@ class MethodEncoder:
                 step = step_for_quality(target.value) * source.bulk_share
                 bounds = [step * size for size in source.unit_sizes.tolist()]
             spacings = [nested_spacing(bound) for bound in bounds]
-        rounded = on_grid(source, spacings, bounds)
-        return self._body(encode_bounded(rounded, 0, self.options.effort, self.runtime))
+        body = replace(self, source=on_grid(source, spacings, bounds))._within_bound(0)
+        return body._replace(distortion=self.meter.measure(body.reconstruction))
 
     def encode_textbook(self) -> CodedBody:
         method, source, runtime = self.method, self.source, self.runtime

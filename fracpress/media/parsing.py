@@ -40,6 +40,11 @@ def parse_array(data: object, options: EncodeOptions, limits: Limits) -> Media |
         from fracpress.media.pictures.reading import read_pillow_image
 
         return read_pillow_image(data, options, limits)
+    frames = data if pillow and isinstance(data, list | tuple) else ()
+    if pillow and frames and all(isinstance(each, pillow.Image) for each in frames):
+        from fracpress.media.pictures.reading import read_pillow_frames
+
+        return read_pillow_frames(frames, options, limits)
     if isinstance(data, Mapping):
         if data.keys() != {"data"}:
             return table_of_fields(data, limits)

@@ -14,6 +14,7 @@ _MEDIA_TYPE = "application/vnd.fracpress"
 def register() -> None:
     Image.register_open(PILLOW_FORMAT, _open, lambda start: start.startswith(_MAGIC))
     Image.register_save(PILLOW_FORMAT, _save)
+    Image.register_save_all(PILLOW_FORMAT, _save_all)
     Image.register_extension(PILLOW_FORMAT, ".frac")
     Image.register_mime(PILLOW_FORMAT, _MEDIA_TYPE)
 
@@ -28,3 +29,9 @@ def _save(image: Image.Image, file: IO[bytes], name: str | bytes) -> None:
     from fracpress.plugins.image_file import encode_image
 
     file.write(encode_image(image, image.encoderinfo))
+
+
+def _save_all(image: Image.Image, file: IO[bytes], name: str | bytes) -> None:
+    from fracpress.plugins.image_file import encode_image
+
+    file.write(encode_image(image, image.encoderinfo, all_frames=True))

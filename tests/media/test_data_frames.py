@@ -82,6 +82,7 @@ def test_columns_picks_by_name_or_position():
     )
     found = back(frame, max_error=0.1, columns="a,4")
     assert [found[name].equals(frame[name]) for name in frame] == [True, False, True, False]
+    assert_same(back(frame, max_error=0.1, columns=frame.columns[1::2]), found)
     with pytest.raises(InvalidOptionError, match="'note', which is not a column of numbers"):
         back(frame, max_error=0.1, columns="note")
 

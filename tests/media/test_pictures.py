@@ -326,8 +326,14 @@ def test_the_default_format_suits_the_samples():
     assert [file.extension for file in files] == ["png", "tiff", "npy"]
 
 
+@pytest.mark.filterwarnings("ignore:Not kept")
 @pytest.mark.parametrize("imagej", [False, True])
 def test_a_stack_behind_one_page_is_not_cut_to_its_first_frame(imagej):
-    file = tiff(np.zeros((5, 6, 8), np.uint8), imagej=imagej, truncate=True)
-    with pytest.raises(UnsupportedFormatError, match=r"\(5, 6, 8\)"):
-        read(file)
+    stack = noise((5, 6, 8), np.uint16)
+    file = tiff(stack, imagej=imagej, truncate=True)
+    assert_same(read(file, frame=3).samples, stack[3])
+    for metadata in "appearance", "keep":
+        written = round_trip(file, "tiff", method="causal", metadata=metadata)
+        assert_same(tifffile.imread(io.BytesIO(written)), stack)
+    with pytest.raises(DamagedInputError):
+        read(file[:-9])

@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from PIL import ExifTags, Image, ImageCms
+from PIL import ExifTags, Image, ImageCms, ImageSequence
 
 import fracpress
 from fracpress.bitstream.container import MEDIA_TYPE
@@ -86,3 +86,22 @@ def test_a_bad_option_is_named_and_leaves_no_file(tmp_path):
 def test_what_pillow_cannot_show_is_an_oserror_with_the_cause(samples, cut, cause):
     with pytest.raises(OSError, match=cause):
         Image.open(io.BytesIO(fracpress.encode(samples)[:cut]))
+
+
+def test_frames_and_their_timing_are_saved_and_opened():
+    frames = [COLOUR, COLOUR.rotate(180), COLOUR.convert("L")]
+    timing = {"duration": [70, 20, 1500], "loop": 2}
+    first = reopened(COLOUR, append_images=frames[1:], lossless=True, **timing)
+    for image in first, reopened(first, save_all=True, lossless=True):
+        shown = [(f.tobytes(), f.info["duration"]) for f in ImageSequence.Iterator(image)]
+        expected = [frame.convert("RGB").tobytes() for frame in frames]
+        assert shown == list(zip(expected, timing["duration"], strict=True))
+        assert (image.n_frames, image.info["loop"]) == (3, 2)
+    first.seek(1)
+    assert reopened(first, lossless=True).tobytes() == frames[1].tobytes()
+
+
+def test_a_batch_of_pictures_opens_as_frames():
+    batch = np.stack([samples.photo(9, 12, seed=seed) for seed in range(4)])
+    image = Image.open(io.BytesIO(fracpress.encode(batch)))
+    assert np.array_equal([np.array(frame) for frame in ImageSequence.Iterator(image)], batch)

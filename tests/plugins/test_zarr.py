@@ -132,6 +132,15 @@ def test_appends_that_widen_the_range_keep_to_the_share_of_it(target, bound):
     assert 0 < np.abs(store[:] - array).max() <= bound * np.ptp(array)
 
 
+@pytest.mark.parametrize("options", [{"max_error": 0.05}, {"rmse": 0.05}, {"quality": 75}])
+@pytest.mark.parametrize("method", ["auto", "lifsw", "fis"])
+def test_a_copy_of_a_store_is_the_same_under_any_method(method, options):
+    array = samples.field((20, 24))
+    first = stored({}, array, (10, 24), 3, method=method, **options)[:]
+    assert not np.array_equal(first, array)
+    assert np.array_equal(stored({}, first, (10, 24), 3, method=method, **options)[:], first)
+
+
 def test_xarray_appends_keep_to_the_bound():
     data = xarray.Dataset({"v": (("t", "y", "x"), 5 * samples.field((8, 12, 12)) + 280)})
     data["v"][:, :3] = np.nan

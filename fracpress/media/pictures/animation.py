@@ -7,7 +7,7 @@ from fracpress.bitstream.byte_io import ByteReader, varint
 from fracpress.media.model import Attachment
 
 MILLISECOND, SECOND = 1000, 1_000_000
-_USUAL_DURATION = 100 * MILLISECOND
+USUAL_DURATION = 100 * MILLISECOND
 
 
 class Timing(NamedTuple):
@@ -23,7 +23,7 @@ class Timing(NamedTuple):
     def of(cls, attachments: Mapping[Attachment, bytes], frames: int) -> Self:
         """A stack that has none is shown at ten frames a second, for ever."""
         if Attachment.ANIMATION not in attachments:
-            return cls([_USUAL_DURATION] * frames, 0)
+            return cls([USUAL_DURATION] * frames, 0)
         reader = ByteReader(attachments[Attachment.ANIMATION], "the animation's timing")
         loops, durations = reader.varint(), [reader.varint() for _ in range(frames)]
         reader.finish()

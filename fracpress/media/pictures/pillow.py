@@ -1,15 +1,16 @@
 """Pillow images, and the formats that Pillow reads without loss."""
 
 import io
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from PIL import BmpImagePlugin, GifImagePlugin, Image, ImageFile
 
-from fracpress.errors import TooLargeError
+from fracpress.errors import InvalidDataError, TooLargeError
 from fracpress.media.model import Attachment
-from fracpress.media.pictures.animation import MILLISECOND, Timing
+from fracpress.media.pictures.animation import MILLISECOND, USUAL_DURATION, Timing
 from fracpress.media.pictures.palette import indexed_from
 from fracpress.media.pictures.picture import (
     INFO_KEYS,
@@ -104,23 +105,42 @@ def _all_frames(image: Image.Image, request: ReadRequest, file: bytes) -> Pictur
         request.limits.checkpoint()
         request.check_limits(count * image.height, image.width, 4)
         frames.append(read_image(image, request._replace(frame=index), file))
-        durations.append(round(image.info.get("duration", 0) * MILLISECOND))
+        durations.append(image.info.get("duration", 0))
     if image.format == "TIFF":
         return stacked(frames, (count,))._replace(is_data=True)
+    picture = _animation(frames, durations, loops)
+    return (
+        picture.without("the still picture that stands for the animation") if has_still else picture
+    )
 
+
+def read_images(images: Sequence[Image.Image], request: ReadRequest) -> Picture:
+    """The current frame of each, as an animation whose timing is in their `info`."""
+    if request.frame is not None:
+        images = [images[request.select_frame(len(images))]]
+    request.check_limits(sum(image.height for image in images), images[0].width, 4)
+    frames = [read_image(image, request._replace(frame=image.tell())) for image in images]
+    if len(frames) == 1:
+        return frames[0]
+    durations = [image.info.get("duration", USUAL_DURATION / MILLISECOND) for image in images]
+    return _animation(frames, durations, images[0].info.get("loop"))
+
+
+def _animation(frames: list[Picture], milliseconds: list[float], loops: int | None) -> Picture:
+    if min(*milliseconds, loops or 0) < 0:
+        raise InvalidDataError("A frame's duration or the count of loops is negative.")
     # Pillow gives each frame the narrowest mode that it has needed so far.
     channels = {np.atleast_3d(frame.pixels).shape[2] for frame in frames}
-    if len(channels) > 1:
+    if len(channels) > 1 and all(frame.pixels.itemsize == 1 for frame in frames):
         mode = "RGBA" if channels & {2, 4} else "RGB"
         frames = [
             f._replace(pixels=_pixels(Image.fromarray(f.pixels).convert(mode))) for f in frames
         ]
     is_mask = bool(frames[0].indexed and frames[0].indexed.is_mask)
     picture = stacked(frames, (len(frames),))._replace(indexed=None, is_data=is_mask)
+    durations = [round(each * MILLISECOND) for each in milliseconds]
     picture.attachments[Attachment.ANIMATION] = Timing(durations, loops).pack()
-    return (
-        picture.without("the still picture that stands for the animation") if has_still else picture
-    )
+    return picture
 
 
 def seek_frame(image: Image.Image, request: ReadRequest) -> None:

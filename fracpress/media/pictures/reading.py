@@ -1,6 +1,6 @@
 """From a picture file or a Pillow image to upright pixels and the metadata to keep."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 
 import numpy as np
@@ -79,6 +79,16 @@ def read_pillow_image(image: Image.Image, options: EncodeOptions, limits: Limits
         image.seek(position)
         picture.attachments[Attachment.PNG_COLOUR] = colour_chunks_in(image.info)
     return _media(picture, options, limits)
+
+
+def read_pillow_frames(
+    images: Sequence[Image.Image], options: EncodeOptions, limits: Limits
+) -> Media:
+    request = _request(options, limits)
+    with failures_as_damage("picture"):
+        for image in images:
+            _check_unread_file(image, request._replace(frame=image.tell()))
+        return _media(pillow.read_images(images, request), options, limits)
 
 
 def _check_unread_file(image: Image.Image, request: ReadRequest) -> None:

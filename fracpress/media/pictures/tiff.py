@@ -1,5 +1,6 @@
 """TIFF, through tifffile, which keeps every depth and type of sample."""
 
+import copy
 import io
 import logging
 import math
@@ -10,7 +11,7 @@ import numpy as np
 import tifffile
 from numpy.typing import NDArray
 from PIL import ExifTags, Image, TiffImagePlugin
-from tifffile import EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, TiffFile, TiffPage, TiffPageSeries
+from tifffile import EXTRASAMPLE, PHOTOMETRIC, PLANARCONFIG, TiffFile, TiffPage
 
 from fracpress.errors import TooLargeError, UnsupportedFormatError
 from fracpress.media.file_types import damaged
@@ -67,11 +68,6 @@ logging.getLogger("tifffile").addHandler(logging.NullHandler())
 def read_tiff(data: bytes, request: ReadRequest) -> Picture:
     with TiffFile(io.BytesIO(data)) as file:
         pages = _full_pages(file, data)
-        if any(series.is_truncated for series in _declared_series(file)):
-            raise UnsupportedFormatError(
-                f"The TIFF holds a stack of shape {file.series[0].shape} behind a single page. "
-                "Save it with a page for each frame."
-            )
         if request.frame is None and len(pages) > 1:
             page, picture = pages[0], _read_stack(pages, data, request)
         else:
@@ -202,6 +198,8 @@ def _describes_other_layout(page: TiffPage, has_all_pages: bool) -> bool:
     """Whether the description is of planes, which do not come back so, or of other pages too."""
     is_planar = page.is_shaped and page.planarconfig == PLANARCONFIG.SEPARATE
     is_stack = len(page.parent.pages) > 1 and (page.is_ome or page.is_imagej or page.is_shaped)
+    if _implied_pages(page.parent):
+        is_stack, has_all_pages = True, has_all_pages and page.is_imagej
     return bool(is_planar or (is_stack and not has_all_pages))
 
 
@@ -212,9 +210,26 @@ def _orientation(page: TiffPage) -> int:
     return orientation_in(b"", _attachments(page)[Attachment.XMP])
 
 
-def _declared_series(file: TiffFile) -> list[TiffPageSeries]:
-    """ImageJ and tifffile can describe frames that have no page of their own."""
-    return file.series if len(file.pages) == 1 and (file.is_imagej or file.is_shaped) else []
+def _implied_pages(file: TiffFile) -> list[TiffPage]:
+    """ImageJ and tifffile can store further frames right after a single page's, with no tags."""
+    if len(file.pages) > 1 or not (file.is_imagej or file.is_shaped):
+        return []
+    first, count = file.pages.first, 1
+    if file.series[0].is_truncated:
+        count = file.series[0].size // first.size
+    elif first.is_final and first.dataoffsets[0] + 2 * first.nbytes <= file.filehandle.size:
+        # tifffile takes a stack of ImageJ's that is cut short for its first frame.
+        count = (file.imagej_metadata or {}).get("images", 1)
+    _check_page_count(count)
+    pages = [copy.copy(first) for _ in range(1, count)]
+    for number, page in enumerate(pages, 1):
+        page.dataoffsets = tuple(start + number * first.nbytes for start in first.dataoffsets)
+    return pages
+
+
+def _check_page_count(count: int) -> None:
+    if count > _MAX_PAGES:
+        raise TooLargeError(f"The TIFF has more than {_MAX_PAGES:,} pages. Split it.")
 
 
 def _full_pages(file: TiffFile, data: bytes) -> list[TiffPage]:
@@ -222,15 +237,14 @@ def _full_pages(file: TiffFile, data: bytes) -> list[TiffPage]:
     for page in file.pages:
         if page.offset in pages:  # tifffile would go round for ever.
             raise damaged("TIFF", "its pages link in a circle")
-        if len(pages) == _MAX_PAGES:
-            raise TooLargeError(f"The TIFF has more than {_MAX_PAGES:,} pages. Split it.")
+        _check_page_count(len(pages) + 1)
         pages[page.offset] = page.aspage()
     # tifffile stops at a broken link between pages as if it were the end.
     link = file.pages.next_page_offset
     if not link or any(data[link : link + file.tiff.offsetsize]):
         raise damaged("TIFF", "one of its pages is missing")
     if full := [page for page in pages.values() if not (page.is_reduced or page.is_mask)]:
-        return full
+        return full + _implied_pages(file)
     raise UnsupportedFormatError(
         "The TIFF's pages are all previews, as in a camera's raw file. Develop it first."
     )
@@ -360,10 +374,9 @@ def _layout(media: Media, white_is_zero: bool) -> dict[str, Any]:
     if channels - len(extras) not in (1, 3) or not set(extras) <= set(EXTRASAMPLE):
         raise damaged(".frac", "its list of TIFF channels does not fit the shape")
     grey = "miniswhite" if white_is_zero else "minisblack"
+    without_channels = media.samples.shape[: media.arrangement.rows + 1]
     return {
-        "data": media.samples
-        if channels > 1
-        else media.samples.reshape(media.samples.shape[: media.arrangement.rows + 1]),
+        "data": media.samples if channels > 1 else media.samples.reshape(without_channels),
         "photometric": "rgb" if channels - len(extras) == 3 else grey,
         "planarconfig": "contig" if channels > 1 else None,
         "extrasamples": extras or None,
