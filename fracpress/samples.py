@@ -114,7 +114,8 @@ class Source:
 
     @property
     def is_volume(self) -> bool:
-        return bool(self.row_axes) and sum(length > 1 for length in self.axes) > 2
+        """Whether it is more than one picture of a few channels."""
+        return self.is_stack or (bool(self.row_axes) and self.fmt.channels > MAX_PIXEL_CHANNELS)
 
     @property
     def is_field(self) -> bool:

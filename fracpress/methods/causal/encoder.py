@@ -41,7 +41,7 @@ from fracpress.samples import SampleFormat, Samples, Source
 
 # The picture and volume streams are compared on this share of the samples, within these limits.
 _TRIAL_SHARE, _TRIAL_MIN_SAMPLES, _TRIAL_MAX_SAMPLES = 1 / 16, 1 << 13, 1 << 18
-# On a lossy volume the picture stream takes ten times as long, so it has to come under this share.
+# On a volume the picture stream takes five to ten times as long, and must come under this share.
 _WORTH_THE_TIME = 2 / 3
 
 
@@ -123,8 +123,8 @@ def _suits_volume_stream(
     volume = sum(map(len, encode_volume(part, target, effort, runtime).segments))
     with contextlib.suppress(TooManyLevelsError):
         picture = sum(map(len, encode_picture(part, None, target, effort, runtime).segments))
-        is_slower = source.is_volume and target.error > 0 and effort != "max"
-        return picture > volume * (_WORTH_THE_TIME if is_slower else 1)
+        is_hurried = source.is_volume and source.is_field and effort != "max"
+        return picture > volume * (_WORTH_THE_TIME if is_hurried else 1)
     return True
 
 
