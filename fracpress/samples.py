@@ -141,6 +141,11 @@ def has_fixed_scale(fmt: SampleFormat) -> bool:
     return fmt.dtype == np.uint8 and not fmt.is_signal
 
 
+def is_raster(fmt: SampleFormat) -> bool:
+    """Whether it is a picture of 8 or 16 bits, which a device converts and measures itself."""
+    return fmt.dtype in (np.uint8, np.uint16) and not fmt.is_signal
+
+
 def round_to_dtype(values: NDArray[np.floating], dtype: np.dtype[Any]) -> NDArray[Any]:
     """Return the nearest finite values that `dtype` holds."""
     if dtype.kind == "b":

@@ -20,6 +20,7 @@ from typing import Any
 from fracpress.backend.protocol import Backend, Device, DeviceError, DeviceMemoryError, Result
 from gpu.calibration import Calibration
 from gpu.launches import IMPLEMENTATIONS
+from gpu.transfers import Store
 
 STREAMS = 8
 # The rest is for the CUDA libraries, which allocate outside the pool.
@@ -83,7 +84,7 @@ class _Gpu:
         self.streams = [_Stream(cupy) for _ in range(STREAMS)]
 
 
-class CudaDevice(Device):
+class CudaDevice(Device, Store):
     """The GPU by way of one stream."""
 
     def __init__(self, gpu: _Gpu, stream: _Stream) -> None:
@@ -117,16 +118,15 @@ class CudaDevice(Device):
             return work()
         return self._stream.thread.submit(self._on_stream, work, wait).result()
 
-    def resident(self, array: Any, make: Callable[[], Result]) -> Result:
-        """What `make` gave for this array of the host's. It is kept until that or the job ends."""
-        if (key := id(array)) not in self._residents:
+    def resident(self, owner: object, make: Callable[[], Result]) -> Result:
+        if (key := id(owner)) not in self._residents:
             self._residents[key] = make()
-            weakref.finalize(array, _forget, weakref.ref(self), key)
+            weakref.finalize(owner, _forget, weakref.ref(self), key)
         held: Result = self._residents[key]
         return held
 
     def constant(self, table: object, make: Callable[[], Result]) -> Result:
-        """What `make` gave for a model or a table that never changes. It is kept for good."""
+        """Each stream has its own, so that none reads what another is still uploading."""
         constants = self._stream.constants
         if id(table) not in constants:
             constants[id(table)] = table, make()

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.ndimage import gaussian_filter
 
 from fracpress.arrangement import Arrangement
-from fracpress.backend.protocol import CPU
 from fracpress.samples import Source
 from fracpress.transforms.wavelet import idwt
 
@@ -58,7 +57,7 @@ def self_similar(shape):
     if rows == 1:
         bands[2:] = [band[:, :0] for band in bands[2:]]
     for _ in range(4):
-        low = idwt([band.astype(np.float32) for band in bands], CPU)
+        low = idwt([band.astype(np.float32) for band in bands])
         bands = [low, *(0.75 * np.tile(band, (1, min(rows, 2), 2)) for band in bands[1:])]
     return low[0, 0] if rows == 1 else low[0]
 

@@ -22,7 +22,6 @@ from benchmarks.training.optimiser import (
     fixed_biases,
     fixed_weights,
 )
-from fracpress.backend.protocol import CPU
 from fracpress.backend.runtime import Runtime
 from fracpress.backend.simd import LANES
 from fracpress.coefficients.network import FRACTION_BITS
@@ -161,9 +160,9 @@ def _levels(source: Source, step: float) -> Iterator[_Patch]:
             inputs = restoration.inputs_of(bands, steps, 0)
             yield _Patch(inputs, _errors(truth, bands, steps), below, 1)
         if 0 < below < LEVELS:
-            bands = restoration.restore(bands, steps, below, Restoration(RESTORED, 1), CPU)
+            bands = restoration.restore(bands, steps, below, Restoration(RESTORED, 1))
         if below:
-            true_low, low = idwt(truth, CPU), idwt(bands, CPU)
+            true_low, low = idwt(truth), idwt(bands)
 
 
 def _errors(truth: list[Band], bands: list[Band], steps: Steps) -> NDArray[np.float16]:

@@ -91,6 +91,12 @@ class Backend:
         host: NDArray[Any] = self.xp.asnumpy(array) if self.on_device else array
         return host
 
+    def fetch(self, array: DeviceArray) -> NDArray[Any]:
+        """Outside a stage: an array on the host, wherever a stage has left it."""
+        if isinstance(array, np.ndarray) or not self.device:
+            return np.asarray(array)
+        return self.device.run(lambda: self.download(array))
+
     def tile(self, on_cpu: int, bytes_each: int) -> int:
         """How many items to take at a time: on a device, as many as its memory cap allows."""
         return max(1, self.device.tile_bytes // bytes_each) if self.device else on_cpu

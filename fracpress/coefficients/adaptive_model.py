@@ -12,7 +12,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.jit import inline, kernel
-from fracpress.backend.protocol import Backend
 from fracpress.coefficients.layout import (
     BLOCK,
     Flags,
@@ -136,9 +135,7 @@ class ContextBuffers:
         return np.zeros((self._planes, size[0] + 2 * PADDING, size[1] + 2 * PADDING), np.int32)
 
 
-def code_details(
-    coder: Coder, layout: Layout, flags: list[list[Flags]], known: Pyramid, backend: Backend
-) -> Pyramid:
+def code_details(coder: Coder, layout: Layout, flags: list[list[Flags]], known: Pyramid) -> Pyramid:
     """Code a tile's detail levels. A decoder knows only the first level; all are returned."""
     classes = primed_counters(prior_probs(), _PRIOR_COUNT)
     signs = new_counters(len(Orientation), 2, _SIGN_CONTEXTS)

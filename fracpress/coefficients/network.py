@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.jit import inline, kernel
-from fracpress.backend.protocol import Backend, DeviceArray, dispatched, stage
 from fracpress.backend.simd import LANES, Vector, clip, load, pair_products, store
 
 # Activations and weights both have this many bits after the point.
@@ -43,26 +42,16 @@ class NetworkLayer(NamedTuple):
         return cls(groups.ravel(), biases.astype(np.int32), *bounds)
 
 
-@stage("context model")
-@dispatched
-def run_layer(
-    layer: NetworkLayer, pairs: Pairs, starts: Offsets, offsets: Offsets, backend: Backend
-) -> NDArray[np.int16]:
-    """`apply_layer` for arrays on the host."""
-    return np.asarray(apply_layer(layer, pairs, starts, offsets, backend))
-
-
-@dispatched
 def apply_layer(
-    layer: NetworkLayer, pairs: DeviceArray, starts: DeviceArray, offsets: Offsets, backend: Backend
-) -> DeviceArray:
+    layer: NetworkLayer, pairs: Pairs, starts: Offsets, offsets: Offsets
+) -> NDArray[np.int16]:
     """Return a row of int16 outputs for each start, from the flat `pairs` at `offsets` from it."""
     outputs = np.empty((len(starts), len(layer.biases)), np.int16)
     _apply(layer, pairs, starts, offsets, outputs.ravel())
     return outputs
 
 
-def convolve(layer: NetworkLayer, inputs: DeviceArray, pitch: int, backend: Backend) -> DeviceArray:
+def convolve(layer: NetworkLayer, inputs: NDArray[np.int16], pitch: int) -> NDArray[np.int16]:
     """Run a layer over an image that has a row of `inputs` for each pixel, `pitch` to a line.
 
     Its weights tell whether it is 1x1 or 3x3. A 3x3 layer drops `pitch + 1` pixels at either end.
@@ -71,8 +60,8 @@ def convolve(layer: NetworkLayer, inputs: DeviceArray, pitch: int, backend: Back
     side = 1 if len(layer.weights) == width * len(layer.biases) else 3
     window = np.add.outer(pitch * np.arange(side), np.arange(side)).ravel()
     offsets = np.add.outer(window * width, np.arange(width)).ravel()
-    starts = backend.xp.arange(0, (len(inputs) - int(window[-1])) * width, width, dtype=np.int64)
-    return apply_layer(layer, inputs.view(np.int32).ravel(), starts, offsets, backend)
+    starts = np.arange(0, (len(inputs) - int(window[-1])) * width, width, dtype=np.int64)
+    return apply_layer(layer, inputs.view(np.int32).ravel(), starts, offsets)
 
 
 @inline

@@ -1,7 +1,7 @@
 """Entropy model 1: a neural context model for wavelet pyramids of pictures.
 
 A small network maps the features around a coefficient to the probability of each binary decision.
-Features from finished bands are evaluated a band at a time, on either backend; the band's own
+Features from finished bands are evaluated a band at a time; the band's own
 coefficients join as they are coded. The last layer, the head, keeps adapting by gradient descent.
 See docs/format/networks.md.
 """
@@ -14,7 +14,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.jit import inline, kernel
-from fracpress.backend.protocol import CPU, Backend
 from fracpress.backend.simd import LANES, Vector, load, store, total
 from fracpress.coefficients.features import Channel, FeatureMaps, compand
 from fracpress.coefficients.layout import BLOCK, Flags, Layout, LevelShape, Pyramid
@@ -26,7 +25,7 @@ from fracpress.coefficients.network import (
     Offsets,
     Pairs,
     activate,
-    run_layer,
+    apply_layer,
     weighted_sums,
 )
 from fracpress.coefficients.tcq import (
@@ -130,7 +129,6 @@ def code_details(
     layout: Layout,
     flags: list[list[Flags]],
     known: Pyramid,
-    backend: Backend,
 ) -> Pyramid:
     """With the name of a model bound, this is a `tiles.EntropyModel`."""
     model = context_model(name)
@@ -142,7 +140,7 @@ def code_details(
             if not coder.decoding:
                 subband.values[:] = known[depth][subband.band][subband.plane]
             head = _Head(heads[subband.network], model.probs, LEARNING_SHIFT)
-            _code_plane(coder, head, inference_state(subband, model, backend))
+            _code_plane(coder, head, inference_state(subband, model))
         pyramid.append(scan.bands)
     return pyramid
 
@@ -202,7 +200,7 @@ class SubbandScan:
     def subbands(self, level: LevelShape, flags: list[Flags]) -> Iterator[Subband]:
         """Go through the next level. The low band is the tile's own, without maps."""
         if self.bands:
-            self._low = idwt([self._low, *(band.astype(np.float32) for band in self.bands)], CPU)
+            self._low = idwt([self._low, *(band.astype(np.float32) for band in self.bands)])
         self._levels_below -= 1
         planes = len(self._low)
         self.bands = [np.zeros((planes, *band.size), np.int32) for band in level.bands]
@@ -245,11 +243,11 @@ def _list_positions(flags: Flags, rows: int, columns: int, pitch: int, positions
     return count
 
 
-def inference_state(subband: Subband, model: ContextModel, backend: Backend) -> InferenceState:
+def inference_state(subband: Subband, model: ContextModel) -> InferenceState:
     network, features = model.networks[subband.network], subband.features
     side_offsets = features.offsets(network.side_taps, subband.plane)
     layer = network.side[subband.bias_set]
-    side = run_layer(layer, features.pairs.ravel(), subband.positions, side_offsets, backend)
+    side = apply_layer(layer, features.pairs.ravel(), subband.positions, side_offsets)
     own = features.pairs[subband.plane, Channel.FIRST_BAND + subband.band]
     first = np.empty(side.shape[1], np.int16)
     return InferenceState(

@@ -1,7 +1,9 @@
 """A rate-distortion model: size and error at any step, from a histogram of the magnitudes."""
 
 import numpy as np
+from numpy.typing import NDArray
 
+from fracpress.backend.protocol import CPU, Backend, stage
 from fracpress.coefficients.layout import Pyramid
 from fracpress.coefficients.rdoq import tcq_step_for
 from fracpress.methods.trial import Estimate
@@ -17,11 +19,10 @@ _SQUARED_ERRORS = (0, 0.06, 0.25, 0.43, 0.46, 0.4, 0.19, 0.27, 0.25)
 
 
 class HistogramModel:
-    def __init__(self, pyramid: Pyramid) -> None:
-        bands = [band.ravel() for level in pyramid for band in level]
-        self._count = sum(map(len, bands))
-        stride = self._count // _SAMPLED | 1
-        sample = np.abs(np.concatenate([band[::stride] for band in bands]))
+    def __init__(self, pyramid: Pyramid, backend: Backend = CPU) -> None:
+        """`backend` is the one that holds the pyramid."""
+        self._count = sum(band.size for level in pyramid for band in level)
+        sample = np.abs(_sampled(pyramid, self._count // _SAMPLED | 1, backend))
         counts = np.bincount(sample.view(np.int32) >> _BIN_SHIFT)
         (bins,) = counts.nonzero()
         middles = (2 * bins + 1 << _BIN_SHIFT - 1).astype(np.int32)
@@ -41,3 +42,9 @@ class HistogramModel:
             size=float(self._count * (self._shares @ bits) / 8),
             rmse=float(tcq_step * np.sqrt(self._shares @ squares)),
         )
+
+
+@stage("analysis")
+def _sampled(pyramid: Pyramid, stride: int, backend: Backend) -> NDArray[np.float32]:
+    parts = [band.ravel()[::stride] for level in pyramid for band in level]
+    return backend.download(backend.xp.concatenate(parts))

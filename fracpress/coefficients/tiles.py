@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.jit import kernel
-from fracpress.backend.protocol import Backend
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients import adaptive_model
 from fracpress.coefficients.layout import (
@@ -41,7 +40,7 @@ _NO_BLOCK = 2
 _MAX_BYTES_PER_COEFFICIENT = 128
 
 # Codes a tile's detail levels, as `adaptive_model.code_details` does.
-EntropyModel = Callable[[Coder, Layout, list[list[Flags]], Pyramid, Backend], Pyramid]
+EntropyModel = Callable[[Coder, Layout, list[list[Flags]], Pyramid], Pyramid]
 
 
 def encode(
@@ -57,7 +56,7 @@ def encode(
         count = sum(band.size for bands in part for band in bands)
         coder = start_encoder(_MAX_BYTES_PER_COEFFICIENT * count)
         code_lowpass(coder, shapes, part)
-        model(coder, shapes, _code_flags(coder, shapes, part), part, runtime.backend)
+        model(coder, shapes, _code_flags(coder, shapes, part), part)
         return finish_encoder(coder)
 
     return runtime.map(encode_tile, layout.tiles)
@@ -78,7 +77,7 @@ def decode(
     def decode_tile(number: int) -> Pyramid:
         coder, shapes = start_decoder(segments[number]), layout.within(tiles[number])
         lowpass = code_lowpass(coder, shapes, None)
-        part = model(coder, shapes, _code_flags(coder, shapes, None), [lowpass], runtime.backend)
+        part = model(coder, shapes, _code_flags(coder, shapes, None), [lowpass])
         return [[narrowed(band) for band in bands] for bands in part]
 
     parts = runtime.map(decode_tile, range(len(tiles)))

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.samples import Source
+from fracpress.samples import SampleFormat, Source
 
 # A picture is taken in patches that hold a few glyphs or wavelet trees. A signal is taken in a
 # few long runs, since its domains may lie far back.
@@ -20,13 +20,19 @@ def excerpt(source: Source, samples: int) -> Source:
         return source
     if source.is_stack:  # Seams would hide the likeness between slices.
         return source.central_box(samples)
+    rows, columns = excerpt_lines(fmt, samples)
+    part = np.ascontiguousarray(source.samples[np.ix_(rows, columns)])
+    row_axes = (len(rows),) if source.row_axes else ()
+    return replace(source, samples=part, fmt=fmt.with_size(*part.shape[:2]), row_axes=row_axes)
+
+
+def excerpt_lines(fmt: SampleFormat, samples: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The rows and columns of an excerpt."""
     pixels = max(1, samples // fmt.channels)
     rows = _runs(fmt.height, max(math.isqrt(pixels), pixels // fmt.width), _PATCH)
     run = max(1, pixels // _SIGNAL_RUNS) if fmt.is_signal else _PATCH
     columns = _runs(fmt.width, max(1, pixels // len(rows)), run)
-    part = np.ascontiguousarray(source.samples[np.ix_(rows, columns)])
-    row_axes = (len(rows),) if source.row_axes else ()
-    return replace(source, samples=part, fmt=fmt.with_size(*part.shape[:2]), row_axes=row_axes)
+    return rows, columns
 
 
 def _runs(length: int, wanted: int, run: int) -> NDArray[np.intp]:

@@ -72,15 +72,13 @@ class Split:
         if meter.value_range is None:
             return needed, body.distortion
         decoded, distortion = body.reconstruction, body.distortion
-        if np.array_equal(decoded, self.source.samples):
+        if (effects := meter.side_effects(self.source, decoded)).is_exact:
             # Rounding would only spoil it. And it may still differ in the colour under alpha 0.
-            distortion = replace(meter, value_range=None).measure(decoded)
-        else:
-            decoded = meter.value_range.apply(decoded)
-        if np.array_equal(decoded, body.reconstruction):
+            meter = replace(meter, value_range=None)
+            distortion, effects = meter.measure(decoded), meter.side_effects(self.source, decoded)
+        if not effects.range_moves:
             needed.remove(Section.RANGE)
-        may_drop_fills = Section.FILLS in needed and not self.conceals_fills
-        if may_drop_fills and not (decoded != meter.source.samples)[meter.exact].any():
+        if Section.FILLS in needed and not (self.conceals_fills or effects.fills_mend):
             needed.remove(Section.FILLS)
         return needed, distortion
 

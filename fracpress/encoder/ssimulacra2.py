@@ -39,16 +39,17 @@ _OPSIN = np.array(
     [[0.3, 0.622, 0.078], [0.23, 0.692, 0.078], [0.2434226892, 0.2047674442, 0.5518098666]],
     np.float32,
 )
-_OPSIN_BIAS = 0.003793073255
+OPSIN_BIAS = 0.003793073255
 # From the cube roots of the three cones' responses to X, Y and B, with the offsets.
 _TO_XYB = np.array([[7, -7, 0], [0.5, 0.5, 0], [-0.5, -0.5, 1]], np.float32)
-_XYB_OFFSETS = np.array([0.42, 0.01 - np.cbrt(_OPSIN_BIAS), 0.55], np.float32)
+_XYB_OFFSETS = np.array([0.42, 0.01 - np.cbrt(OPSIN_BIAS), 0.55], np.float32)
+XYB = _OPSIN, _TO_XYB, _XYB_OFFSETS
 _SSIM_FLOOR = 0.0009
 
 _RADIUS = 5
 _TAPS = 2 * _RADIUS + 1
-_BLUR = np.exp(-(np.arange(-_RADIUS, _RADIUS + 1) ** 2) / (2 * 1.5**2))
-_BLUR = (_BLUR / _BLUR.sum()).astype(np.float32)
+BLUR = np.exp(-(np.arange(-_RADIUS, _RADIUS + 1) ** 2) / (2 * 1.5**2))
+BLUR = (BLUR / BLUR.sum()).astype(np.float32)
 # These bits, less a third of a float's, are near its inverse cube root.
 _INVERSE_ROOT_BITS = 0x54A21D2A
 
@@ -60,37 +61,43 @@ class Ssimulacra2:
         self._original = _weighted_planes(original)
 
     def score(self, picture: Samples) -> float:
-        error = 0.0
-        for (weights, first), (_, second) in zip(
-            self._original, _weighted_planes(picture), strict=True
+        means = np.zeros((len(self._original), 6))
+        for first, second, sums in zip(
+            self._original, _weighted_planes(picture), means, strict=True
         ):
-            sums = np.zeros(6)
-            _compare(
-                first,
-                second,
-                np.zeros((_TAPS + 2, 4, first.shape[1] + 2 * _RADIUS), np.float32),
-                sums,
-            )
-            error += weights @ (sums / first.size) ** np.repeat([1, 0.25], 3)
-        return float(100 - 10 * max(float(np.polyval(_CUBIC, _GAIN * error)), 0) ** _EXPONENT)
+            rows = np.zeros((_TAPS + 2, 4, first.shape[1] + 2 * _RADIUS), np.float32)
+            _compare(first, second, rows, sums)
+            sums /= first.size
+        return score_of(picture.shape[:2], means)
 
 
-def _weighted_planes(picture: Samples) -> list[tuple[NDArray[np.float64], Floats]]:
-    """The XYB planes that count. A small picture has fewer scales, and its weights close up."""
+def weights_by_scale(size: tuple[int, ...]) -> list[dict[int, NDArray[np.float64]]]:
+    """For each XYB channel that counts. A small picture has fewer scales, and they close up."""
+    scales = min(((min(size) - 1) // (MIN_SIDE - 1)).bit_length(), _SCALES)
+    by_scale = _WEIGHTS[: 3 * scales].reshape(3, scales, -1).swapaxes(0, 1)
+    return [{channel: row for channel, row in enumerate(rows) if row.any()} for rows in by_scale]
+
+
+def score_of(size: tuple[int, ...], means: NDArray[np.float64]) -> float:
+    """From the means of the three errors and of their fourth powers, in each plane that counts."""
+    weights = [row for channels in weights_by_scale(size) for row in channels.values()]
+    error = np.sum(np.reshape(weights, means.shape) * means ** np.repeat([1, 0.25], 3))
+    return float(100 - 10 * max(float(np.polyval(_CUBIC, _GAIN * error)), 0) ** _EXPONENT)
+
+
+def _weighted_planes(picture: Samples) -> list[Floats]:
     height, width, channels = picture.shape
-    scales = min(((min(height, width) - 1) // (MIN_SIDE - 1)).bit_length(), _SCALES)
     linear, planes = np.empty((3, height, width), np.float32), []
     _linearise(
         np.require(picture, requirements=("C", "W")).reshape(-1),
         channels,
-        _linear_light(picture.dtype),
+        linear_light(picture.dtype),
         linear.reshape(3, -1),
     )
-    for scale in range(scales):
-        for channel in range(3):
-            if (weights := _WEIGHTS[channel * scales + scale]).any():
-                planes.append((weights, np.empty(linear.shape[1:], np.float32)))
-                _to_xyb(linear.reshape(3, -1), channel, planes[-1][1].reshape(-1))
+    for counted in weights_by_scale((height, width)):
+        for channel in counted:
+            planes.append(np.empty(linear.shape[1:], np.float32))
+            _to_xyb(linear.reshape(3, -1), channel, planes[-1].reshape(-1))
         halved = np.empty((3, (linear.shape[1] + 1) // 2, (linear.shape[2] + 1) // 2), np.float32)
         _halve(linear, halved)
         linear = halved
@@ -98,7 +105,7 @@ def _weighted_planes(picture: Samples) -> list[tuple[NDArray[np.float64], Floats
 
 
 @functools.cache
-def _linear_light(dtype: np.dtype[np.uint8 | np.uint16]) -> Floats:
+def linear_light(dtype: np.dtype[np.uint8 | np.uint16]) -> Floats:
     codes = np.linspace(0, 1, np.iinfo(dtype).max + 1)
     curve = np.where(codes <= 0.04045, codes / 12.92, ((codes + 0.055) / 1.055) ** 2.4)
     return curve.astype(np.float32)
@@ -137,7 +144,7 @@ def _to_xyb(linear: Floats, channel: int, plane: Floats) -> None:
     for cone in range(3):
         share, (r, g, b) = _TO_XYB[channel, cone], _OPSIN[cone]
         for i in range(len(plane) if share else 0):
-            response = r * red[i] + g * green[i] + b * blue[i] + np.float32(_OPSIN_BIAS)
+            response = r * red[i] + g * green[i] + b * blue[i] + np.float32(OPSIN_BIAS)
             bits = np.float32(np.float32(response).view(np.int32)) * np.float32(1 / 3)
             inverse = np.int32(_INVERSE_ROOT_BITS - np.int32(bits)).view(np.float32)
             for _ in range(3):  # Newton's steps towards the inverse cube root.
@@ -159,7 +166,7 @@ def _compare(first: Floats, second: Floats, rows: Floats, sums: NDArray[np.float
             for x in range(width):
                 total = np.float32(0)
                 for tap in range(_TAPS):
-                    total += _BLUR[tap] * padded[x + tap]
+                    total += BLUR[tap] * padded[x + tap]
                 line[x] = total
         if newest >= _RADIUS:
             _blur_down(rows, newest - _RADIUS, blurred)
@@ -188,7 +195,7 @@ def _blur_down(rows: Floats, row: int, blurred: Floats) -> None:
     for tap in range(_TAPS):
         line = flat(rows[(row + tap) % _TAPS])
         for x in range(len(total)):
-            total[x] += _BLUR[tap] * line[x]
+            total[x] += BLUR[tap] * line[x]
 
 
 @reordering_kernel

@@ -204,7 +204,8 @@ class MethodEncoder:
         bound = min(bounds) / source.max_unit_size
         step = _BASE_STEP_PER_BOUND * bound if bound >= TIGHT_BOUND else _COARSE_BASE_STEP
         base = self._prepare().at(min(step, MAX_STEP))
-        residual = encode_bounded(source, bounds, effort, runtime, base.reconstruction)
+        decoded = runtime.backend.fetch(base.reconstruction)
+        residual = encode_bounded(source, bounds, effort, runtime, decoded)
         return CodedBody(
             {Section.SEGMENTS: sized(base.segments), Section.RESIDUAL: sized(residual.segments)},
             residual.reconstruction,

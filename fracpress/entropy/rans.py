@@ -34,6 +34,10 @@ def read_states(data: bytes) -> NDArray[np.int64]:
     return np.array([int.from_bytes(data[at : at + STATE_BYTES], "little") for at in starts])
 
 
+def pack_states(states: NDArray[np.int64]) -> bytes:
+    return b"".join(state.to_bytes(STATE_BYTES, "little") for state in states.tolist())
+
+
 def read_words(data: bytes) -> NDArray[np.uint16]:
     return np.frombuffer(data[: len(data) & ~1] + b"\0\0", "<u2").astype(np.uint16)
 
@@ -80,7 +84,7 @@ def encode(runs: Sequence[Symbols], lanes: int) -> tuple[bytes, list[bytes]]:
     for symbols in reversed(runs):
         words = np.empty(len(symbols), np.uint16)
         streams.append(words[_encode(symbols, states, words) :].astype("<u2").tobytes())
-    return b"".join(int(state).to_bytes(STATE_BYTES, "little") for state in states), streams[::-1]
+    return pack_states(states), streams[::-1]
 
 
 @kernel

@@ -18,7 +18,10 @@ class Trial(Protocol):
 
     @property
     def reconstruction(self) -> Samples:
-        """Exactly what decoding `segments` gives."""
+        """Exactly what decoding `segments` gives.
+
+        A picture may still be on the device: a `DistortionMeter` takes it, or `Backend.fetch`.
+        """
 
 
 @dataclass(frozen=True)

@@ -75,10 +75,8 @@ class PlaneMap(Schema):
 
     def to_planes(self, samples: Samples, fmt: SampleFormat, runtime: Runtime) -> Planes:
         planes = np.empty((fmt.channels, fmt.height, fmt.width), np.float32)
-        centres, sizes = self._scale(fmt)
-        matrix = self._matrix(fmt.channels)
-        if matrix is not None:
-            matrix = np.ascontiguousarray(np.linalg.inv(matrix) if self.mix else matrix.T)
+        centres, sizes = self.scale(fmt)
+        matrix = self.forward_matrix(fmt.channels)
         if self._is_plain_rgb(fmt):
             _from_rgb(
                 np.require(samples, requirements=("C", "W")).reshape(-1),
@@ -99,8 +97,8 @@ class PlaneMap(Schema):
     def to_samples(self, planes: Planes, fmt: SampleFormat, runtime: Runtime) -> Samples:
         """Undo `to_planes`, rounding to the dtype of `fmt`."""
         samples = np.empty(fmt.shape, fmt.dtype)
-        centres, sizes = self._scale(fmt)
-        matrix = self._matrix(fmt.channels)
+        centres, sizes = self.scale(fmt)
+        matrix = self.matrix(fmt.channels)
         if self._is_plain_rgb(fmt):
             red, green, blue = (np.ascontiguousarray(plane).reshape(-1) for plane in planes)
             _to_rgb(red, green, blue, matrix, samples.reshape(-1))
@@ -124,12 +122,17 @@ class PlaneMap(Schema):
         is_unscaled = self.centres == [FULL_SCALE / 2] * 3 and self.level_sizes == [1] * 3
         return has_fixed_scale(fmt) and is_unscaled and any(self.mix or self.turns)
 
-    def _scale(self, fmt: SampleFormat) -> tuple[NDArray[Any], NDArray[Any]]:
+    def scale(self, fmt: SampleFormat) -> tuple[NDArray[Any], NDArray[Any]]:
         precision = np.float32 if has_fixed_scale(fmt) else np.float64
         scale = np.array([self.centres, self.level_sizes], precision)[:, :, None, None]
         return scale[0], scale[1]
 
-    def _matrix(self, channels: int) -> NDArray[np.float32] | None:
+    def forward_matrix(self, channels: int) -> NDArray[np.float32] | None:
+        if (matrix := self.matrix(channels)) is None:
+            return None
+        return np.ascontiguousarray(np.linalg.inv(matrix) if self.mix else matrix.T, np.float32)
+
+    def matrix(self, channels: int) -> NDArray[np.float32] | None:
         """The matrix that takes planes to channels, or None for the identity."""
         if self.mix:
             return np.array(np.divide(self.mix, MIX_ONE), np.float32).reshape(channels, channels)

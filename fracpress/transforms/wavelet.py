@@ -11,7 +11,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.backend.protocol import Backend, dispatched, stage
 from fracpress.backend.runtime import Runtime
 from fracpress.transforms import lifting
 
@@ -21,8 +20,6 @@ FILTER_RADIUS = 2
 # The size of the windows changes speed and memory, and never the result.
 # In smaller windows, threads spend much of their time handing over the interpreter's lock.
 _WINDOW_COEFFICIENTS = 2**18
-# What restoration takes on a device.
-_BYTES_PER_COEFFICIENT = 1024
 _MIN_WINDOW_ROWS = 32
 
 # Planes x rows x columns.
@@ -59,10 +56,10 @@ def doubled(area: Area) -> Area:
     return rows, columns
 
 
-def windows(planes: int, area: Area, margin: int, runtime: Runtime) -> list[Window]:
+def windows(planes: int, area: Area, margin: int) -> list[Window]:
     """Cover an area of a low band. Wider margins get taller windows, to keep their share small."""
     rows, columns = (span.stop - span.start for span in area)
-    size = runtime.backend.tile(_WINDOW_COEFFICIENTS, _BYTES_PER_COEFFICIENT) // planes
+    size = _WINDOW_COEFFICIENTS // planes
     height = min(rows, max(_MIN_WINDOW_ROWS * margin // FILTER_RADIUS, size // columns))
     width = max(_MIN_WINDOW_ROWS, 2 * size // height)
     cuts = (
@@ -92,11 +89,11 @@ def analyse_level(
     bands = [np.empty((planes, *band_size), np.float32) for band_size in sizes]
 
     def transform(window: Window) -> None:
-        parts = dwt(read(doubled(window.outer)), runtime.backend)
+        parts = dwt(read(doubled(window.outer)))
         for band, part in zip(bands, parts, strict=True):
             band[:, *window.inner] = part[:, *window.crop]
 
-    runtime.map(transform, windows(planes, whole(sizes[0]), FILTER_RADIUS, runtime))
+    runtime.map(transform, windows(planes, whole(sizes[0]), FILTER_RADIUS))
     return bands
 
 
@@ -113,16 +110,14 @@ def synthesise_level(
     """
 
     def transform(window: Window) -> None:
-        planes = idwt(read(window.outer), runtime.backend)
+        planes = idwt(read(window.outer))
         planes = finish(planes) if finish else planes
         write(doubled(window.inner), planes[:, *doubled(window.crop)])
 
     runtime.map(transform, cover)
 
 
-@stage("wavelet")
-@dispatched
-def dwt(planes: Band, backend: Backend) -> list[Band]:
+def dwt(planes: Band) -> list[Band]:
     """Return the low band and those that are high along rows, along columns and along both."""
     bands = [np.empty((len(planes), *size), np.float32) for size in band_sizes(planes.shape[1:])]
     scratch = lifting.new_scratch(planes.shape[2])
@@ -131,9 +126,7 @@ def dwt(planes: Band, backend: Backend) -> list[Band]:
     return bands
 
 
-@stage("wavelet")
-@dispatched
-def idwt(bands: Sequence[Band], backend: Backend) -> Band:
+def idwt(bands: Sequence[Band]) -> Band:
     (count, rows, columns), (_, more_rows, more_columns) = bands[0].shape, bands[-1].shape
     planes = np.empty((count, rows + more_rows, columns + more_columns), np.float32)
     scratch = lifting.new_scratch(planes.shape[2])

@@ -2,8 +2,6 @@
 
 #include "exact.cuh"
 
-using Sample = Exact<float>;
-
 constexpr int KINDS = 3, WEIGHTS = 2 * KINDS;
 
 struct DeblockInput {

@@ -1,33 +1,8 @@
 // The encoders' searches, around the products of cuBLAS and the correlations of cuFFT.
 
-#include "prelude.cuh"
+#include "argmax.cuh"
 
 constexpr Real MIN_ENERGY = 1e-30;
-
-struct Scored {
-    Real score;
-    Index index;
-};
-
-__device__ inline Scored better(Scored a, Scored b) {
-    return b.score > a.score || (b.score == a.score && b.index < a.index) ? b : a;
-}
-
-// A block-wide reduction: writes to `found` the first index below `count` at which `score_at` is
-// largest. Every thread of the block must call it.
-template <class Score> __device__ void block_argmax(Index count, Score score_at, Index* found) {
-    __shared__ Scored partial[BLOCK];
-    const int thread = threadIdx.x;
-    Scored best = {score_at(0), 0};
-    for (Index index = thread; index < count; index += BLOCK)
-        best = better(best, {score_at(index), index});
-    partial[thread] = best;
-    for (int half = BLOCK / 2; half > 0; half /= 2) {
-        __syncthreads();
-        if (thread < half) partial[thread] = better(partial[thread], partial[thread + half]);
-    }
-    if (thread == 0) *found = partial[0].index;
-}
 
 // Block matching: a thread for each domain of each group. `pools` is groups x area x size. Each
 // domain has its first sample subtracted, which keeps its energy precise.

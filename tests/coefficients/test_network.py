@@ -5,7 +5,6 @@ import sys
 import numpy as np
 import pytest
 
-from fracpress.backend.protocol import CPU
 from fracpress.coefficients.network import (
     FRACTION_BITS,
     LINEAR,
@@ -31,7 +30,7 @@ def test_dense_layers_are_plain_integer_arithmetic(count):
     random = np.random.default_rng(count)
     inputs = random.integers(-MAX_ACTIVATION, MAX_ACTIVATION, (count, 10), np.int16)
     layer = random_layer(random, 48, 10)
-    outputs = convolve(NetworkLayer.of(*layer, LINEAR), inputs, count, CPU)
+    outputs = convolve(NetworkLayer.of(*layer, LINEAR), inputs, count)
     np.testing.assert_array_equal(outputs, reference(inputs, *layer, LINEAR))
 
 
@@ -39,7 +38,7 @@ def test_a_layer_with_nine_times_the_inputs_is_a_convolution():
     random = np.random.default_rng(0)
     image = random.integers(-200, 200, (6, 9, 2), np.int16)
     layer = random_layer(random, 16, 9 * 2)
-    outputs = convolve(NetworkLayer.of(*layer, RECTIFIED), image.reshape(54, 2), 9, CPU)
+    outputs = convolve(NetworkLayer.of(*layer, RECTIFIED), image.reshape(54, 2), 9)
     for row, column in np.ndindex(4, 7):
         window = image[row : row + 3, column : column + 3].ravel()
         np.testing.assert_array_equal(

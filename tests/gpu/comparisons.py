@@ -7,45 +7,22 @@ import numpy
 
 from fracpress.backend.protocol import CPU
 from fracpress.backend.runtime import Runtime
-from fracpress.coefficients import network
 from fracpress.ifs import fractal_transform
 from fracpress.methods.causal.signals import lag_search
 from fracpress.methods.lifsm import block_matching, collage, deblock
 from fracpress.methods.lifsm.collage import MAP, isometry_permutations
 from fracpress.methods.lifsm.encoder import fit_deblock_weights
-from fracpress.methods.lifsw import map_search, restoration
-from fracpress.transforms import cascade, periodic, wavelet
+from fracpress.methods.lifsw import map_search
+from fracpress.transforms import cascade, periodic
 from fracpress.transforms.fractal_haar import FractalHaarBasis
+from tests.gpu import photo_comparisons
+from tests.gpu.tools import SCALES, same_bits
 
-# The second is subnormal, which a device would flush to zero if we let it.
-SCALES = (numpy.float32(100), numpy.float32(1e-39))
 PRECISIONS = (numpy.float32, numpy.float64)
-
-
-def same_bits(work, device):
-    """`work` takes a runtime, and returns an array or a list of them."""
-    here, there = (work(Runtime(backend)) for backend in (CPU, device))
-    for expected, found in zip(*(_listed(side) for side in (here, there)), strict=True):
-        assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
-        assert found.tobytes() == expected.tobytes()
-
-
-def _listed(result):
-    if isinstance(result, list | tuple):
-        return [array for part in result for array in _listed(part)]
-    return [result]
 
 
 def on_backend(function, *arguments):
     return lambda runtime: function(*arguments, runtime.backend)
-
-
-def check_wavelet(device, random):
-    sizes = [*itertools.product(range(1, 8), repeat=2), (1, 300), (37, 50)]
-    for size, scale in itertools.product(sizes, SCALES):
-        planes = scale * random.standard_normal((2, *size), numpy.float32)
-        same_bits(on_backend(wavelet.dwt, planes), device)
-        same_bits(on_backend(wavelet.idwt, wavelet.dwt(planes, CPU)), device)
 
 
 def check_periodic_wavelet(device, random):
@@ -97,28 +74,6 @@ def check_deblocking(device, random):
     assert fit_deblock_weights(given, target, Runtime(device)) == [9, -20, 31, 4, -5, 60]
 
 
-def check_context_layer(device, random):
-    """The largest weights make sums overflow."""
-    pairs = random.integers(-8191, 8192, 2 * 3000, numpy.int16).view(numpy.int32)
-    starts, offsets = (
-        numpy.arange(50, 500, 3),
-        numpy.array([-50, 0, 1, 2500, 1, 700, *range(20, 64)]),
-    )
-    for largest in (30, 2**15 - 1):
-        weights = random.integers(-largest, largest, (32, 2 * len(offsets)), numpy.int16)
-        layer = network.NetworkLayer.of(weights, random.integers(-9999, 9999, 32), network.LINEAR)
-        same_bits(on_backend(network.run_layer, layer, pairs, starts, offsets), device)
-
-
-def check_restoration(device, random):
-    bands = list(random.normal(0, 2, (4, 3, 9, 11)).astype(numpy.float32))
-    inputs = restoration.inputs_of(bands, numpy.ones(3), restoration.RADIUS)
-    same_bits(
-        on_backend(restoration.run_gated, restoration.network(restoration.RESTORED, 0), inputs),
-        device,
-    )
-
-
 # Noise has no near ties, so on it the searches agree in full.
 def check_block_matching(device, random):
     for precision in PRECISIONS:
@@ -162,7 +117,8 @@ def check_rendering(device, random):
         numpy.testing.assert_allclose(there, here, rtol=1e-12)
 
 
-COMPARISONS = [check for name, check in globals().items() if name.startswith("check_")]
+_NAMED = vars(photo_comparisons) | globals()
+COMPARISONS = [check for name, check in _NAMED.items() if name.startswith("check_")]
 
 
 def compare(comparison, device):

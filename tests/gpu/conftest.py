@@ -1,6 +1,7 @@
 import pytest
 
 from tests.gpu import tools
+from tests.gpu.comparisons import COMPARISONS, compare
 
 
 @pytest.fixture(params=["stand-in", pytest.param("real", marks=pytest.mark.gpu)])
@@ -12,3 +13,12 @@ def make_device(request):
 @pytest.fixture
 def device(make_device):
     return make_device()
+
+
+@pytest.fixture(scope="session")
+def compared():
+    """A stand-in that has run every comparison."""
+    device = tools.stand_in()
+    for comparison in COMPARISONS:
+        compare(comparison, device)
+    return device

@@ -10,7 +10,14 @@ from tests.cli.commands import fracpress_command
 from tests.gpu import tools
 
 STAGES = [
-    *("wavelet", "subtree matching", "restoration", "block matching"),
+    *(
+        "analysis",
+        "subtree matching",
+        "coefficient coding",
+        "reconstruction",
+        "distortion",
+        "block matching",
+    ),
     *("iteration", "deblocking", "block transform", "signal search"),
 ]
 

@@ -32,13 +32,14 @@ def small_device(make_device, monkeypatch):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("method", ["lifsw", "lifsm"])
-def test_tiles_keep_work_within_a_cap_that_it_would_pass(method, monkeypatch):
-    photo, cap = samples.photo(*{"lifsw": (40, 500, 1), "lifsm": (96, 96, 1)}[method]), 2**21
-    peaks = []
+@pytest.mark.parametrize(("method", "side"), [("lifsw", 144), ("lifsm", 96)])
+def test_tiles_keep_work_within_a_cap_that_it_would_pass(method, side, monkeypatch):
+    """Of lifsw, it is the restoration that takes most."""
+    photo, cap, peaks = samples.photo(side, side, 1), 3 * 2**20, []
+    options = {"method": method, "quality": 60, "effort": "max"}
     for device in (tools.stand_in(), tools.stand_in(cap)):
         use(device, monkeypatch)
-        file = fracpress.encode(photo, method=method, quality=60, effort="max")
+        file = fracpress.encode(photo, device="cpu" if method == "lifsw" else "auto", **options)
         np.testing.assert_array_equal(fracpress.decode(file), fracpress.decode(file, device="cpu"))
         peaks.append(device.xp.ledger.peak)
     assert peaks[0] > cap >= peaks[1]

@@ -14,7 +14,6 @@ from fracpress.media.model import Media
 from fracpress.methods.registry import METHODS
 from fracpress.options import DecodeOptions, EncodeOptions
 from fracpress.round_trips import RoundTrip
-from fracpress.transforms import wavelet
 from tests import samples
 from tests.gpu import tools
 from tests.gpu.stand_in.arrays import MixedArraysError
@@ -82,14 +81,6 @@ def test_iterations_and_levels_stay_on_the_device(method):
     assert device.xp.ledger.counts["downloads"] == len(watch.stages) > 0
 
 
-def test_a_level_of_the_wavelet_is_one_upload_and_one_download():
-    device, planes = tools.stand_in(), np.ones((3, 20, 30), np.float32)
-    wavelet.idwt(wavelet.dwt(planes, device), device)
-    both = 2 * planes.nbytes
-    counts = {"uploads": 2, "uploaded_bytes": both, "downloads": 2, "downloaded_bytes": both}
-    assert counts.items() <= device.xp.ledger.counts.items()
-
-
 @pytest.mark.parametrize(
     "fault",
     [
@@ -110,7 +101,7 @@ def test_an_upload_that_was_forgotten_is_found(monkeypatch):
     device = tools.stand_in()
     monkeypatch.setattr(device.xp, "asarray", lambda array, order: array)
     with pytest.raises(MixedArraysError):
-        encode_media(INPUTS["photo"], EncodeOptions(method="lifsw", quality=60), strict(device))
+        encode_media(INPUTS["photo"], EncodeOptions(method="fis", quality=60), strict(device))
 
 
 def test_the_stand_in_flushes_subnormal_numbers_as_cupy_does():

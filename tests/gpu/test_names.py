@@ -9,7 +9,6 @@ from pathlib import Path
 import pytest
 
 from tests.gpu import tools
-from tests.gpu.comparisons import COMPARISONS, compare
 
 ROOT = Path(__file__).parents[2]
 PACKAGES = ("gpu", "fracpress", "service")
@@ -58,10 +57,8 @@ def test_every_name_in_the_source_exists():
     assert list(faults(uses)) == []
 
 
-def test_every_function_and_method_that_ran_exists():
-    device = tools.stand_in()
-    for comparison in COMPARISONS:
-        compare(comparison, device)
+def test_every_function_and_method_that_ran_exists(compared):
+    device = compared
     device.device.release_memory()
     assert ("ndarray.take", 2, ("axis",)) in device.xp.ledger.used
     assert list(faults(device.xp.ledger.used)) == []

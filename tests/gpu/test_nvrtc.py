@@ -10,8 +10,8 @@ from gpu import kernel
 from tests.gpu import tools
 
 SOURCES = sorted(str(path.relative_to(kernel.FOLDER)) for path in kernel.FOLDER.rglob("*.cu"))
-# Only encoders run the searches, so their last bits are free.
-DECODER_SOURCES = [name for name in SOURCES if name != "search.cu"]
+# Only encoders run these, so their last bits are free.
+DECODER_SOURCES = [name for name in SOURCES if not re.search("search|encoder|distortion", name)]
 # What CuPy adds to the options that it is given.
 CUPYS_OPTIONS = ("-ftz=true", "--std=c++17", "--device-as-default-execution-space")
 
@@ -46,7 +46,7 @@ def inexact_instructions(ptx):
     )
 
 
-@pytest.mark.parametrize("architecture", [75, 80, 90])
+@pytest.mark.parametrize("architecture", [75, 120])
 @pytest.mark.parametrize("name", SOURCES)
 def test_every_kernel_compiles(name, architecture):
     for source in variants(name):

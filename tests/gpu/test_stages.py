@@ -13,15 +13,16 @@ from fracpress.backend.runtime import Runtime
 from fracpress.methods.causal.signals import lag_search
 from gpu import kernel
 from gpu.launches import IMPLEMENTATIONS
-from tests.gpu import comparisons, tools
+from tests.gpu import comparisons, photo_comparisons, tools
 from tests.gpu.comparisons import COMPARISONS, compare
 from tests.gpu.stand_in.kernels import LaunchError, kernels_in
 
 
-@pytest.mark.parametrize("memory_bytes", [None, 2**18], ids=["whole", "tiled"])
+@pytest.mark.parametrize("tile_bytes", [2**28, 2**16], ids=["whole", "tiled"])
 @pytest.mark.parametrize("comparison", COMPARISONS)
-def test_a_stage_gives_what_the_cpu_does(comparison, memory_bytes, make_device):
-    compare(comparison, make_device(memory_bytes))
+def test_a_stage_gives_what_the_cpu_does(comparison, tile_bytes, device, monkeypatch):
+    monkeypatch.setattr(device.device, "tile_bytes", tile_bytes)
+    compare(comparison, device)
 
 
 def dispatched_functions():
@@ -41,20 +42,17 @@ def test_every_dispatched_function_has_a_cuda_implementation():
         inspect.signature(on_cuda).bind(*inspect.signature(on_cpu).parameters)
 
 
-def test_every_kernel_is_compared():
-    device = tools.stand_in()
-    for comparison in COMPARISONS:
-        compare(comparison, device)
+def test_every_kernel_is_compared(compared):
     sources = (path.read_text() for path in kernel.FOLDER.glob("*.cu"))
     names = [name for source in sources for name in kernels_in(source)]
-    assert sorted(device.xp.ledger.launched) == sorted(names)
+    assert sorted({launch[0] for launch in compared.xp.ledger.launches}) == sorted(names)
 
 
 @pytest.mark.parametrize(
     ("comparison", "right", "wrong", "complaint"),
     [
         (
-            comparisons.check_wavelet,
+            photo_comparisons.check_wavelet,
             "2 * (length - 1) - index",
             "2 * length - 1 - index",
             AssertionError,
@@ -71,10 +69,28 @@ def test_every_kernel_is_compared():
             "if (thread) __syncthreads();",
             LaunchError,
         ),
-        (comparisons.check_context_layer, "const Index* starts", "const int* starts", LaunchError),
-        (comparisons.check_wavelet, "if (line.has_high()) samples", "samples", LaunchError),
+        (
+            photo_comparisons.check_wavelet,
+            "Index first, float unit",
+            "int first, float unit",
+            LaunchError,
+        ),
+        (
+            photo_comparisons.check_wavelet,
+            "Index planes, height, width;",
+            "int planes, height, width;",
+            LaunchError,
+        ),
+        (photo_comparisons.check_wavelet, "if (2 * number + 1 < length) line", "line", LaunchError),
     ],
-    ids=["edge", "no barrier", "uneven barrier", "argument's type", "write past the end"],
+    ids=[
+        "edge",
+        "no barrier",
+        "uneven barrier",
+        "argument's type",
+        "field's type",
+        "write past the end",
+    ],
 )
 def test_an_injected_fault_is_found(comparison, right, wrong, complaint):
     with pytest.raises(complaint):

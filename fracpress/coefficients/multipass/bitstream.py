@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.protocol import dispatched, stage
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.byte_io import ByteReader, sized
 from fracpress.coefficients.layout import Layout, LevelShape, Pyramid, Size, Tile, narrowed
@@ -113,6 +114,25 @@ class Coding(NamedTuple):
     has_table: bool
 
 
+class TileParts(NamedTuple):
+    """A tile's first rANS states, and its words for each level that is wanted and there."""
+
+    states: bytes
+    parts: list[bytes]
+
+
+class Stream(NamedTuple):
+    """A parsed stream, with the `steps` of each level that is wanted. Its `layout` is tiled."""
+
+    model: ContextModel
+    header: StreamHeader
+    layout: Layout
+    lowpass: Floats
+    steps: list[LevelSteps]
+    tiles: list[TileParts]
+    is_cut: bool
+
+
 class TileState:
     """What a tile's next level is coded from, alike in both directions."""
 
@@ -189,27 +209,41 @@ def read(
         _tile_parts(segment, len(tiles), is_cut and segment is segments[-1])
         for segment in segments[1 : 1 + len(areas)]
     ]
-    steps = [header.level_steps(layout.planes, below) for below in range(len(layout.levels) - 1)][
-        ::-1
-    ]
+    depths = len(layout.levels) - 1
+    steps = [header.level_steps(layout.planes, depths - 1 - depth) for depth in range(len(areas))]
+    state_bytes = header.lanes * rans.STATE_BYTES
+
+    def parts_of(number: int, tile: Tile) -> TileParts:
+        wanted = len(areas)
+        while wanted and not _touches(layout.levels[wanted], tile, areas[wanted - 1]):
+            wanted -= 1
+        parts = [level[number] for level in levels[:wanted] if number < len(level)]
+        if not parts or (is_cut and len(parts[0]) < state_bytes):
+            return TileParts(b"", [])
+        first = ByteReader(parts[0], "a tile")
+        return TileParts(first.take(state_bytes), [first.rest(), *parts[1:]])
+
+    parts = [parts_of(number, tile) for number, tile in enumerate(tiles)]
+    stream = Stream(model, header, layout, lowpass, steps, parts, is_cut)
+    return header.steps(layout), decode_tiles(stream, runtime)
+
+
+@stage("coefficient coding")
+@dispatched
+def decode_tiles(stream: Stream, runtime: Runtime) -> Pyramid:
+    """A device keeps the pyramid."""
+    layout, tiles = stream.layout, stream.layout.tiles
 
     def decode_tile(number: int) -> list[NDArray[Any]]:
-        tile, decoded = tiles[number], []
-        wanted = max(
-            (d for d, area in enumerate(areas, 1) if _touches(layout.levels[d], tile, area)),
-            default=0,
-        )
-        parts = [level[number] for level in levels[:wanted] if number < len(level)]
-        state_bytes = header.lanes * rans.STATE_BYTES
-        if not parts or (is_cut and len(parts[0]) < state_bytes):
+        (first_states, parts), decoded = stream.tiles[number], []
+        if not parts:
             return []
-        first = ByteReader(parts[0], "a tile")
-        states, parts[0] = rans.read_states(first.take(state_bytes)), first.rest()
-        state = TileState(layout, tile, lowpass, header.lanes)
-        for level, level_steps, part in zip(layout.levels[1:], steps, parts, strict=False):
+        states = rans.read_states(first_states)
+        state = TileState(layout, tiles[number], stream.lowpass, stream.header.lanes)
+        for level, level_steps, part in zip(layout.levels[1:], stream.steps, parts, strict=False):
             words = rans.RansReader(states, rans.read_words(part))
             values, low, needed = decode_level(
-                model,
+                stream.model,
                 level_steps,
                 state.low,
                 state.parents,
@@ -217,17 +251,21 @@ def read(
                 words,
                 state.trellis_states,
             )
-            if 2 * needed != len(part) and not is_cut:
-                raise first.damaged("is not as long as its contents")
+            if 2 * needed != len(part) and not stream.is_cut:
+                raise wrong_length()
             decoded.append(state.advance(values, low, len(tiles) > 1))
         return decoded
 
     by_tile = dict(zip(tiles, runtime.map(decode_tile, range(len(tiles))), strict=True))
     details = [
         join_tiles(layout, depth, {tile: found.pop(0) for tile, found in by_tile.items() if found})
-        for depth in range(1, len(areas) + 1)
+        for depth in range(1, len(stream.steps) + 1)
     ]
-    return header.steps(layout), [[lowpass], *details]
+    return [[stream.lowpass], *details]
+
+
+def wrong_length() -> DamagedInputError:
+    return ByteReader(b"", "a tile").damaged("is not as long as its contents")
 
 
 def _read_header(reader: ByteReader, coding: Coding) -> StreamHeader:

@@ -1,7 +1,8 @@
 """Quantises and codes a pyramid as a multipass stream, level by level."""
 
+import functools
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,6 +20,13 @@ from fracpress.entropy.range_coder import finish_encoder, start_encoder
 _MAX_BYTES_PER_LOWPASS_VALUE = 128
 
 
+class Payload(NamedTuple):
+    """The lowpass in whole steps, and each tile's bytes for each level."""
+
+    lowpass: NDArray[np.int32]
+    parts: list[list[bytes]]
+
+
 class MultipassEncoder:
     """Takes a pyramid's levels in turn, so that a caller can predict each from the last."""
 
@@ -31,15 +39,14 @@ class MultipassEncoder:
         runtime: Runtime,
     ) -> None:
         """`objective` is given the number of levels below one."""
-        self._header, self._model, self._objective = header, model, objective
-        self._rates = rdoq.rates_of(model)
-        self._whole, self._layout, self._runtime = layout, header.tiled(layout), runtime
+        self.header, self.model, self.objective = header, model, objective
+        self.layout, self._runtime = header.tiled(layout), runtime
         self._scale = np.float32(1 / header.unit)
         self._depths = iter(range(len(layout.levels)))
         self._tiles: list[TileState] = []
-        self._lowpass = b""
+        self._lowpass = np.empty(0, np.int32)
         # For each tile: the symbols of its levels, and after the last its bytes for each.
-        self._symbols: list[list[rans.Symbols]] = [[] for _ in self._layout.tiles]
+        self._symbols: list[list[rans.Symbols]] = [[] for _ in self.layout.tiles]
         self._parts: list[list[bytes]] = [[] for _ in self._symbols]
 
     def next_level(self, bands: list[Floats]) -> list[NDArray[Any]]:
@@ -47,31 +54,40 @@ class MultipassEncoder:
         depth = next(self._depths)
         return self._encode_details(depth, bands) if depth else [self._encode_lowpass(bands[0])]
 
-    def segments(self, before: bytes) -> list[bytes]:
-        return bitstream.write(self._header, self._lowpass, zip(*self._parts, strict=True), before)
+    def payload(self) -> Payload:
+        return Payload(self._lowpass, self._parts)
+
+    def segments(self, before: bytes, payload: Payload | None = None) -> list[bytes]:
+        """A device gives its own `payload`."""
+        lowpass, parts = payload or self.payload()
+        coder = start_encoder(_MAX_BYTES_PER_LOWPASS_VALUE * lowpass.size)
+        code_lowpass(coder, self.layout, [[lowpass]])
+        return bitstream.write(self.header, finish_encoder(coder), zip(*parts, strict=True), before)
 
     def encode_level(self, *arguments: Any) -> tuple[Floats, Floats, rans.Symbols]:
         """Training replaces this, to take examples."""
         return rdoq.encode_level(*arguments)
 
+    @functools.cached_property
+    def _rates(self) -> rdoq.Rates:
+        return rdoq.rates_of(self.model)
+
     def _encode_lowpass(self, band: Floats) -> Floats:
-        steps = self._header.lowpass_steps(self._layout)
-        multiples = np.rint(band * self._scale / steps).astype(np.int32)
-        coder = start_encoder(_MAX_BYTES_PER_LOWPASS_VALUE * band.size)
-        code_lowpass(coder, self._whole, [[multiples]])
-        self._lowpass, values = finish_encoder(coder), multiples.astype(np.float32) * steps
+        steps = self.header.lowpass_steps(self.layout)
+        self._lowpass = np.rint(band * self._scale / steps).astype(np.int32)
+        values = self._lowpass.astype(np.float32) * steps
         self._tiles = [
-            TileState(self._layout, tile, values, self._header.lanes) for tile in self._layout.tiles
+            TileState(self.layout, tile, values, self.header.lanes) for tile in self.layout.tiles
         ]
         return values
 
     def _encode_details(self, depth: int, bands: list[Floats]) -> list[NDArray[Any]]:
-        level, below = self._layout.levels[depth], len(self._layout.levels) - 1 - depth
+        level, below = self.layout.levels[depth], len(self.layout.levels) - 1 - depth
         settings = (
-            self._model,
+            self.model,
             self._rates,
-            self._objective(below),
-            self._header.level_steps(self._layout.planes, below),
+            self.objective(below),
+            self.header.level_steps(self.layout.planes, below),
         )
 
         def encode_tile(number: int) -> NDArray[Any]:
@@ -90,10 +106,10 @@ class MultipassEncoder:
             )
             runs.append(symbols.copy() if below else symbols)  # Without its spare room.
             if not below:
-                states, (first, *later) = rans.encode(runs, self._header.lanes)
+                states, (first, *later) = rans.encode(runs, self.header.lanes)
                 self._parts[number] = [states + first, *later]
                 runs.clear()
             return state.advance(values, low, len(self._tiles) > 1)
 
         parts = self._runtime.map(encode_tile, range(len(self._tiles)))
-        return join_tiles(self._layout, depth, dict(zip(self._layout.tiles, parts, strict=True)))
+        return join_tiles(self.layout, depth, dict(zip(self.layout.tiles, parts, strict=True)))

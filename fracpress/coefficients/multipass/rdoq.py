@@ -46,12 +46,12 @@ _TOKEN_OF = (
 )
 # A position has four candidates, numbered 2 * quantiser + parity.
 _CANDIDATES = 4
-_MAX_MULTIPLE = 2 * (MAX_INDEX - 2)
+MAX_MULTIPLE = 2 * (MAX_INDEX - 2)
 # The search steps the lanes together, as one vector.
 MAX_LANES = GROUP_LANES
 _UNREACHED = np.float32(1e30)
 # What the blocks of a plane must save together, for it to be coded.
-_MIN_PLANE_BITS = 4
+MIN_PLANE_BITS = 4
 
 
 class Rates(NamedTuple):
@@ -183,7 +183,7 @@ def start_plane(level: Level, search: Search, plane: int) -> bool:
     contexts.find_masking(level, plane)
     if level.steps.weighted:
         _weigh_errors(level, search, plane)
-    is_coded = _estimate_savings(level, search, plane) > _MIN_PLANE_BITS
+    is_coded = _estimate_savings(level, search, plane) > MIN_PLANE_BITS
     if is_coded:
         contexts.start_plane(level, plane)
     return is_coded
@@ -287,7 +287,7 @@ def _list_candidates(
         factors[i] = weights[at] * scale * step * step
     for i in range(count):
         outputs, size, weight = level.outputs[i], abs(search.residuals[i]), factors[i]
-        side, whole = np.uintp(search.residuals[i] < 0), int(min(size, np.float32(_MAX_MULTIPLE)))
+        side, whole = np.uintp(search.residuals[i] < 0), int(min(size, np.float32(MAX_MULTIPLE)))
         signs, (turn, lane) = rates.binary[side], _place(search, i)
         for quantiser in range(2):
             nonzero, below = outputs[NONZERO + quantiser], (whole + quantiser) >> 1

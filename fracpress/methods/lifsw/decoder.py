@@ -4,12 +4,13 @@ To zoom, the maps go on into levels that were never coded.
 """
 
 import functools
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.backend.protocol import Backend
+from fracpress.backend.protocol import DeviceArray, dispatched, stage
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients.layout import BandShape, Layout, LevelShape, Orientation, Pyramid
 from fracpress.coefficients.tcq import dequantise
@@ -46,7 +47,7 @@ class LifswDecoder(Decoder[LifswParameters]):
         self, segments: list[bytes], fmt: SampleFormat, params: DecodeParams, runtime: Runtime
     ) -> Samples:
         coded = bitstream.read(segments, fmt, runtime, params.subset)
-        return reconstruct(coded, fmt, params.zoom, runtime, params.subset)
+        return runtime.backend.fetch(reconstruct(coded, fmt, params.zoom, runtime, params.subset))
 
     def max_shrink(self, segments: list[bytes], fmt: SampleFormat) -> int:
         return bitstream.is_progressive(segments) << len(layout_of(fmt).levels) - 1
@@ -54,7 +55,8 @@ class LifswDecoder(Decoder[LifswParameters]):
     def to_parameters(
         self, segments: list[bytes], fmt: SampleFormat, runtime: Runtime
     ) -> LifswParameters:
-        return to_parameters(bitstream.read(segments, fmt, runtime), fmt)
+        coded = bitstream.read(segments, fmt, runtime)
+        return to_parameters(replace(coded, quantised=fetched(coded.quantised, runtime)), fmt)
 
     def from_parameters(
         self, parameters: LifswParameters, fmt: SampleFormat, params: DecodeParams, runtime: Runtime
@@ -62,35 +64,42 @@ class LifswDecoder(Decoder[LifswParameters]):
         if parameters.quantisation is None:
             return decode_textbook(parameters, fmt, params.zoom, runtime)
         coded = from_parameters(parameters, parameters.quantisation, fmt)
-        return reconstruct(coded, fmt, params.zoom, runtime)
+        return runtime.backend.fetch(reconstruct(coded, fmt, params.zoom, runtime))
 
 
 LIFSW = LifswDecoder()
 
 
+def fetched(pyramid: Pyramid, runtime: Runtime) -> Pyramid:
+    return [list(map(runtime.backend.fetch, level)) for level in pyramid]
+
+
+@stage("reconstruction")
+@dispatched
 def reconstruct(
     coded: QuantisedPyramid, fmt: SampleFormat, zoom: int, runtime: Runtime, subset: Subset = _ALL
-) -> Samples:
-    """A zoom is of the whole picture."""
+) -> DeviceArray:
+    """A zoom is of the whole picture. A device may keep the samples."""
     layout = layout_of(fmt)
     subtrees, coded_depth = Subtrees.of(layout), len(layout.levels) - 1
     needed = bitstream.needed_areas(layout, subset, coded.restoration)
-    layout, quantised = _extend_pyramid(layout, coded.quantised, zoom)
+    layout = extend_layout(layout, zoom)
+    quantised = coded.quantised + [
+        [np.broadcast_to(np.int8(0), (layout.planes, *band.size)) for band in level.bands]
+        for level in layout.levels[coded_depth + 1 :]
+    ]
     needed += [
         (whole(merged_size(level)), FILTER_RADIUS + _ALIGN_RADIUS)
         for level in layout.levels[coded_depth:-1]
     ]
     predictor = MapPredictor(coded.maps, layout, subtrees, coded.tcq_step)
-    low = dequantise(quantised[0][0], coded.tcq_step)
+    low = lowpass_of(coded)
     for depth, (area, margin) in enumerate(needed, 1):
         prediction = predictor.predict(depth, quantised[depth - 1])
         read = functools.partial(
-            _bands, low, quantised[depth], prediction, coded, coded_depth - depth, runtime.backend
+            _bands, low, quantised[depth], prediction, coded, coded_depth - depth
         )
-        size, cover = (
-            merged_size(layout.levels[depth]),
-            windows(fmt.channels, area, margin, runtime),
-        )
+        size, cover = (merged_size(layout.levels[depth]), windows(fmt.channels, area, margin))
         if depth < len(layout.levels) - 1:
             low = np.zeros((fmt.channels, *size), np.float32)
             synthesise_level(read, functools.partial(_write_planes, low), cover, runtime)
@@ -103,6 +112,16 @@ def reconstruct(
         # A picture of one row is coded as a line, which zooms along its length only.
         samples = samples.repeat(zoom, axis=0) if subtrees.line and not fmt.is_signal else samples
         return np.ascontiguousarray(samples[subset.area or ...])
+    return shrunk(low, coded, fmt, subset, runtime)
+
+
+def lowpass_of(coded: QuantisedPyramid) -> Band:
+    return dequantise(coded.quantised[0][0], coded.tcq_step)
+
+
+def shrunk(
+    low: Band, coded: QuantisedPyramid, fmt: SampleFormat, subset: Subset, runtime: Runtime
+) -> Samples:
     planes = _centred(low, subset.area or whole((fmt.height, fmt.width)), subset.shrink)
     return coded.plane_map.to_samples(planes, fmt.with_size(*planes.shape[1:]), runtime)
 
@@ -113,7 +132,6 @@ def _bands(
     prediction: Prediction,
     coded: QuantisedPyramid,
     levels_below: int,
-    backend: Backend,
     area: Area,
 ) -> list[Band]:
     bands = [low[:, *area], *(dequantise(band[:, *area], coded.tcq_step) for band in quantised)]
@@ -122,7 +140,7 @@ def _bands(
     if not coded.restoration.radius(levels_below):
         return bands
     steps = coded.level_steps(levels_below)
-    return restoration.restore(bands, steps, levels_below, coded.restoration, backend)
+    return restoration.restore(bands, steps, levels_below, coded.restoration)
 
 
 def _write_planes(planes: Band, area: Area, part: Band) -> None:
@@ -162,30 +180,30 @@ def _filtered(planes: Band, taps: Band, firsts: NDArray[np.int64], axis: int) ->
     return functools.reduce(np.add, terms, np.zeros((), np.float32))
 
 
-def _extend_pyramid(layout: Layout, quantised: Pyramid, zoom: int) -> tuple[Layout, Pyramid]:
-    """Add a level of zeros for each doubling."""
-    levels, quantised = list(layout.levels), list(quantised)
+def extend_layout(layout: Layout, zoom: int) -> Layout:
+    """Add a level for each doubling."""
+    levels = list(layout.levels)
     orientations = [band.orientation for band in levels[-1].bands]
     for _ in range(zoom.bit_length() - 1):
         rows, columns = merged_size(levels[-1])
         sizes = band_sizes((1 if Orientation.LINE in orientations else 2 * rows, 2 * columns))[1:]
         levels.append(LevelShape(list(map(BandShape, sizes, orientations)), levels[-1].tile_size))
-        quantised.append([np.broadcast_to(np.int8(0), (layout.planes, *size)) for size in sizes])
-    return Layout(layout.planes, levels), quantised
+    return Layout(layout.planes, levels)
+
+
+def alignment(zoom: int) -> tuple[Band, int]:
+    """The taps that undo the gain of the added levels and centre each old sample among its new
+    ones, and where they start. The wavelet puts the old sample on the first of them.
+    """
+    gain = np.float32(1)
+    for _ in range(zoom.bit_length() - 1):
+        gain *= _ROOT_TWO
+    return (_HALF_STEP * gain).astype(np.float32), 1 - zoom // 2 - len(_HALF_STEP) // 2
 
 
 def _align(zoom: int, planes: Band) -> Band:
-    """Undo the gain of the added levels, and centre each old sample among its new ones.
-
-    The wavelet puts it on the first of them.
-    """
+    taps, first = alignment(zoom)
     for axis in (1, 2):
-        length = planes.shape[axis]
-        if length == 1:
-            continue
-        gain = np.float32(1)
-        for _ in range(zoom.bit_length() - 1):
-            gain *= _ROOT_TWO
-        first = np.arange(length) - zoom // 2 - len(_HALF_STEP) // 2 + 1
-        planes = _filtered(planes, (_HALF_STEP * gain).astype(np.float32), first, axis)
+        if (length := planes.shape[axis]) > 1:
+            planes = _filtered(planes, taps, np.arange(length) + first, axis)
     return planes

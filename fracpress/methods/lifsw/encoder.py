@@ -8,11 +8,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.protocol import DeviceArray, dispatched, stage
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients import tiles
-from fracpress.coefficients.layout import Pyramid
+from fracpress.coefficients.layout import Layout, Pyramid
 from fracpress.coefficients.multipass.bitstream import StreamHeader
-from fracpress.coefficients.multipass.encoder import MultipassEncoder
+from fracpress.coefficients.multipass.encoder import MultipassEncoder, Payload
 from fracpress.coefficients.multipass.model import context_model
 from fracpress.coefficients.multipass.rdoq import MAX_LANES
 from fracpress.coefficients.rd_model import HistogramModel
@@ -20,8 +21,8 @@ from fracpress.coefficients.rdoq import LevelQuantiser, tcq_step_for
 from fracpress.encoder.sampling import excerpt
 from fracpress.methods.lifsw import bitstream
 from fracpress.methods.lifsw.bitstream import QuantisedPyramid, layout_of, merged_size
-from fracpress.methods.lifsw.decoder import reconstruct
-from fracpress.methods.lifsw.map_search import MapCandidates
+from fracpress.methods.lifsw.decoder import fetched, reconstruct
+from fracpress.methods.lifsw.map_search import search_maps, select_maps
 from fracpress.methods.lifsw.maps import NO_MAPS, MapPredictor, Prediction, SubtreeMaps, Subtrees
 from fracpress.methods.lifsw.parameters import LifswParameters, from_parameters
 from fracpress.methods.lifsw.presets import PERCEPTUAL, PRESETS, PSNR, LifswPreset, Tune
@@ -37,7 +38,7 @@ from fracpress.methods.protocol import Encoder
 from fracpress.methods.registry import AUTO
 from fracpress.methods.trial import MAX_STEP, Estimate, StepEncoder
 from fracpress.options import EncodeOptions
-from fracpress.samples import SampleFormat, Samples, Source
+from fracpress.samples import SampleFormat, Samples, Source, is_raster
 from fracpress.transforms.colour_search import fit_plane_map
 from fracpress.transforms.planes import PlaneMap
 from fracpress.transforms.wavelet import Area, Band, analyse_level
@@ -93,7 +94,7 @@ class LifswTrial:
         return [header, *self.write(header)]
 
     @functools.cached_property
-    def reconstruction(self) -> Samples:
+    def reconstruction(self) -> DeviceArray:
         return reconstruct(self.coded, self.fmt, 1, self.runtime)
 
 
@@ -116,16 +117,22 @@ class LifswStepEncoder:
         self._cached: Pyramid | None = None
         self._candidates = None
         if preset.pool:
-            self._candidates = MapCandidates(self.pyramid(), self._subtrees, preset.pool, runtime)
+            self._candidates = search_maps(self.pyramid(), self._subtrees, preset.pool, runtime)
 
     def at(self, step: float) -> LifswTrial:
         fmt, layout, runtime = self._source.fmt, self._layout, self._runtime
-        maps = self._candidates.select(tcq_step_for(step)) if self._candidates else NO_MAPS
+        searched = self._candidates
+        maps = select_maps(searched, tcq_step_for(step), runtime) if searched else NO_MAPS
         weighting = self._tune.weighting
         table = weighting.table(fmt.channels, len(layout.levels) - 1, step) if weighting else None
         if not self._is_picture or (step < _MIN_MULTIPASS_STEP and not table):
             unit = tcq_step_for(step)
-            quantised = self._quantise(LevelQuantiser(layout, unit, runtime).next_level, maps, unit)
+            (pyramid, shared), quantiser = (
+                self._lend_pyramid(),
+                LevelQuantiser(layout, unit, runtime),
+            )
+            pyramid = fetched(pyramid, runtime)
+            quantised = _quantise(pyramid, shared, quantiser.next_level, maps, layout, unit)
             coded = QuantisedPyramid(self._plane_map, unit, NO_RESTORATION, maps, quantised)
             return LifswTrial(
                 coded,
@@ -145,47 +152,45 @@ class LifswStepEncoder:
             layout,
             runtime,
         )
-        quantised = self._quantise(coder.next_level, maps, unit)
+        quantised, payload = code_pyramid(*self._lend_pyramid(), maps, coder, runtime)
         restoration = self._restoration(step) if self._preset.restoration else NO_RESTORATION
         coded = QuantisedPyramid(
             self._plane_map, unit, restoration, maps, quantised, header.steps(layout)
         )
-        return LifswTrial(coded, self._preset.model_id, coder.segments, fmt, runtime)
+        return LifswTrial(
+            coded,
+            self._preset.model_id,
+            lambda before: coder.segments(before, payload()),
+            fmt,
+            runtime,
+        )
 
     def estimate(self, step: float) -> Estimate | None:
         return self._rd_model.at(step)
 
     @functools.cached_property
     def _rd_model(self) -> HistogramModel:
-        return HistogramModel(self.pyramid())
+        return HistogramModel(self.pyramid(), self._runtime.backend)
 
     @functools.cached_property
     def _on_excerpt(self) -> "LifswStepEncoder":
         preset = self._preset._replace(restoration=0, pool=0)
-        return LifswStepEncoder(excerpt(self._source, _EXCERPT_SAMPLES), preset, self._runtime)
+        part = take_excerpt(self._source, _EXCERPT_SAMPLES, self._runtime)
+        return LifswStepEncoder(part, preset, self._runtime)
 
     def _restoration(self, step: float) -> Restoration:
         part = self._on_excerpt
         return _fit_restoration(part.at(step).coded, part._source, self._runtime)
 
-    def _quantise(
-        self, next_level: Callable[[list[Band]], list[NDArray[Any]]], maps: SubtreeMaps, unit: float
-    ) -> Pyramid:
-        """Predict each level from the decoded one before it, and quantise what is left."""
-        pyramid = self.pyramid()
-        shared = self._source.fmt.size <= _MAX_CACHED_SAMPLES
-        if not shared:
-            self._cached = None
-        predictor = MapPredictor(maps, self._layout, self._subtrees, unit)
-        quantised = [next_level(pyramid[0])]
-        for depth in range(1, len(pyramid)):
-            prediction = predictor.predict(depth, quantised[-1])
-            quantised.append(next_level(_subtract(pyramid[depth], prediction, shared)))
-        return quantised
+    def _lend_pyramid(self) -> tuple[Pyramid, bool]:
+        """The pyramid, and whether later trials share it."""
+        pyramid, shared = self.pyramid(), self._source.fmt.size <= _MAX_CACHED_SAMPLES
+        self._cached = pyramid if shared else None
+        return pyramid, shared
 
     def pyramid(self) -> Pyramid:
         if self._cached is None:
-            self._cached = _analyse(self._source, self._plane_map, self._runtime)
+            self._cached = analyse(self._source, self._plane_map, self._runtime)
         return self._cached
 
 
@@ -196,7 +201,17 @@ def _tiling(fmt: SampleFormat) -> tuple[int, int]:
     return side, min(1 << (pixels // _PIXELS_PER_LANE).bit_length(), MAX_LANES)
 
 
-def _analyse(source: Source, plane_map: PlaneMap, runtime: Runtime) -> Pyramid:
+@stage("analysis")
+@dispatched
+def take_excerpt(source: Source, samples: int, runtime: Runtime) -> Source:
+    return excerpt(source, samples)
+
+
+@stage("analysis")
+@dispatched
+def analyse(source: Source, plane_map: PlaneMap, runtime: Runtime) -> Pyramid:
+    """A device keeps the pyramid."""
+
     def read_planes(area: Area) -> Band:
         part = source.samples[area]
         return plane_map.to_planes(part, source.fmt.with_size(*part.shape[:2]), runtime.serial())
@@ -215,6 +230,33 @@ def _read_band(band: Band, area: Area) -> Band:
     return band[:, *area]
 
 
+@stage("coefficient coding")
+@dispatched
+def code_pyramid(
+    pyramid: Pyramid, shared: bool, maps: SubtreeMaps, coder: MultipassEncoder, runtime: Runtime
+) -> tuple[Pyramid, Callable[[], Payload]]:
+    """Return the pyramid as a decoder will have it, and what gives its bytes."""
+    quantised = _quantise(pyramid, shared, coder.next_level, maps, coder.layout, coder.header.unit)
+    return quantised, coder.payload
+
+
+def _quantise(
+    pyramid: Pyramid,
+    shared: bool,
+    next_level: Callable[[list[Band]], list[NDArray[Any]]],
+    maps: SubtreeMaps,
+    layout: Layout,
+    unit: float,
+) -> Pyramid:
+    """Predict each level from the decoded one before it, and quantise what is left."""
+    predictor = MapPredictor(maps, layout, Subtrees.of(layout), unit)
+    quantised = [next_level(pyramid[0])]
+    for depth in range(1, len(pyramid)):
+        prediction = predictor.predict(depth, quantised[-1])
+        quantised.append(next_level(_subtract(pyramid[depth], prediction, shared)))
+    return quantised
+
+
 def _subtract(bands: list[Band], prediction: Prediction, shared: bool) -> list[Band]:
     """Take the prediction off the first plane, in place unless the bands are `shared`."""
     residuals = list(bands)
@@ -227,7 +269,7 @@ def _subtract(bands: list[Band], prediction: Prediction, shared: bool) -> list[B
 def _collage_distance(coded: QuantisedPyramid, source: Source, runtime: Runtime) -> float:
     """The RMS error if the maps took their domains from the original, not from the decoding."""
     layout, tcq_step = layout_of(source.fmt), coded.tcq_step
-    original = _analyse(source, coded.plane_map, runtime)
+    original = fetched(analyse(source, coded.plane_map, runtime), runtime)
     quantised = [[band.astype(np.float32) for band in level] for level in coded.quantised]
     for depth in range(1, len(original)):
         predictor = MapPredictor(coded.maps, layout, Subtrees.of(layout), tcq_step)
@@ -255,6 +297,16 @@ def _fit_restoration(coded: QuantisedPyramid, source: Source, runtime: Runtime) 
 
 def _squared_error(coded: QuantisedPyramid, source: Source, runtime: Runtime) -> float:
     """The mean, in 8-bit units, where no square overflows."""
+    measure = picture_squared_error if is_raster(source.fmt) else _mean_square
+    return measure(reconstruct(coded, source.fmt, 1, runtime), source, runtime)
+
+
+@stage("distortion")
+@dispatched
+def picture_squared_error(decoded: DeviceArray, source: Source, runtime: Runtime) -> float:
+    return _mean_square(decoded, source, runtime)
+
+
+def _mean_square(decoded: Samples, source: Source, runtime: Runtime) -> float:
     unit = source.unit_sizes.max()
-    errors = reconstruct(coded, source.fmt, 1, runtime) / unit - source.samples / unit
-    return float(np.mean(np.square(errors)))
+    return float(np.mean(np.square(decoded / unit - source.samples / unit)))

@@ -3,6 +3,8 @@
 Matching is exhaustive within a region: the best domain has the largest normalised inner product.
 """
 
+import itertools
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,40 +23,60 @@ from fracpress.methods.lifsw.maps import (
 )
 
 # A range is only a candidate if its best domain explains this share of its energy.
-_MIN_EXPLAINED = 0.5
+MIN_EXPLAINED = 0.5
 # Beside its domain, a map spends about this many bits on its position and its alpha.
 _MAP_BITS = 12
 # The entropy model predicts much of what a map does, so a map must save a multiple of its bits.
 _MIN_SAVING_RATIO = 2.5
 # A decoded domain has lost its coefficients below about this many TCQ steps.
-_DEAD_ZONE = 1.2
+DEAD_ZONE = 1.2
 # The most inner products that are held at a time.
 _MAX_PRODUCTS = 2**18
+
+
+@stage("subtree matching")
+@dispatched
+def search_maps(
+    pyramid: Pyramid, subtrees: Subtrees, pool: int, runtime: Runtime
+) -> Callable[[float], SubtreeMaps]:
+    """Return what `select_maps` chooses from, for any step."""
+    return MapCandidates(pyramid, subtrees, pool, runtime).select
+
+
+@stage("subtree matching")
+def select_maps(
+    searched: Callable[[float], SubtreeMaps], tcq_step: float, runtime: Runtime
+) -> SubtreeMaps:
+    return searched(tcq_step)
+
+
+def region_size(subtrees: Subtrees, pool: int) -> tuple[int, int]:
+    """Regions of about `pool` ranges are searched, each among its own domains."""
+    side = int(pool**0.5)
+    return side, pool if subtrees.line else side
+
+
+def min_saving(subtrees: Subtrees) -> float:
+    return _MIN_SAVING_RATIO * (subtrees.domain_bits + _MAP_BITS)
 
 
 class MapCandidates:
     """The ranges that have a good domain, which does not depend on the step."""
 
     def __init__(self, pyramid: Pyramid, subtrees: Subtrees, pool: int, runtime: Runtime) -> None:
-        """Search square regions of about `pool` ranges, each among its own domains."""
         self._subtrees = subtrees
-        rows, columns = subtrees.range_grid
-        side = int(pool**0.5)
-        regions = [
-            (row_span, column_span)
-            for row_span in spans(rows, side)
-            for column_span in spans(columns, pool if subtrees.line else side)
-        ]
+        cuts = map(spans, subtrees.range_grid, region_size(subtrees, pool))
+        regions = [(rows, columns) for rows, columns in itertools.product(*cuts)]
         found = runtime.map(lambda region: self._match(pyramid, region, runtime), regions)
         self._found = [part for part in found if len(part[0].ranges)]
 
     def select(self, tcq_step: float) -> SubtreeMaps:
         kept = [NO_MAPS]
         for maps, ranges, domains in self._found:
-            decoded = np.where(np.abs(domains) < _DEAD_ZONE * tcq_step, 0, domains)
+            decoded = np.where(np.abs(domains) < DEAD_ZONE * tcq_step, 0, domains)
             residuals = ranges - decoded * (maps.alphas[:, None] / ALPHA_ONE).astype(np.float32)
             saving = _bits(ranges / tcq_step) - _bits(residuals / tcq_step)
-            gains = saving > _MIN_SAVING_RATIO * (self._subtrees.domain_bits + _MAP_BITS)
+            gains = saving > min_saving(self._subtrees)
             kept.append(SubtreeMaps(*(field[gains] for field in maps)))
         joined = SubtreeMaps(*map(np.concatenate, zip(*kept, strict=True)))
         return SubtreeMaps(*(field[joined.ranges.argsort()] for field in joined))
@@ -82,7 +104,7 @@ class MapCandidates:
         best, alphas = best_domains(ranges, domains, runtime)
         steps = np.rint(np.clip(alphas, -MAX_ALPHA, MAX_ALPHA) * ALPHA_ONE).astype(np.int64)
         residuals = ranges - domains[best] * (steps[:, None] / ALPHA_ONE).astype(np.float32)
-        fits = np.square(residuals).sum(axis=1) < (1 - _MIN_EXPLAINED) * np.square(ranges).sum(
+        fits = np.square(residuals).sum(axis=1) < (1 - MIN_EXPLAINED) * np.square(ranges).sum(
             axis=1
         )
         maps = SubtreeMaps(range_numbers[fits], domain_numbers[best[fits]], steps[fits])

@@ -10,7 +10,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.backend.protocol import Backend, stage
 from fracpress.coefficients.features import Channel, FeatureMaps
 from fracpress.coefficients.network import FRACTION_BITS, LINEAR, RECTIFIED, NetworkLayer, convolve
 from fracpress.models.store import load_model
@@ -26,9 +25,9 @@ LEVELS = 3
 PLANES = 3
 # The 3x3 layers among the gates.
 GATE_CONVOLUTIONS = 2
-_NETWORK_RADIUS = GATE_CONVOLUTIONS + 2
+NETWORK_RADIUS = GATE_CONVOLUTIONS + 2
 # A feature reaches two further, through the slopes.
-RADIUS = _NETWORK_RADIUS + 2
+RADIUS = NETWORK_RADIUS + 2
 # An output of 1 corrects a coefficient by this many steps.
 OUTPUT_SCALE = 0.25
 # After a plane's three bands come their predictions from the first plane.
@@ -71,17 +70,23 @@ class GatedFilter(NamedTuple):
 
 
 def restore(
-    bands: list[Band], steps: Steps, levels_below: int, restoration: Restoration, backend: Backend
+    bands: list[Band], steps: Steps, levels_below: int, restoration: Restoration
 ) -> list[Band]:
     """Return a low band and its three detail bands, with their first PLANES planes corrected."""
     gated = network(restoration.model_id, levels_below)
-    outputs = run_gated(gated, inputs_of(bands, steps, _NETWORK_RADIUS), backend)
-    scales = (steps * restoration.strength * OUTPUT_SCALE / 2**FRACTION_BITS).astype(np.float32)
+    outputs = run_gated(gated, inputs_of(bands, steps, NETWORK_RADIUS))
+    _, scales = scales_of(steps, restoration)
     restored = [band.copy() for band in bands]
     for number, band in enumerate(restored):
         for plane, (values, scale) in enumerate(zip(band[:PLANES], scales, strict=False)):
             values += outputs[: len(values), : values.shape[1], PLANES * number + plane] * scale
     return restored
+
+
+def scales_of(steps: Steps, restoration: Restoration) -> list[NDArray[np.float32]]:
+    """For each plane: from coefficients to steps, and from the network's outputs to corrections."""
+    corrections = steps * restoration.strength * OUTPUT_SCALE / 2**FRACTION_BITS
+    return [(1 / steps).astype(np.float32), corrections.astype(np.float32)]
 
 
 def inputs_of(bands: list[Band], steps: Steps, margin: int) -> NDArray[np.int16]:
@@ -103,22 +108,19 @@ def inputs_of(bands: list[Band], steps: Steps, margin: int) -> NDArray[np.int16]
     return inputs
 
 
-@stage("restoration")
-def run_gated(
-    network: GatedFilter, features: NDArray[np.int16], backend: Backend
-) -> NDArray[np.int16]:
+def run_gated(network: GatedFilter, features: NDArray[np.int16]) -> NDArray[np.int16]:
     """Filter rows x columns x channels. Each 3x3 layer takes one pixel off every side."""
     rows, pitch, _ = features.shape
-    inputs = backend.upload(features.reshape(rows * pitch, -1))
-    responses = convolve(network.analysis, inputs, pitch, backend)
-    gates = backend.xp.abs(responses)
+    inputs = features.reshape(rows * pitch, -1)
+    responses = convolve(network.analysis, inputs, pitch)
+    gates = np.abs(responses)
     for layer in network.gates:
-        gates = convolve(layer, gates, pitch, backend)
+        gates = convolve(layer, gates, pitch)
     dropped = (len(responses) - len(gates)) // 2
     gates *= responses[dropped : dropped + len(gates)]
     gates += 2 ** (_GATE_BITS - 1)
     gates >>= _GATE_BITS
-    outputs = backend.download(convolve(network.synthesis, gates, pitch, backend))
+    outputs = convolve(network.synthesis, gates, pitch)
     lost = 2 * len(network.gates)
     pixel, channel = outputs.strides
     return np.lib.stride_tricks.as_strided(

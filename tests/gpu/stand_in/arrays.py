@@ -1,6 +1,7 @@
 """Arrays that do not mix with NumPy's, and that differ from them where CuPy's do."""
 
 import operator
+from types import SimpleNamespace
 
 import numpy as np
 
@@ -44,6 +45,10 @@ class DeviceArray:
             self.ledger, f"ndarray.{name}", getattr(np.ndarray, name), self, *rest, **keywords
         )
 
+    @property
+    def data(self):
+        return SimpleNamespace(ptr=self.ledger.address_of(self.values))
+
     def __len__(self):
         return len(self.values)
 
@@ -75,6 +80,8 @@ def on_device(ledger, name, function, /, *arguments, **keywords):
             result = _flushed(function(widened, *arguments[1:], **keywords).astype(precision))
         else:
             result = _flushed(function(*map(_flushed, arguments), **keywords))
+    if result is None or not (job.startswith("empty") or ledger.holds(result)):
+        ledger.counts.update(launches=1)
     return None if result is None else ledger.hold(np.asarray(result))
 
 

@@ -13,6 +13,11 @@ from tests.gpu.stand_in.ledger import Ledger, OutOfMemoryError
 FREE_BYTES = 2**31
 
 
+@functools.cache
+def _built(build, source, options):
+    return build(source, options)
+
+
 class _Name:
     """A dotted name of NumPy's, such as `fft.rfft`."""
 
@@ -47,12 +52,15 @@ class _Stream:
 
 
 class StandIn:
-    """`edit` changes a kernel's source before it is compiled, to plant a fault."""
+    """`edit` changes a kernel's source before it is compiled, to plant a fault.
+
+    `build` compiles a source with its options, to something that launches its kernels.
+    """
 
     ndarray = DeviceArray
 
-    def __init__(self, edit=str):
-        self.ledger, self._edit = Ledger(), edit
+    def __init__(self, edit=str, build=kernels.Library):
+        self.ledger, self._edit, self._build = Ledger(), edit, build
         properties = {"name": b"stand-in", "major": 7, "minor": 5}
         self.asarray = self._noted("asarray", lambda a, order="K": self.ledger.upload(a, order))
         self.asnumpy = self._noted("asnumpy", self.ledger.download)
@@ -112,7 +120,7 @@ class StandIn:
             self.ledger.thread.pool = None
 
     def _module(self, code, options):
-        library = kernels.compiled(self._edit(code), options)
+        library = _built(self._build, self._edit(code), options)
 
         def get_function(name):
             launch = functools.partial(self._launch, library, name)
@@ -121,8 +129,11 @@ class StandIn:
         return self._members("RawModule", get_function=get_function)
 
     def _launch(self, library, name, grid, block, arguments):
-        if any(isinstance(argument, np.ndarray) for argument in arguments):
+        if any(isinstance(given, np.ndarray) and not given.dtype.names for given in arguments):
             raise MixedArraysError(f"A host array was given to the kernel {name}.")
-        self.ledger.launched.add(name)
         values = [given.values if isinstance(given, DeviceArray) else given for given in arguments]
-        kernels.launch(library, name, *grid, *block, values)
+        pointed_to = vars(self.ledger.thread).pop("pointed_to", [])
+        checked = kernels.checked(library.source, name, values, pointed_to)
+        work = library.launch(name, *grid, *block, checked)
+        self.ledger.counts.update(launches=1)
+        self.ledger.launches.append((name, *grid, *block, work))

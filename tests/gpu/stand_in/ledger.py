@@ -7,10 +7,17 @@ from collections import Counter
 import numpy as np
 
 from tests.gpu.stand_in.arrays import DeviceArray, MixedArraysError
+from tests.gpu.stand_in.kernels import guarded
 
 
 class OutOfMemoryError(MemoryError):
     pass
+
+
+def _owner(values):
+    while getattr(values, "base", None) is not None:
+        values = values.base
+    return values
 
 
 class Ledger:
@@ -18,7 +25,8 @@ class Ledger:
         self.counts = Counter()
         # Each is a name, the number of arguments by position (None if not called), and keywords.
         self.used = set()
-        self.launched = set()
+        # Each is a kernel's name, its blocks and threads, and what `kernels.Library` counted.
+        self.launches = []
         self.limit = self.peak = 0
         # Set it, and every wait for the device raises it, as after an illegal address.
         self.sticky_error = None
@@ -37,19 +45,27 @@ class Ledger:
             raise self.sticky_error
         self.counts.update(waits=1)
 
+    def holds(self, values):
+        return id(_owner(values)) in self._held
+
     def hold(self, values):
         if not getattr(self.thread, "pool", None):
             raise RuntimeError("The device was used outside a stage, and so outside the cap.")
-        owner = values
-        while getattr(owner, "base", None) is not None:
-            owner = owner.base
-        if id(owner) not in self._held:
-            if (needed := self.held + owner.nbytes) > self.limit:
-                raise OutOfMemoryError(f"Out of memory allocating {owner.nbytes:,} bytes")
+        if not self.holds(values):
+            size = _owner(values).nbytes
+            if (needed := self.held + size) > self.limit:
+                raise OutOfMemoryError(f"Out of memory allocating {size:,} bytes")
+            values = guarded(values) if values.flags.c_contiguous else values
             self.peak = max(self.peak, needed)
-            self._held[id(owner)] = owner.nbytes
+            self._held[id(owner := _owner(values))] = size
             weakref.finalize(owner, self._held.pop, id(owner))
         return DeviceArray(values, self)
+
+    def address_of(self, values):
+        """The next launch finds by these addresses the arrays that its structs point to."""
+        self.used.add(("ndarray.data", None, ()))
+        vars(self.thread).setdefault("pointed_to", []).append(values)
+        return values.ctypes.data
 
     def upload(self, array, order):
         if not isinstance(array, np.ndarray) or array.dtype.kind not in "biufc":

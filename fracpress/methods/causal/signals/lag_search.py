@@ -38,7 +38,7 @@ _PHASE_OFFSETS = (0, -1, 1, 2)
 
 # The ranges that share one shortlist.
 TILE = 8
-_MAX_SCORES_HELD, _MAX_SCORES_ON_DEVICE = 2**16, 2**22
+_MAX_SCORES_HELD, _MAX_SCORES_ON_DEVICE = 2**16, 2**20
 _SPECTRA_AT_ONCE = 256
 # On a device a score takes a spectrum's term, two correlations, and cuFFT's copies of both.
 _BYTES_PER_SCORE = 40

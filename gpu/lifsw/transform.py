@@ -1,0 +1,102 @@
+"""From samples to a pyramid, and from a quantised pyramid back to samples."""
+
+import functools
+from typing import Any
+
+import numpy as np
+
+from fracpress.backend.protocol import Backend, DeviceArray
+from fracpress.backend.runtime import Runtime
+from fracpress.coefficients.layout import Pyramid, Size
+from fracpress.encoder import sampling
+from fracpress.methods.lifsw import bitstream, decoder
+from fracpress.methods.lifsw.bitstream import QuantisedPyramid, layout_of, merged_size
+from fracpress.methods.lifsw.maps import Subtrees
+from fracpress.methods.protocol import Subset
+from fracpress.samples import SampleFormat, Source, is_raster
+from fracpress.transforms.planes import PlaneMap
+from gpu.kernel import Kernel
+from gpu.lifsw.maps import Predictor
+from gpu.lifsw.pyramid import NO_BANDS, Bands, levels_of, merge, pyramid_of, split
+from gpu.lifsw.restoration import restore
+from gpu.planes import to_planes, to_samples
+from gpu.transfers import resident, store_of, upload_all
+
+_DEQUANTISE, _FILTER = Kernel("wavelet", "dequantise"), Kernel("wavelet", "filter_axis")
+_ALL = Subset()
+
+
+def analyse(source: Source, plane_map: PlaneMap, runtime: Runtime) -> Pyramid:
+    levels = [split(to_planes(plane_map, source, runtime), runtime.backend)]
+    for _ in layout_of(source.fmt).levels[2:]:
+        levels.insert(0, split(levels[0].low, runtime.backend))
+    return pyramid_of(levels)
+
+
+def take_excerpt(source: Source, samples: int, runtime: Runtime) -> Source:
+    """The device gathers its own copy, from the samples that it has."""
+    backend, part = runtime.backend, sampling.excerpt(source, samples)
+    if part is not source and is_raster(source.fmt) and not source.is_stack:
+        rows, columns = upload_all(sampling.excerpt_lines(source.fmt, samples), backend)
+        gathered = resident(source.samples, backend).take(rows, axis=0).take(columns, axis=1)
+        store_of(backend).resident(part.samples, lambda: gathered)
+    return part
+
+
+def reconstruct(
+    coded: QuantisedPyramid, fmt: SampleFormat, zoom: int, runtime: Runtime, subset: Subset = _ALL
+) -> Any:
+    """Of a region, whole levels are merged: that costs a device less than to pick it out."""
+    backend, layout = runtime.backend, layout_of(fmt)
+    depths = len(bitstream.needed_areas(layout, subset, coded.restoration))
+    if not depths:
+        return decoder.shrunk(decoder.lowpass_of(coded), coded, fmt, subset, runtime)
+    extended = decoder.extend_layout(layout, zoom).levels
+    sizes = [merged_size(level) for level in extended[1 : depths + zoom.bit_length()]]
+    planes = _synthesise(
+        coded, levels_of(coded.quantised[: depths + 1], backend), sizes, fmt, runtime
+    )
+    if subset.shrink > 1:
+        return decoder.shrunk(backend.download(planes), coded, fmt, subset, runtime)
+    if zoom > 1:
+        planes = functools.reduce(functools.partial(_align, zoom, backend), (1, 2), planes)
+    planes = backend.xp.ascontiguousarray(planes[:, *subset.area] if subset.area else planes)
+    samples = to_samples(coded.plane_map, planes, fmt.with_size(*planes.shape[1:]), runtime)
+    # A picture of one row is coded as a line, which zooms along its length only.
+    return samples.repeat(zoom, axis=0) if fmt.height == 1 and not fmt.is_signal else samples
+
+
+def _synthesise(
+    coded: QuantisedPyramid,
+    levels: list[Bands],
+    sizes: list[Size],
+    fmt: SampleFormat,
+    runtime: Runtime,
+) -> DeviceArray:
+    """Merge a level for each of `sizes`. Those beyond `levels` have only what the maps predict."""
+    backend, layout = runtime.backend, layout_of(fmt)
+    predictor = Predictor(coded.maps, Subtrees.of(layout), coded.tcq_step, backend)
+    bands = coarser = NO_BANDS
+    for depth, size in enumerate(sizes, 1):
+        runtime.checkpoint()
+        values = levels[depth - 1] if depth <= len(levels) else NO_BANDS
+        finer = Bands.empty(fmt.channels, size, backend)
+        if depth > 1:
+            merge(bands, finer.low, backend)
+        bands, prediction = finer, predictor.predict(depth, coarser, size)
+        _DEQUANTISE(backend, bands.low.size, values, prediction, bands, depth > 1, coded.tcq_step)
+        if coded.restoration.radius(below := len(layout.levels) - 1 - depth):
+            bands = restore(bands, coded.level_steps(below), below, coded.restoration, runtime)
+        coarser = values
+    planes = backend.xp.empty((fmt.channels, *bands.size), np.float32)
+    merge(bands, planes, backend)
+    return planes
+
+
+def _align(zoom: int, backend: Backend, planes: DeviceArray, axis: int) -> DeviceArray:
+    if (length := planes.shape[axis]) == 1:
+        return planes
+    (taps, first), aligned = decoder.alignment(zoom), backend.xp.empty_like(planes)
+    along = planes.size, length, planes.shape[2] if axis == 1 else 1
+    _FILTER(backend, planes.size, planes, aligned, *along, backend.upload(taps), len(taps), first)
+    return aligned
