@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
-.PHONY: run test test-all lint bench train replay try-install snapshots
+.PHONY: run test test-all lint bench train replay try-install snapshots libfrac
 
 run: $(VENV)/.has-service
 	$(BIN)/fracpress serve $(ARGS)
@@ -11,9 +11,10 @@ run: $(VENV)/.has-service
 test: $(VENV)/.has-test
 	$(PYTEST) $(ARGS)
 
-# As `test`, but the browser, the generated clients and the CUDA kernels' checks may not be skipped.
+# As `test`, but no test may be skipped for want of a browser, a generator, a compiler or Node.
 test-all: $(VENV)/.has-test $(VENV)/.has-cuda-checks $(VENV)/.has-generators
-	FRACPRESS_NEED_BROWSER=1 FRACPRESS_NEED_GENERATORS=1 FRACPRESS_NEED_CUDA_TOOLS=1 $(PYTEST) $(ARGS)
+	FRACPRESS_NEED_BROWSER=1 FRACPRESS_NEED_GENERATORS=1 FRACPRESS_NEED_CUDA_TOOLS=1 \
+		FRACPRESS_NEED_LIBFRAC_TOOLS=1 $(PYTEST) $(ARGS)
 
 lint: $(VENV)/.has-test $(VENV)/.has-lint $(VENV)/.has-bench
 	$(BIN)/ruff check .
@@ -37,6 +38,9 @@ try-install: $(VENV)/.has-test
 
 snapshots: $(VENV)/.has-test
 	$(BIN)/python -m tests.contract
+
+libfrac: $(VENV)/.has-lint
+	$(BIN)/python -m libfrac.generate
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "fracpress needs Python 3.11 or later: make PYTHON=python3.11")'

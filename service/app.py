@@ -13,7 +13,7 @@ from fastapi.staticfiles import StaticFiles
 
 from fracpress.jobs.logs import log
 from fracpress.version import version
-from service.routes import attractors, coding, playground, status
+from service.routes import attractors, coding, libfrac, playground, status
 from service.settings import Settings
 from service.web.auth import key_checks
 from service.web.exchange import FIGURE_HEADERS
@@ -46,6 +46,7 @@ def create_app(settings: Settings | None = None) -> FastAPI:
         app.include_router(router, dependencies=key_checks(settings.api_key))
     app.include_router(status.router)
     app.include_router(playground.page_router)
+    app.include_router(libfrac.router)
     app.mount("/swagger", StaticFiles(packages=[("fastapi_offline", "static")]))
     vars(app)["openapi"] = functools.cache(functools.partial(_openapi, app))
 

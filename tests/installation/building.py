@@ -4,14 +4,13 @@ import shutil
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-PACKAGES = ("fracpress", "gpu", "schemas", "service")
+PACKAGES = ("fracpress", "gpu", "libfrac", "schemas", "service")
+LEFTOVERS = ("__pycache__", ".*", "build", "node_modules")
 
 
 def copy_sources(folder):
     for name in PACKAGES:
-        shutil.copytree(
-            ROOT / name, folder / name, ignore=shutil.ignore_patterns("__pycache__", ".*")
-        )
+        shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns(*LEFTOVERS))
     for name in ("pyproject.toml", "README.md"):
         shutil.copy(ROOT / name, folder)
     return folder

@@ -1,0 +1,93 @@
+"""`python -m libfrac.generate` writes libfrac's built files: `models/*.bin` and `fracpress.wasm`.
+
+With `--check` it writes nothing, and fails if they are not what their sources give.
+
+A model's file is its sized name and its sized content, so files may be joined. The content has the
+same form, with a name and a content for each array: five varints for the sides, and then the
+values' bytes in planes, from the signed highest to the lowest, which gzip packs best.
+"""
+
+import argparse
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fracpress.bitstream.byte_io import sized, varint
+
+FOLDER = Path(__file__).parent
+TRAINED = FOLDER.parent / "fracpress" / "models"
+WASM = "fracpress.wasm"
+# What the default effort needs for a photo and for a signal. The others are fetched on demand.
+BUILT_IN = ("multipass_medium", "priors_1")
+
+_ARRAY_DIMENSIONS = 5
+_WASM_FLAGS = (
+    *("--target=wasm32-wasi", "-mexec-model=reactor", "-msimd128"),
+    *("-std=c11", "-ffp-contract=off", "-Os", "-flto", "-s"),
+    "-Wl,-z,stack-size=262144",
+)
+
+
+def model_files() -> dict[str, bytes]:
+    """By their paths in the folder."""
+    return {f"models/{path.stem}.bin": _pack_model(path) for path in sorted(TRAINED.glob("*.npz"))}
+
+
+def compile_wasm(models: dict[str, bytes]) -> bytes:
+    sources = [*sorted(FOLDER.glob("src/**/*.c")), FOLDER / "wasm.c"]
+    built_in = b"".join(models[f"models/{name}.bin"] for name in BUILT_IN)
+    with tempfile.TemporaryDirectory() as name:
+        Path(name, "models.inc").write_text("".join(f"{byte}," for byte in built_in))
+        paths = [path.relative_to(FOLDER).as_posix() for path in sources]
+        output = Path(name, WASM)
+        subprocess.run(
+            [sys.executable, "-m", "ziglang", "cc", *_WASM_FLAGS, "-I", name, "-o", output, *paths],
+            cwd=FOLDER,
+            check=True,
+        )
+        return output.read_bytes()
+
+
+def _pack_model(path: Path) -> bytes:
+    with np.load(path) as arrays:
+        parts = [part for name in arrays for part in (name.encode(), _pack_array(arrays[name]))]
+    return sized([path.stem.encode(), sized(parts)])
+
+
+def _pack_array(array: NDArray[Any]) -> bytes:
+    values = array.astype(np.int64).ravel()
+    width = int(np.maximum(values, ~values).max()).bit_length() // 8 + 1
+    sides = (*array.shape, *[1] * (_ARRAY_DIMENSIONS - array.ndim))
+    planes = ((values >> 8 * byte).astype(np.uint8).tobytes() for byte in reversed(range(width)))
+    return b"".join([*map(varint, sides), *planes])
+
+
+def stale(files: dict[str, bytes]) -> list[str]:
+    """Those of `files` that the folder lacks or has otherwise, and any model that it has over."""
+    paths = [*FOLDER.glob("models/*.bin"), *(FOLDER / name for name in files)]
+    found = {p.relative_to(FOLDER).as_posix(): p.read_bytes() for p in paths if p.exists()}
+    return sorted(name for name in {*found, *files} if found.get(name) != files.get(name))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description="Write libfrac's models and WebAssembly.")
+    parser.add_argument("--check", action="store_true", help="only compare them with their sources")
+    only_checks = parser.parse_args().check
+    files = model_files()
+    files[WASM] = compile_wasm(files)
+    if (names := stale(files)) and only_checks:
+        sys.exit(f"Out of date in libfrac: {', '.join(names)}. Run `make libfrac`.")
+    for name in names:
+        if name in files:
+            (FOLDER / name).write_bytes(files[name])
+        else:
+            (FOLDER / name).unlink()
+
+
+if __name__ == "__main__":
+    main()
