@@ -6,7 +6,7 @@ from fastapi import APIRouter, HTTPException, Request, Response
 
 from service.playground.assets import ASSETS, MEDIA_TYPES
 from service.playground.partition import partition_upload
-from service.playground.peers import peer_upload
+from service.playground.peers import peer_upload, score_upload
 from service.playground.views import view_upload
 from service.web.exchange import answer
 
@@ -40,6 +40,11 @@ async def view(request: Request) -> Response:
 @router.post("/playground/peer")
 async def peer(request: Request) -> Response:
     return await answer(request, peer_upload)
+
+
+@router.post("/playground/score")
+async def score(request: Request) -> Response:
+    return await answer(request, score_upload)
 
 
 @router.post("/playground/partition")

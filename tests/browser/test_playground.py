@@ -1,3 +1,4 @@
+import io
 import json
 import os
 import re
@@ -6,9 +7,11 @@ import threading
 
 import numpy as np
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
 import fracpress
+from fracpress.encoder.ssimulacra2 import Ssimulacra2
 from fracpress.jobs import worker
 from service.playground.assets import ecg
 from tests import samples
@@ -35,9 +38,9 @@ def drop_photo(page, **options):
     return download(page, "Download .frac")[1]
 
 
-def run_curl_line(page, folder, **variables):
+def run_curl_line(page, folder, line="#curl", **variables):
     environment = os.environ | {"no_proxy": "*"} | variables
-    subprocess.run(["sh", "-ec", page.inner_text("#curl")], cwd=folder, env=environment, check=True)
+    subprocess.run(["sh", "-ec", page.inner_text(line)], cwd=folder, env=environment, check=True)
 
 
 def test_it_opens_on_a_photo_beside_the_other_formats(visit, client):
@@ -46,8 +49,11 @@ def test_it_opens_on_a_photo_beside_the_other_formats(visit, client):
     file = download(page, "Download .frac")[1]
     assert file == fracpress.encode(client.get("/playground/coffee.png").content, quality=30)
     rows = [row.split("\t") for row in page.locator("#peer-rows tr").all_inner_texts()]
-    assert [name for name, _, _ in rows] == ["fracpress", "JPEG", "WebP", "AVIF"]
-    for _, size, _ in rows:
+    assert [row[0] for row in rows] == ["fracpress", "JPEG", "WebP", "AVIF iq", "JPEG XL"]
+    original = np.asarray(Image.open(io.BytesIO(client.get("/playground/coffee.png").content)))
+    score = f"{Ssimulacra2(original).score(fracpress.decode(file)):.1f}"
+    assert page.inner_text("#score") == rows[0][2].strip() == score
+    for _, size, _, _ in rows:
         assert int(size.split()[0].replace(",", "")) == pytest.approx(len(file), rel=0.06)
     listed = [method["name"] for method in client.get("/methods").json()["methods"]]
     assert page.locator("#method option").all_inner_texts() == ["auto", *listed]
@@ -70,7 +76,7 @@ def test_a_dropped_picture_is_compared_zoomed_and_downloaded(page, tmp_path):
     page.get_by_label("Zoom in").click()
     enlarged = PHOTO[16:48, 24:72].repeat(2, axis=0).repeat(2, axis=1)
     assert np.array_equal(picture_shown(page, PHOTO)[:, :95], enlarged[:, :95])
-    page.locator("#references").get_by_text("JPEG").click()
+    page.locator("#references").get_by_text("JPEG", exact=True).click()
     assert 1 < np.abs(picture_shown(page, PHOTO) - enlarged.astype(int)).mean() < 15
 
     decoded = fracpress.decode(file, format="png")
@@ -78,6 +84,66 @@ def test_a_dropped_picture_is_compared_zoomed_and_downloaded(page, tmp_path):
     (tmp_path / "it's a, photo.png").write_bytes(png(PHOTO))
     run_curl_line(page, tmp_path)
     assert (tmp_path / "it's a, photo.frac").read_bytes() == file
+
+
+def enter(page, field, value):
+    page.fill(field, str(value))
+    page.locator(field).blur()
+    settle(page)
+
+
+def test_it_offers_the_options_that_the_input_can_use_and_shows_warnings(page):
+    def offered():
+        fields = page.locator("#options .fields :is(input, select):visible").all()
+        has_score = "ssimulacra2" in page.locator("#target option").all_inner_texts()
+        return {field.get_attribute("id") for field in fields}, has_score
+
+    assert offered() == ({"fill_value"}, False)
+    choose(page, target="relative_error")
+    assert download(page, "Download .frac")[1] == fracpress.encode(ecg(), relative_error=0.01)
+    expect(page.locator("#lossy-columns")).to_contain_text("microvolts")
+
+    drop(page, "cut.png", png(PHOTO)[:-12])
+    expect(page.locator("#warnings")).to_contain_text("no end marker")
+    assert offered() == ({"fill_value", "tune", "width", "height"}, True)
+    choose(page, method="lifsw", tune="psnr")
+    enter(page, "#width", 48)
+    file = download(page, "Download .frac")[1]
+    assert file == fracpress.encode(png(PHOTO), method="lifsw", quality=30, tune="psnr", width=48)
+    assert np.array_equal(
+        picture_shown(page, PHOTO[::2, ::2])[:, 25:], fracpress.decode(file)[:, 25:]
+    )
+    expect(page.locator("#peer-rows")).to_contain_text("AVIF psnr")
+    choose(page, target="ssimulacra2")
+    assert float(page.inner_text("#score")) >= 70
+
+    animation = io.BytesIO()
+    Image.fromarray(PHOTO).save(
+        animation, "PNG", save_all=True, append_images=[Image.fromarray(~PHOTO)]
+    )
+    drop(page, "two.png", animation.getvalue())
+    expect(page.locator("#compare-caption")).to_contain_text("The first of 2")
+    enter(page, "#frame", 1)
+    assert np.array_equal(picture_shown(page, PHOTO)[:, :47], ~PHOTO[:, :47])
+
+
+def test_the_result_is_served_at_any_size_as_its_curl_line_says(page, tmp_path):
+    file = drop_photo(page, method="lifsw", target="psnr")
+    expect(page.locator("#served-caption")).to_contain_text("image/avif")
+    page.select_option("[name=format]", "jpeg")
+    options = {"quality": 40, "width": 30, "region": "8,4,60,40"}
+    for name, value in options.items():
+        enter(page, f"[name={name}]", value)
+    enter(page, "#start", 50)
+    expect(page.locator("#served-caption")).to_contain_text("30 \u00d7 20")
+    name, served = download(page, "Download this")
+    start = file[: (len(file) + 1) // 2]
+    assert served == fracpress.decode(start, format="jpeg", partial=True, **options)
+    (tmp_path / "it's a, photo.frac").write_bytes(file)
+    run_curl_line(page, tmp_path, "#served-curl")
+    assert (tmp_path / name).read_bytes() == served
+    enter(page, "[name=region]", "90,0,60,40")
+    expect(page.locator("#served-warnings")).to_contain_text("outside the picture")
 
 
 def test_hovering_shows_a_ranges_domain_and_the_decoder_converges(page):

@@ -25,8 +25,10 @@ export function address(route, query = {}) {
 
 export const get = (route, signal) => request(address(route), { signal });
 
-export function post(route, query, file, signal) {
-  const headers = { "Content-Type": "application/octet-stream" };
+/** `file` may be a form of several. */
+export function post(route, query, file, signal, otherHeaders = {}) {
+  const headers = { ...otherHeaders };
+  if (file instanceof Blob) headers["Content-Type"] = "application/octet-stream";
   if (hasKey()) headers["X-API-Key"] = apiKey;
   return request(address(route, query), { method: "POST", headers, body: file, signal });
 }

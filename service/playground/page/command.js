@@ -1,14 +1,13 @@
-// The curl line that makes the same file.
+// The curl lines that make the same files.
 
 import { address, hasKey } from "./api.js";
 import { byId } from "./dom.js";
 import { stemOf } from "./format.js";
 
 export function showCommand({ file, route, options }) {
-  const key = hasKey() ? ['-H "X-API-Key: $FRACPRESS_API_KEY"'] : [];
   const encode = [
     `curl -s ${quoted(address("encode", options).href)}`,
-    ...key,
+    ...keyHeader(),
     `--data-binary ${quoted(`@${file.name}`)}`,
     `-o ${quoted(`${stemOf(file.name)}.frac`)}`,
   ];
@@ -16,6 +15,21 @@ export function showCommand({ file, route, options }) {
   byId("curl").textContent = [...fetchSample, encode.join(" ")].join("\n");
   byId("copy").textContent = "Copy";
 }
+
+/** It sends the first `length` bytes of the file that the line above writes. */
+export function decodeCommand({ file }, options, length, accept, name) {
+  const frac = `${stemOf(file.name)}.frac`;
+  return [
+    ...(options.partial ? [`head -c ${length} ${quoted(`./${frac}`)} |`] : []),
+    `curl -s ${quoted(address("decode", options).href)}`,
+    ...keyHeader(),
+    ...(options.format === "auto" ? [`-H ${quoted(`Accept: ${accept}`)}`] : []),
+    `--data-binary ${quoted(options.partial ? "@-" : `@${frac}`)}`,
+    `-o ${quoted(name)}`,
+  ].join(" ");
+}
+
+const keyHeader = () => (hasKey() ? ['-H "X-API-Key: $FRACPRESS_API_KEY"'] : []);
 
 function quoted(word) {
   return /^[\w@:./-]+$/.test(word) ? word : `'${word.replaceAll("'", String.raw`'\''`)}'`;

@@ -24,6 +24,7 @@ export const compare = {
     byId("channel-choice").hidden = !original.isSignal || original.channels === 1;
     const isCut = original.isSignal && original.width < figures.shape[0];
     byId("compare-caption").textContent = (isCut ? `The first ${whole(original.width)} samples. ` : "")
+      + (original.slices > 1 ? `The first of ${whole(original.slices)}. ` : "")
       + "Double-click or pinch to zoom, and drag to move.";
   },
 

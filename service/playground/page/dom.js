@@ -8,6 +8,16 @@ export function element(tag, properties, ...children) {
   return made;
 }
 
+/** The values of a form's named fields, less those that are empty or disabled. */
+export function filledIn(form) {
+  return Object.fromEntries([...new FormData(form)].filter(([, value]) => value !== ""));
+}
+
+export function offerDownload(link, blob, name) {
+  URL.revokeObjectURL(link.href);
+  Object.assign(link, { href: URL.createObjectURL(blob), download: name });
+}
+
 export function themeColour(name) {
   return getComputedStyle(document.documentElement).getPropertyValue(`--${name}`);
 }

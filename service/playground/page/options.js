@@ -1,34 +1,57 @@
-// The form of method, effort and target, filled from GET /methods.
+// The form of /encode's options. It lists what GET /methods does, and the input can use.
 
 import { get } from "./api.js";
 import { byId, element } from "./dom.js";
 import { rounded } from "./format.js";
-import { TARGETS, usualTarget } from "./targets.js";
+import { TARGETS, TUNED_TARGETS, usualTarget } from "./targets.js";
 
 const AUTO = { name: "auto", summary: "Chooses from the content and the target." };
 
-const [method, effort, target] = ["method", "effort", "target"].map(byId);
+const [method, effort, target, tune] = ["method", "effort", "target", "tune"].map(byId);
+const inputFields = ["width", "height", "frame", "fill_value"].map(byId);
 const [amount, slider] = ["amount", "amount-slider"].map(byId);
 
 let methods = [];
+let targets = [];
 let input = null;
 
 export async function loadMethods(signal) {
   const listed = await (await get("methods", signal)).json();
   methods = [AUTO, ...listed.methods];
-  const targets = listed.common_options.filter((name) => name in TARGETS);
+  targets = listed.common_options.filter((name) => name in TARGETS);
   method.replaceChildren(...methods.map(({ name }) => element("option", {}, name)));
-  target.replaceChildren(...targets.map((name) => element("option", {}, name)));
+  listTargets(targets);
   explain();
 }
+
+const listTargets = (names) => target.replaceChildren(...names.map((name) => element("option", {}, name)));
 
 export const methodNamed = (wanted) => methods.find(({ name }) => name === wanted);
 
 export function suitOptionsTo(newInput) {
   input = newInput;
-  target.value = input.target ?? usualTarget(input.original);
+  const { original } = input;
+  const offered = {
+    width: !original.isSignal,
+    height: !original.isSignal,
+    frame: original.is_picture_file && original.slices > 1,
+    fill_value: true,
+  };
+  for (const field of inputFields) {
+    field.value = "";
+    field.parentElement.hidden = !offered[field.id];
+  }
+  byId("frame").max = original.slices - 1;
+  tune.value = "";
+  listTargets(targets.filter((name) => TARGETS[name].suits?.(original) ?? true));
+  target.value = input.target ?? usualTarget(original);
   resetAmount();
   explain();
+}
+
+/** The options that decide which samples are encoded. */
+export function inputOptions() {
+  return Object.fromEntries(inputFields.filter(({ value }) => value).map(({ id, value }) => [id, value]));
 }
 
 /** The query string of /encode, less the defaults. */
@@ -37,6 +60,8 @@ export function chosenOptions() {
     ...(method.value !== AUTO.name && { method: method.value }),
     ...(effort.value !== "default" && { effort: effort.value }),
     [target.value]: TARGETS[target.value].values ? amount.value : true,
+    ...(!tune.disabled && tune.value && { tune: tune.value }),
+    ...inputOptions(),
   };
 }
 
@@ -61,6 +86,8 @@ function explain() {
   byId("method-hint").textContent = methodNamed(method.value).summary;
   byId("target-hint").textContent = hint;
   for (const control of document.querySelectorAll(".amount")) control.hidden = !values;
+  tune.parentElement.hidden = !input?.original.has_score;
+  tune.disabled = !TUNED_TARGETS.includes(target.value);
 }
 
 function resetAmount() {

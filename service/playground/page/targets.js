@@ -1,12 +1,19 @@
 // What each target promises, and the values that suit an input: lowest, usual and highest.
 
-const errors = ({ original }) => [1 / 1000, 1 / 100, 1 / 5].map((share) => share * original.range);
+const ERROR_SHARES = [1 / 1000, 1 / 100, 1 / 5];
+const errors = ({ original }) => ERROR_SHARES.map((share) => share * original.range);
 
 export const TARGETS = {
   quality: {
     hint: "1 is smallest and 100 is best.",
     values: () => [1, 30, 100],
     isWhole: () => true,
+  },
+  ssimulacra2: {
+    hint: "At least this perceptual score: 70 is high quality, and 90 looks exact.",
+    values: () => [10, 70, 95],
+    isWhole: () => true,
+    suits: ({ has_score }) => has_score,
   },
   psnr: {
     hint: "At least this many decibels.",
@@ -25,6 +32,12 @@ export const TARGETS = {
     isWhole: ({ original }) => !original.dtype.startsWith("float"),
     logarithmic: true,
   },
+  relative_error: {
+    hint: "No sample is off by more than this share of the range.",
+    values: () => ERROR_SHARES,
+    isWhole: () => false,
+    logarithmic: true,
+  },
   rmse: {
     hint: "At most this root-mean-square error.",
     values: errors,
@@ -35,3 +48,6 @@ export const TARGETS = {
 };
 
 export const usualTarget = ({ isSignal }) => (isSignal ? "max_error" : "quality");
+
+/** The targets that `tune` applies to. */
+export const TUNED_TARGETS = ["quality", "max_bytes"];

@@ -10,6 +10,7 @@ from PIL import Image
 import fracpress
 from benchmarks import codecs
 from benchmarks.measure import psnr
+from fracpress.encoder.ssimulacra2 import Ssimulacra2
 from tests import samples
 from tests.service.serving import detail_of, serving
 from tests.service.uploads import png
@@ -72,6 +73,31 @@ def test_a_peer_does_no_worse_than_in_the_benchmarks(client, peer):
     assert found["bytes"] == pytest.approx(len(file), rel=0.05)
     assert found["psnr"] == pytest.approx(psnr(PHOTO, pixels_in(found["view"])))
     assert found["psnr"] > psnr(PHOTO, peer.decode(file)) - 0.05
+
+
+@pytest.mark.parametrize("codec", ["jpeg", "avif_iq", "jxl"])
+def test_a_peer_is_scored_at_the_size_that_was_encoded(client, codec):
+    found = answer(client, "peer", png(PHOTO), codec=codec, size=1000, width=72, by_eye=True)
+    small = fracpress.decode(fracpress.encode(png(PHOTO), width=72, lossless=True))
+    assert found["bytes"] == pytest.approx(1000, rel=0.08)
+    assert found["ssimulacra2"] == Ssimulacra2(small).score(pixels_in(found["view"]))
+
+
+def test_a_score_needs_the_files_own_original(client):
+    files = {
+        "original": png(PHOTO),
+        "encoded": fracpress.encode(png(PHOTO), width=48, lossless=True),
+    }
+    assert client.post("/playground/score?width=48", files=files).json() == {"ssimulacra2": 100}
+    assert "not made from" in detail_of(client.post("/playground/score", files=files), 422)
+
+
+def test_a_volume_shows_its_first_slice_in_the_range_of_its_readings(client):
+    volume = np.arange(60.0).reshape(2, 5, 6)
+    volume[1, 4, 5] = -9999
+    view = answer(client, "view", npy(volume), fill_value=-9999)
+    assert (view["slices"], view["low"], view["high"], view["has_score"]) == (2, 0, 58, False)
+    assert np.array_equal(pixels_in(view), np.rint(volume[0] * 255 / 58))
 
 
 def test_webp_is_lossless_where_that_fits(client):
