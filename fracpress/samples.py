@@ -1,6 +1,7 @@
 """The one shape in which methods see every input: height x width x channels. A signal is a row."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Literal, Self, TypeAlias
 
@@ -10,6 +11,7 @@ from numpy.typing import NDArray
 Kind = Literal["image", "signal"]
 # C-contiguous, in native byte order and in the input's own dtype.
 Samples: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[np.bool_]
 
 # A dtype's index here is its id in a file.
 DTYPE_NAMES = (
@@ -81,6 +83,8 @@ class Source:
     # Whether errors are to be judged by eye, and not by their size alone.
     is_perceptual: bool = False
     row_axes: tuple[int, ...] = ()
+    # The samples that a method may give any value, such as those that stand in for NaN.
+    ignored: Mask | None = None
 
     @classmethod
     def of(cls, samples: Samples, kind: Kind, *, scale_each_channel: bool = False) -> Self:
@@ -130,10 +134,20 @@ class Source:
             sides[sides.index(max(sides))] = max(sides) * 7 // 8
         starts = [(length - side) // 2 for length, side in zip(self.axes, sides, strict=False)]
         box = tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))
-        part = np.ascontiguousarray(self.samples.reshape(self.axes)[box])
-        part = part.reshape(-1, *part.shape[-2:])
-        fmt = self.fmt.with_size(*part.shape[:2])
-        return replace(self, samples=part, fmt=fmt, row_axes=tuple(sides[:-1]))
+        shape = -1, sides[-1], self.fmt.channels
+        part = self.part(lambda whole: whole.reshape(self.axes)[box].reshape(shape))
+        return replace(part, row_axes=tuple(sides[:-1]))
+
+    def part(self, cut: Callable[[NDArray[Any]], NDArray[Any]]) -> Self:
+        """What `cut` takes of the rows and columns, as one slice."""
+        samples = np.ascontiguousarray(cut(self.samples))
+        return replace(
+            self,
+            samples=samples,
+            fmt=self.fmt.with_size(*samples.shape[:2]),
+            row_axes=samples.shape[:1] if self.row_axes else (),
+            ignored=None if self.ignored is None else cut(self.ignored),
+        )
 
 
 def has_fixed_scale(fmt: SampleFormat) -> bool:
@@ -160,7 +174,7 @@ def round_to_dtype(values: NDArray[np.floating], dtype: np.dtype[Any]) -> NDArra
     return np.asarray(np.clip(np.rint(values), values.dtype.type(bounds.min), highest), dtype)
 
 
-def fill_nonfinite(samples: Samples, mask: NDArray[np.bool_]) -> Samples:
+def fill_nonfinite(samples: Samples, mask: Mask) -> Samples:
     """Repeat each channel's last sample outside `mask`: cheap to code, and no new value appears."""
     flat, masked = (array.reshape(-1, samples.shape[2]) for array in (samples, mask))
     positions = np.arange(len(flat), dtype=np.min_scalar_type(len(flat)))[:, None]

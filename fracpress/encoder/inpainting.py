@@ -5,12 +5,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.encoder.outliers import Mask
-from fracpress.samples import Samples, fill_nonfinite, round_to_dtype
-
-_SAMPLED_SIDE = 96
-# A picture is continuous in tone if this share of its pixels differ from the next both ways.
-_TEXTURED_SHARE = 0.3
+from fracpress.methods.causal.pictures.classifier import is_textured
+from fracpress.samples import Mask, Samples, fill_nonfinite, round_to_dtype
 
 
 def inpaint(samples: Samples, mask: Mask) -> Samples:
@@ -24,16 +20,6 @@ def inpaint(samples: Samples, mask: Mask) -> Samples:
             smooth = _pull_push(plane.astype(exact_enough), (~hidden).astype(np.float32))[hidden]
             plane[hidden] = round_to_dtype(smooth, plane.dtype).clip(plane.min(), plane.max())
     return filled
-
-
-def is_textured(samples: Samples, mask: Mask) -> bool:
-    """Judged by some thousands of the samples outside `mask`."""
-    down, across = (side // _SAMPLED_SIDE | 1 for side in samples.shape[:2])
-    here = np.s_[:-1:down, :-1:across]
-    below, beside = np.s_[1::down, :-1:across], np.s_[:-1:down, 1::across]
-    differs = (samples[here] != samples[below]) & (samples[here] != samples[beside])
-    differs = differs[~(mask[here] | mask[below] | mask[beside])]
-    return bool(differs.size and differs.mean() >= _TEXTURED_SHARE)
 
 
 @np.errstate(over="ignore")

@@ -155,7 +155,8 @@ def _on_excerpt(whole: MethodEncoder, samples: int) -> MethodEncoder:
     if (part := excerpt(whole.source, samples)) is whole.source:
         return whole
     count = max(whole.meter.count * part.fmt.size // whole.source.fmt.size, 1)
-    meter = DistortionMeter(part, None, count, whole.runtime, is_complex=whole.meter.is_complex)
+    is_complex = whole.meter.is_complex
+    meter = DistortionMeter(part, part.ignored, count, whole.runtime, is_complex=is_complex)
     return replace(whole, source=part, meter=meter, file_size=lambda s: sum(map(len, s.values())))
 
 

@@ -6,9 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.samples import Samples
-
-Mask = NDArray[np.bool_]
+from fracpress.samples import Mask, Samples
 
 # Statistics come from these places: by the golden ratio, which falls in step with no period.
 _SAMPLED_PLACES = np.arange(2**13) * (5**0.5 - 1) / 2 % 1

@@ -180,7 +180,7 @@ def _arranged(media: Media, target: Target, options: EncodeOptions) -> Media:
         return media
     if options.method != AUTO and method_named(options.method).zooms:
         chosen = arrange(media.samples, scaled_axes(shape, media.kind))
-    elif options.effort == "fast" and target.name in ("max_error", "relative_error"):
+    elif options.effort == "fast" and target.is_bound:
         chosen = arrange_quickly(media.samples)  # The volume stream finds its own order.
     else:
         chosen = arrange(media.samples)

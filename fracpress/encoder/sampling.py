@@ -1,7 +1,6 @@
 """A representative excerpt of a source, by systematic sampling, for trial encodes."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,9 +20,7 @@ def excerpt(source: Source, samples: int) -> Source:
     if source.is_stack:  # Seams would hide the likeness between slices.
         return source.central_box(samples)
     rows, columns = excerpt_lines(fmt, samples)
-    part = np.ascontiguousarray(source.samples[np.ix_(rows, columns)])
-    row_axes = (len(rows),) if source.row_axes else ()
-    return replace(source, samples=part, fmt=fmt.with_size(*part.shape[:2]), row_axes=row_axes)
+    return source.part(lambda whole: whole[np.ix_(rows, columns)])
 
 
 def excerpt_lines(fmt: SampleFormat, samples: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:

@@ -30,15 +30,17 @@ from fracpress.bitstream.value_range import (
     round_to_decimals,
 )
 from fracpress.encoder.distortion import Distortion, DistortionMeter
-from fracpress.encoder.inpainting import inpaint, is_textured
-from fracpress.encoder.outliers import Mask, bulk_of, far_values, flat_background
+from fracpress.encoder.inpainting import inpaint
+from fracpress.encoder.outliers import bulk_of, far_values, flat_background
 from fracpress.encoder.targets import LOSSLESS, PART_OF_MODULUS, CodedBody, Target
 from fracpress.media.model import Media, Origin
 from fracpress.methods.causal.encoder import encode_bounded
+from fracpress.methods.causal.pictures.classifier import is_textured
 from fracpress.options import EncodeOptions
 from fracpress.samples import (
     MAX_PIXEL_CHANNELS,
     Kind,
+    Mask,
     SampleFormat,
     Samples,
     Source,
@@ -110,7 +112,7 @@ def split(media: Media, target: Target, options: EncodeOptions, runtime: Runtime
 
     # Textbook mode is the published scheme and nothing else, unless a fill is declared.
     if target == LOSSLESS or not (options.quantize or media.fill_values):
-        source = _source(samples, media, target)
+        source = replace(_source(samples, media, target), ignored=gaps)
         return Split(source, _meter(source, media, gaps, runtime), sections)
     readings = _split_readings(media, samples, gaps, lossy, target, runtime)
     return replace(readings, sections=sections | readings.sections)
@@ -128,12 +130,11 @@ def _split_readings(
     hidden = _hidden_colour(media, samples) if target.name == "quality" else None
     fills, strays = _find_fills(media, samples, _union(gaps, hidden), target)
     ignored, concealed = _union(gaps, fills), _union(fills, hidden)
-    readings = (
-        samples
-        if concealed is None
-        else inpaint(samples, concealed if gaps is None else concealed | gaps)
-    )
-    source = _source(readings, media, target)
+    # Under a bound a stack goes to the volume stream, which has no use for a smooth stand-in.
+    conceal = fill_nonfinite if target.is_bound and media.arrangement.slices else inpaint
+    free = _union(gaps, concealed)
+    readings = samples if concealed is None or free is None else conceal(samples, free)
+    source = replace(_source(readings, media, target), ignored=_union(free, strays))
     # The figures are those of all the colours, the hidden ones too.
     judged = readings if hidden is None else np.where(hidden, samples, readings)
     meter = _meter(replace(source, samples=judged), media, ignored, runtime)
@@ -141,7 +142,7 @@ def _split_readings(
     tolerances = _tolerances(media, target, meter, channels)
     value_range = _value_range(media, readings, ignored, channels, tolerances)
     sections = {Section.RANGE: value_range.pack()}
-    background = _background(media, source, value_range, _union(gaps, concealed))
+    background = _background(media, source, value_range, free)
     kept = _union(fills, strays, background)
     fills_section = _fills_section(samples, kept, media.kind, runtime)
     if target.name == "max_bytes" and len(fills_section) > _MAX_BACKGROUND_SHARE * target.value:

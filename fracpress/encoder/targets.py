@@ -51,6 +51,10 @@ class Target(NamedTuple):
     name: TargetName
     value: float
 
+    @property
+    def is_bound(self) -> bool:
+        return self.name in ("max_error", "relative_error")
+
 
 LOSSLESS = Target("max_error", 0)
 

@@ -43,6 +43,8 @@ from fracpress.samples import SampleFormat, Samples, Source
 _TRIAL_SHARE, _TRIAL_MIN_SAMPLES, _TRIAL_MAX_SAMPLES = 1 / 16, 1 << 13, 1 << 18
 # On a volume the picture stream takes five to ten times as long, and must come under this share.
 _WORTH_THE_TIME = 2 / 3
+# A box that is flat, or all ignored, is left to the volume stream despite its longer headers.
+_HEADER_BYTES = 32
 
 
 class CausalEncoder(Encoder[CausalParameters]):
@@ -113,18 +115,20 @@ def _suits_volume_stream(
     """Interpolation suits fields, and the picture stream labels, graphics and exact repeats."""
     if not source.row_axes or min(source.fmt.height, source.fmt.width) == 1:
         return False
-    is_lossy_field = target.error > 0 and source.is_field and is_textured(source.samples)
-    if is_lossy_field and (effort != "max" if source.is_volume else effort == "fast"):
+    is_hurried = effort == "fast" or (effort == "default" and source.is_volume)
+    is_hurried &= source.is_field
+    if is_hurried and target.error > 0 and is_textured(source.samples, source.ignored):
         return True
     if effort == "fast" or not target.strict:
         return source.is_volume and not has_palette(source.samples)
+
     samples = int(source.fmt.size * _TRIAL_SHARE)
     part = source.central_box(min(max(samples, _TRIAL_MIN_SAMPLES), _TRIAL_MAX_SAMPLES))
-    volume = sum(map(len, encode_volume(part, target, effort, runtime).segments))
+    to_beat: float = sum(map(len, encode_volume(part, target, effort, runtime).segments))
+    if is_hurried and not has_palette(source.samples):
+        to_beat = _WORTH_THE_TIME * (to_beat - _HEADER_BYTES)
     with contextlib.suppress(TooManyLevelsError):
-        picture = sum(map(len, encode_picture(part, None, target, effort, runtime).segments))
-        is_hurried = source.is_volume and source.is_field and effort != "max"
-        return picture > volume * (_WORTH_THE_TIME if is_hurried else 1)
+        return sum(map(len, encode_picture(part, None, target, effort, runtime).segments)) > to_beat
     return True
 
 

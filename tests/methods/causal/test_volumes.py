@@ -54,6 +54,15 @@ def test_slices_that_are_alike_cost_far_less_than_each_on_its_own():
     assert len(file) < 0.3 * sum(len(fracpress.encode(s, max_error=0.01)) for s in volume[:6]) * 4
 
 
+@pytest.mark.parametrize(("fill", "bound"), [(np.nan, 0.01), (-9999, 0.01), (np.nan, 0)])
+def test_land_in_an_ocean_costs_little(fill, bound):
+    ocean = field((16, 40, 40), (2, 3, 3)).astype(np.float32)
+    masked = np.where(field((40, 40), 6, seed=2) > 0.5, np.float32(fill), ocean)
+    file = fracpress.encode(masked, max_error=bound)
+    assert len(file) < 1.4 * len(fracpress.encode(ocean, max_error=bound))
+    assert_within(masked, fracpress.decode(file), bound)
+
+
 @pytest.mark.parametrize("target", [{}, {"max_error": 0.4}])
 def test_labels_go_to_the_picture_stream(target):
     labels = np.array([3, 900, 41, 500], np.uint16)[np.digitize(field((12, 64, 64), 5), [-1, 0, 1])]

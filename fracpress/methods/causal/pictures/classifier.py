@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from fracpress.backend.jit import kernel
 from fracpress.entropy.mixer import hashed
 from fracpress.methods.causal.pictures.padded_tile import BLOCK, BlockModes, Pixels
-from fracpress.samples import Samples
+from fracpress.samples import Mask, Samples
 
 # The share of a block's 3x3 patches that must have been seen before.
 _MIN_REPEATS = 0.25
@@ -23,16 +23,16 @@ _FEW_GREYS, _FEW_COLOURS = 32, 256
 _CHANNEL_WEIGHTS = np.sqrt([2.0, 3.0, 5.0])
 
 
-def is_textured(samples: Samples) -> bool:
+def is_textured(samples: Samples, ignored: Mask | None = None) -> bool:
     """Whether, of a few thousand pixels, many differ from the next one both across and down."""
-    height, width, _ = samples.shape
-    if min(height, width) < 2:
-        return False
-    down, across = (side // _SAMPLED_SIDE | 1 for side in (height, width))
-    pixels = samples[:-1:down, :-1:across]
-    unlike_below = (pixels != samples[1::down, :-1:across]).any(axis=2)
-    unlike_next = (pixels != samples[:-1:down, 1::across]).any(axis=2)
-    return bool((unlike_below & unlike_next).mean() > _TEXTURED_SHARE)
+    down, across = (side // _SAMPLED_SIDE | 1 for side in samples.shape[:2])
+    here = np.s_[:-1:down, :-1:across]
+    below, beside = np.s_[1::down, :-1:across], np.s_[:-1:down, 1::across]
+    pixels = samples[here]
+    differs = (pixels != samples[below]).any(axis=2) & (pixels != samples[beside]).any(axis=2)
+    if ignored is not None:
+        differs = differs[~(ignored[here] | ignored[below] | ignored[beside]).all(axis=2)]
+    return bool(np.count_nonzero(differs) > _TEXTURED_SHARE * differs.size)
 
 
 @np.errstate(all="ignore")

@@ -44,8 +44,7 @@ from fracpress.methods.causal.values.mapping import (
     Palette,
     Scale,
 )
-
-Mask = NDArray[np.bool_]
+from fracpress.samples import Mask
 
 # Floats are rounded to so fine a lattice that a bound spans this many levels each way.
 _OVERSAMPLING = 15

@@ -11,6 +11,7 @@ from fracpress.entropy.binary_model import code_unsigned
 from fracpress.entropy.range_coder import Coder, code_uniform, finish_encoder, start_encoder
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.signals.presets import Tolerance
+from fracpress.methods.causal.values.corrections import Patches, reconstruct
 from fracpress.methods.causal.values.encoder import (
     ErrorTarget,
     TooManyLevelsError,
@@ -36,6 +37,7 @@ from fracpress.methods.causal.volumes.fitting import (
 )
 from fracpress.methods.causal.volumes.interpolation import begin_pass, interpolate
 from fracpress.methods.causal.volumes.passes import (
+    IGNORED,
     MERGE,
     SPLIT,
     ZERO,
@@ -51,12 +53,14 @@ from fracpress.methods.causal.volumes.passes import (
 from fracpress.methods.causal.volumes.scan import Models, Quantisation, begin_scan, new_models, scan
 from fracpress.methods.trial import Coded
 from fracpress.options import Effort
-from fracpress.samples import Samples, Source
+from fracpress.samples import Mask, Samples, Source
 
 
 class _Preset(NamedTuple):
-    # A filter is fitted to at most so many samples, in so many rounds of reweighting.
+    # A filter is fitted to at most so many samples and this share of the tile, in so many rounds
+    # of reweighting.
     samples: int
+    share: float
     rounds: int
     # Each is tried as the factor by which a pass's step is coarser than that of the pass before.
     # Early samples are few, and their errors spoil the prediction of all the others.
@@ -64,13 +68,14 @@ class _Preset(NamedTuple):
 
 
 _PRESETS: dict[Effort, _Preset] = {
-    "fast": _Preset(384, 1, (1.03,)),
-    "default": _Preset(4096, 2, (1.0, 1.05)),
-    "max": _Preset(32768, 4, (1.0, 1.025, 1.05, 1.1)),
+    "fast": _Preset(1024, 1 / 128, 2, (1.03,)),
+    "default": _Preset(4096, 1, 2, (1.0, 1.05)),
+    "max": _Preset(32768, 1, 4, (1.0, 1.025, 1.05, 1.1)),
 }
 # The ratio that gives about the least squared error for the bits, where there is no bound.
 _UNBOUNDED_STEP_RATIO = 1.12
 _MAX_REFINEMENT = 3
+_MIN_FITTED = 192
 # An escaped residual takes 11 bytes, and the headers of all passes less than this.
 _MAX_BYTES_PER_SAMPLE, _MAX_HEADER_BYTES = 12, 1 << 15
 
@@ -79,10 +84,12 @@ def encode_volume(source: Source, target: ErrorTarget, effort: Effort, runtime: 
     """Leading axes are merged if there are too many. May raise `TooManyLevelsError`."""
     lengths = [1] * AXES + [length for length in source.axes if length > 1]
     volume = source.samples.reshape(-1, *lengths[1 - AXES :])
-    decoded = np.empty_like(volume)
+    mask = None if source.ignored is None else source.ignored.reshape(volume.shape)
+    decoded, preset = np.empty_like(volume), _PRESETS[effort]
 
     def encode(region: Region) -> bytes:
-        segment, decoded[region] = _encode_tile(volume[region], target, _PRESETS[effort], runtime)
+        ignored = None if mask is None else mask[region].ravel()
+        segment, decoded[region] = _encode_tile(volume[region], ignored, target, preset, runtime)
         return segment
 
     segments = runtime.map(encode, tiles(volume.shape))
@@ -90,7 +97,7 @@ def encode_volume(source: Source, target: ErrorTarget, effort: Effort, runtime: 
 
 
 def _encode_tile(
-    tile: Samples, target: ErrorTarget, preset: _Preset, runtime: Runtime
+    tile: Samples, ignored: Mask | None, target: ErrorTarget, preset: _Preset, runtime: Runtime
 ) -> tuple[bytes, Samples]:
     values = tile.ravel()
     quantiser = choose_quantiser(values, target)
@@ -99,6 +106,8 @@ def _encode_tile(
     if (highest := mapping.highest - mapping.lowest) >= LEVEL_LIMIT:
         raise TooManyLevelsError
     levels -= mapping.lowest
+    if highest and ignored is not None:
+        np.putmask(levels, ignored, IGNORED)
 
     def attempt(ratio: float) -> tuple[bytes, Integers]:
         runtime.checkpoint()
@@ -109,6 +118,9 @@ def _encode_tile(
     ratios = ratios if tolerance.is_bound else (_UNBOUNDED_STEP_RATIO,)
     stream, levels = min(map(attempt, ratios), key=lambda coded: len(coded[0]))
     levels += mapping.lowest
+    if ignored is not None:  # They need no patches either.
+        unpatched = reconstruct(levels.ravel(), mapping, Patches(), tile.dtype)
+        values = np.where(ignored, unpatched, values)
     patches, decoded = quantiser.finish(values, levels.ravel(), mapping, runtime)
     return pack_mapping(mapping, runtime) + sized([stream]) + patches, decoded.reshape(tile.shape)
 
@@ -128,7 +140,8 @@ def _code_levels(
         return b""
     coder = start_encoder(_MAX_BYTES_PER_SAMPLE * levels.size + _MAX_HEADER_BYTES)
     plan = _Plan(Quantisation(*tolerance, highest), ratio, highest.bit_length())
-    work, fitter = new_workspace(levels.shape), new_fitter(preset.samples, preset.rounds)
+    samples = min(max(int(preset.share * levels.size), _MIN_FITTED), preset.samples)
+    work, fitter = new_workspace(levels.shape), new_fitter(samples, preset.rounds)
     _encode_levels(coder, new_models(), new_pyramid(levels), work, fitter, plan)
     return finish_encoder(coder)
 
@@ -143,7 +156,8 @@ def _encode_levels(
         halve(pyramid, passes, code_unsigned(coder, models.fields[AXIS], axis))
         interleave(pass_at(pyramid, passes), SPLIT)
         passes += 1
-    code_uniform(coder, plan.level_bits, box_at(pyramid, passes).levels[0])
+    first = box_at(pyramid, passes).levels
+    first[0] = code_uniform(coder, plan.level_bits, max(first[0], 0))
 
     for number in range(passes - 1, -1, -1):
         current = pass_at(pyramid, number)

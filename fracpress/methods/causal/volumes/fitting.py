@@ -9,7 +9,14 @@ from fracpress.backend.jit import inline_internal, internal, reordering_kernel
 from fracpress.methods.causal.integers import Integers
 from fracpress.methods.causal.volumes.bitstream import AXES, Reals
 from fracpress.methods.causal.volumes.interpolation import add_term, clear
-from fracpress.methods.causal.volumes.passes import MAX_WEIGHTS, Box, Pass, Workspace, around
+from fracpress.methods.causal.volumes.passes import (
+    IGNORED,
+    MAX_WEIGHTS,
+    Box,
+    Pass,
+    Workspace,
+    around,
+)
 from fracpress.methods.causal.volumes.scan import Grid
 
 # A pass needs this many samples for each weight, for the weights to pay for themselves.
@@ -38,33 +45,38 @@ def new_fitter(samples: int, rounds: int) -> Fitter:
 
 
 @internal
-def _sample(fitter: Fitter, size: int) -> int:
-    """List all the numbers below `size`, or some from all over, and count them."""
-    numbers = fitter.numbers[:size]
-    for index in range(len(numbers)):
+def _sample(fitter: Fitter, levels: Integers) -> int:
+    """List all the samples that are not ignored, or some from all over, and count them."""
+    size, count = len(levels), 0
+    for index in range(min(size, len(fitter.numbers))):
         turns = index * _GOLDEN_RATIO
-        numbers[index] = index if len(numbers) == size else int((turns - int(turns)) * size)
-    return len(numbers)
+        number = index if size <= len(fitter.numbers) else int((turns - int(turns)) * size)
+        fitter.numbers[count] = number
+        count += levels[number] != IGNORED
+    return count
 
 
 @internal
 def smoothest_axis(fitter: Fitter, box: Box) -> int:
     """The one along which a sample is closest to the mean of its two neighbours."""
     shape, levels = box
-    numbers = fitter.numbers[: _sample(fitter, len(levels))]
+    numbers = fitter.numbers[: _sample(fitter, levels)]
     best, least = 0, np.inf
     for axis in range(AXES):
         if shape[axis] == 1:
             continue
-        run, roughness = around(shape, axis)[1], 0.0
+        run, roughness, count = around(shape, axis)[1], 0.0, 0
         extent, span = shape[axis] * run, min(shape[axis] - 1, 2) * run
         for number in numbers:
             # Move back from the end, to where three fit. Of two, the first stands in for a third.
             excess = int(np.uint32(number) % np.uint32(extent)) + span - extent
             first = number - run * (int(excess >= 0) + int(excess >= run))
             middle, last = levels[first + run], levels[first + span if span > run else first]
-            roughness += abs(float(levels[first] - middle) + float(last - middle))
-        if roughness < least:
+            if min(levels[first], middle, last) != IGNORED:
+                roughness += abs(float(levels[first] - middle) + float(last - middle))
+                count += 1
+        roughness = roughness / count if count else np.inf
+        if roughness < least or shape[best] == 1:
             best, least = axis, roughness
     return best
 
@@ -72,10 +84,9 @@ def smoothest_axis(fitter: Fitter, box: Box) -> int:
 @internal
 def fit_interpolation(fitter: Fitter, current: Pass, work: Workspace, terms: int, step: int) -> int:
     """Put the weights in `work`, and return the bits that they need behind the point."""
-    size = len(current.new)
-    if not 0 < _SAMPLES_PER_WEIGHT * terms <= size:
+    size, numbers = len(current.new), fitter.numbers[: _sample(fitter, current.new)]
+    if not 0 < _SAMPLES_PER_WEIGHT * terms <= len(numbers):
         return 0
-    numbers = fitter.numbers[: _sample(fitter, size)]
     for term in range(terms):
         clear(work.corrections[:size])
         add_term(current, work, work.taps[term], np.float32(1))
@@ -83,14 +94,15 @@ def fit_interpolation(fitter: Fitter, current: Pass, work: Workspace, terms: int
             fitter.rows[term, index] = work.corrections[number]
     for index, number in enumerate(numbers):
         fitter.rows[terms, index] = current.new[number] - work.means[number]
-    return _fit(fitter, work.weights[:terms], size, step, 0.0)
+    return _fit(fitter, work.weights[:terms], len(numbers), size, step, 0.0)
 
 
 @internal
 def fit_dpcm(fitter: Fitter, current: Pass, work: Workspace, grid: Grid, step: int) -> int:
     """The same, from the neighbours' true details, allowing for the noise that they will have."""
     size, (a, b, c, _), width = len(current.new), grid.strides, current.shape[3]
-    if not 0 < _SAMPLES_PER_WEIGHT * grid.taps <= size:
+    numbers = fitter.numbers[: _sample(fitter, current.new)]
+    if not 0 < _SAMPLES_PER_WEIGHT * grid.taps <= len(numbers):
         return 0
     clear(work.details[: grid.size])
     start = 0
@@ -98,9 +110,9 @@ def fit_dpcm(fitter: Fitter, current: Pass, work: Workspace, grid: Grid, step: i
         details = work.details[grid.first + i * a + j * b + k * c :]
         levels, means = current.new[start:], work.means[start:]
         for column in range(width):
-            details[column] = levels[column] - means[column]
+            details[column] = (levels[column] - means[column]) * (levels[column] != IGNORED)
         start += width
-    for index, number in enumerate(fitter.numbers[: _sample(fitter, size)]):
+    for index, number in enumerate(numbers):
         rest, column = divmod(number, width)
         rest, k = divmod(rest, current.shape[2])
         i, j = divmod(rest, current.shape[1])
@@ -108,13 +120,14 @@ def fit_dpcm(fitter: Fitter, current: Pass, work: Workspace, grid: Grid, step: i
         for tap in range(grid.taps):
             fitter.rows[tap, index] = work.details[np.uint64(pos + work.taps[tap])]
         fitter.rows[grid.taps, index] = work.details[pos]
-    return _fit(fitter, work.weights[: grid.taps], size, step, _DETAIL_NOISE * (step**2 - 1) / 12)
+    noise = _DETAIL_NOISE * (step**2 - 1) / 12
+    return _fit(fitter, work.weights[: grid.taps], len(numbers), size, step, noise)
 
 
 @reordering_kernel
-def _fit(fitter: Fitter, weights: Reals, size: int, step: int, noise: float) -> int:
+def _fit(fitter: Fitter, weights: Reals, samples: int, size: int, step: int, noise: float) -> int:
     """Iteratively reweighted least squares: a residual costs about its logarithm in bits."""
-    count, samples = len(weights), min(size, len(fitter.numbers))
+    count = len(weights)
     importance, weighted = fitter.scratch[0, :samples], fitter.scratch[1, :samples]
     rows, equations, power = fitter.rows, fitter.equations, 0.0
     clear(weights)

@@ -27,6 +27,8 @@ NEIGHBOURS = np.array(
     ]
 )
 MAX_WEIGHTS = len(NEIGHBOURS)
+# In an encoder, the level of a sample that may come back as anything. It takes its prediction.
+IGNORED = -1
 # Numba would compile a callee anew for a literal.
 ZERO, SPLIT, MERGE = cast(int, np.int64(0)), cast(bool, np.False_), cast(bool, np.True_)
 _MAX_PASSES = TILE_SAMPLES.bit_length() + AXES

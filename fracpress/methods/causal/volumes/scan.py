@@ -18,7 +18,7 @@ from fracpress.entropy.range_coder import Coder
 from fracpress.methods.causal.signals.open_loop import code_residual, new_residual_cdfs
 from fracpress.methods.causal.volumes.bitstream import AXES, Reals, new_field_counters
 from fracpress.methods.causal.volumes.interpolation import clear
-from fracpress.methods.causal.volumes.passes import NEIGHBOURS, REACH, Pass, Workspace
+from fracpress.methods.causal.volumes.passes import IGNORED, NEIGHBOURS, REACH, Pass, Workspace
 
 # For the activity along each axis, the step, the predicted detail, the slope and the level.
 _FIRST_SCALE_WEIGHTS = (1 / 8,) * AXES + (1 / 64, 1 / 8, 1 / 16, 1 / 1024)
@@ -128,7 +128,7 @@ def scan(
                 scale += models.scale_weights[feature] * features[feature]
 
             centre, index = np.rint(mean), 0
-            if not coder.decoding:
+            if not coder.decoding and levels[number] != IGNORED:
                 index = _quantise(levels[number] - int(centre), step, dead_zone)
             # Residuals lean towards the fraction that rounding dropped, or else towards the detail.
             skew = mean - centre if step == 1 else clamp(detail * inverse, -0.5, 0.5)
