@@ -77,7 +77,13 @@ def test_a_fresh_file_decodes_as_in_the_library(decode, name):
 def test_the_start_of_a_photo_decodes_as_in_the_library(decode, monkeypatch, max_untiled_pixels):
     monkeypatch.setattr(encoder, "_MAX_UNTILED_PIXELS", max_untiled_pixels)
     file, shown = fracpress.encode(photo(40, 600), quality=75, method="lifsw"), 0
-    for size in [*range(0, 40), *range(40, 260, 3), *range(260, len(file), 97), len(file) - 1, len(file)]:
+    for size in [
+        *range(40),
+        *range(40, 260, 3),
+        *range(260, len(file), 97),
+        len(file) - 1,
+        len(file),
+    ]:
         try:
             expected = fracpress.decode(file[:size], partial=True)
         except DamagedInputError:
