@@ -45,7 +45,8 @@ _BYTE_PRODUCTS = _Instruction(
     ),
 )
 _ADD_QUAD_PRODUCTS = _Instruction(
-    ("int32", "int32", "int8", "int8"),
+    # LLVM before 22 knows only this signature, and later ones still read it.
+    ("int32", "int32", "int32", "int32"),
     (
         ("+avx512vnni", "llvm.x86.avx512.vpdpbusd.512", 16),
         ("+avxvnni", "llvm.x86.avx512.vpdpbusd.256", 8),
