@@ -29,6 +29,8 @@ const DTYPES = [
 ];
 // WebAssembly's memory never shrinks, so a decoder that has grown beyond this is dropped.
 const MAX_KEPT_MEMORY = 2 ** 27;
+// Of 64 KiB each: room for the stack and the built-in models.
+const FIRST_PAGES = 16;
 const MAX_SIZE = 2 ** 32 - 1;
 
 export class FracError extends Error {
@@ -74,7 +76,15 @@ function checked(response) {
   return response;
 }
 
-const compiled = () => resource("fracpress.wasm", (bytes) => WebAssembly.compile(bytes));
+/** The decoder's module, and the fastest of the kernels inside it that this engine can run. */
+function compiled() {
+  return resource("fracpress.wasm", async (bytes) => {
+    const main = await WebAssembly.compile(bytes);
+    const kernels = WebAssembly.Module.customSections(main, "kernel");
+    const kernel = kernels.find((each) => WebAssembly.validate(each)) ?? kernels[0];
+    return { main, kernel: await WebAssembly.compile(kernel) };
+  });
+}
 
 /** An instance of fracpress.wasm. wasm.c has the other side of its imports and exports. */
 class Decoder {
@@ -82,6 +92,7 @@ class Decoder {
   static idle;
   /** @type {any} */
   #exports;
+  #memory = new WebAssembly.Memory({ initial: FIRST_PAGES });
   /** @type {Decoded} */
   #result = {
     kind: "signal",
@@ -98,8 +109,11 @@ class Decoder {
     Decoder.idle = undefined;
     if (idle) return idle;
     const decoder = new Decoder();
-    const instance = await WebAssembly.instantiate(await compiled(), { host: decoder.#host() });
-    decoder.#exports = instance.exports;
+    const { main, kernel } = await compiled();
+    const env = { memory: decoder.#memory };
+    const { exports } = await WebAssembly.instantiate(kernel, { env });
+    const imports = { env, kernel: exports, host: decoder.#host() };
+    decoder.#exports = (await WebAssembly.instantiate(main, imports)).exports;
     return decoder;
   }
 
@@ -117,7 +131,7 @@ class Decoder {
       original: undefined,
       attachments: new Map(),
     };
-    if (this.#exports.memory.buffer.byteLength <= MAX_KEPT_MEMORY) Decoder.idle = this;
+    if (this.#memory.buffer.byteLength <= MAX_KEPT_MEMORY) Decoder.idle = this;
     return result;
   }
 
@@ -135,12 +149,12 @@ class Decoder {
 
   /** @param {number} start @param {number} size */
   #view(start, size) {
-    return new Uint8Array(this.#exports.memory.buffer, start >>> 0, size >>> 0);
+    return new Uint8Array(this.#memory.buffer, start >>> 0, size >>> 0);
   }
 
   /** @param {number} start */
   #text(start) {
-    const rest = new Uint8Array(this.#exports.memory.buffer, start);
+    const rest = new Uint8Array(this.#memory.buffer, start);
     return new TextDecoder().decode(rest.subarray(0, rest.indexOf(0)));
   }
 

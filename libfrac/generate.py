@@ -11,6 +11,8 @@ import argparse
 import subprocess
 import sys
 import tempfile
+from collections.abc import Sequence
+from fnmatch import fnmatch
 from pathlib import Path
 from typing import Any
 
@@ -22,15 +24,23 @@ from fracpress.bitstream.byte_io import sized, varint
 FOLDER = Path(__file__).parent
 TRAINED = FOLDER.parent / "fracpress" / "models"
 WASM = "fracpress.wasm"
-# What the default effort needs for a photo and for a signal. The others are fetched on demand.
+# What a photo at the default effort needs. The others are fetched on demand.
 BUILT_IN = ("multipass_medium", "priors_1")
 
 _ARRAY_DIMENSIONS = 5
-_WASM_FLAGS = (
-    *("--target=wasm32-wasi", "-mexec-model=reactor", "-msimd128"),
-    *("-std=c11", "-ffp-contract=off", "-Os", "-flto", "-s"),
-    "-Wl,-z,stack-size=262144",
+_CUSTOM_SECTION = b"\0"
+_COMPILER = (sys.executable, "-m", "ziglang", "cc", "--target=wasm32-wasi", "-msimd128")
+_COMPILE_FLAGS = ("-std=c11", "-ffp-contract=off", "-c")
+_LINK_FLAGS = ("-Os", "-s", "-Wl,--import-memory")
+# These take a photo's time, and are built for speed. The others are built for size.
+_FAST_SOURCES = ("byte_layer", "models", "multipass*", "network", "planes", "wavelet")
+# Stacks start at the bottom of the shared memory, so a kernel's lies in the far end of the other.
+_MAIN_FLAGS = ("-mexec-model=reactor", "-Wl,-z,stack-size=262144")
+_KERNEL_FLAGS = (
+    *("-nostdlib", "-Wl,--no-entry", "-Wl,-z,stack-size=4096"),
+    "-Wl,--export=frac_run_byte_group",
 )
+_KERNEL_SOURCE = FOLDER / "src" / "coefficients" / "byte_layer.c"
 
 
 def model_files() -> dict[str, bytes]:
@@ -39,18 +49,32 @@ def model_files() -> dict[str, bytes]:
 
 
 def compile_wasm(models: dict[str, bytes]) -> bytes:
-    sources = [*sorted(FOLDER.glob("src/**/*.c")), FOLDER / "wasm.c"]
+    """Each build of the networks' kernel is a module in a custom section, the fastest first.
+
+    An engine without relaxed SIMD, such as Node 20, refuses any module that holds some.
+    """
+    sources = sorted({*FOLDER.glob("src/**/*.c"), FOLDER / "wasm.c"} - {_KERNEL_SOURCE})
     built_in = b"".join(models[f"models/{name}.bin"] for name in BUILT_IN)
     with tempfile.TemporaryDirectory() as name:
-        Path(name, "models.inc").write_text("".join(f"{byte}," for byte in built_in))
-        paths = [path.relative_to(FOLDER).as_posix() for path in sources]
-        output = Path(name, WASM)
+        scratch = Path(name)
+        (scratch / "models.inc").write_text("".join(f"{byte}," for byte in built_in))
+        module = _link(scratch, sources, ["-I", name], _MAIN_FLAGS)
+        for features in (["-mrelaxed-simd"], []):
+            kernel = _link(scratch, [_KERNEL_SOURCE], features, _KERNEL_FLAGS)
+            module += _CUSTOM_SECTION + sized([sized([b"kernel"]) + kernel])
+    return module
+
+
+def _link(scratch: Path, sources: list[Path], flags: list[str], linking: Sequence[str]) -> bytes:
+    objects = [scratch / f"{source.stem}.o" for source in sources]
+    for source, target in zip(sources, objects, strict=True):
+        is_fast = any(fnmatch(source.stem, pattern) for pattern in _FAST_SOURCES)
+        level = "-O2" if is_fast else "-Os"
         subprocess.run(
-            [sys.executable, "-m", "ziglang", "cc", *_WASM_FLAGS, "-I", name, "-o", output, *paths],
-            cwd=FOLDER,
-            check=True,
+            [*_COMPILER, *_COMPILE_FLAGS, *flags, level, "-o", target, source], check=True
         )
-        return output.read_bytes()
+    subprocess.run([*_COMPILER, *_LINK_FLAGS, *linking, "-o", scratch / WASM, *objects], check=True)
+    return (scratch / WASM).read_bytes()
 
 
 def _pack_model(path: Path) -> bytes:

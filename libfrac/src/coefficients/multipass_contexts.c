@@ -54,7 +54,7 @@ void frac_start_level(Context *ctx, LevelState *level) {
     level->room = NEW(ctx, float, size + level->pitch);
     for (int i = 0; i < imin(level->low.count - 1, 2); i++)
         level->slopes[i] = NEW(ctx, float, size);
-    const int most = size / PHASES;
+    const int most = size / PHASES + 1;
     level->pass = (Pass){0, NEW(ctx, int, most), NEW(ctx, Outputs, most), NEW(ctx, int32_t, most)};
 }
 

@@ -5,21 +5,18 @@
 #define FRAC_MULTIPASS_MODEL_H
 
 #include "../context.h"
+#include "byte_layer.h"
 
 // The first two pairs are for the two quantisers, and the signs are for an index of 1 and of more.
-enum { OUTPUT_NONZERO = 0, OUTPUT_TAIL = 2, OUTPUT_NEGATIVE = 4, OUTPUT_MEAN = 6, OUTPUTS = 8 };
-// Features, activations and outputs are below this.
-enum { OUTPUT_VALUES = 128 };
+enum { OUTPUT_NONZERO = 0, OUTPUT_TAIL = 2, OUTPUT_NEGATIVE = 4, OUTPUT_MEAN = 6 };
 // No model is larger.
 enum { MAX_LAYERS = 4, MAX_TAPS = 128, MAX_WIDTH = 128 };
 
-// Four features of a position, the first in the lowest byte.
-typedef uint32_t Quad;
-typedef uint8_t Outputs[OUTPUTS];
+typedef uint8_t Outputs[BYTE_GROUP];
 
 typedef struct {
-    int input_count, output_count;
-    const uint16_t *weights;  // Networks x inputs x outputs. Their sums wrap to 16 bits.
+    int quad_count, output_count;
+    const Quad *weights;  // By network, by group of outputs, by quad of inputs, by output.
 } ByteLayer;
 
 typedef struct {
@@ -29,7 +26,8 @@ typedef struct {
     const int32_t *taps, *first_biases, *later_biases, *logistic, *tails, *means, *parity_checks;
 } MultipassModel;
 
-// The positions that are coded together, as indices into any of a level's arrays.
+// The positions that are coded together, as indices into any of a level's arrays. Each list has
+// room for one more.
 typedef struct {
     int count;
     int *positions;

@@ -1,6 +1,6 @@
 #include "network.h"
 
-#include "../simd.h"
+#include "simd.h"
 
 // Keeps the slope of one plane on another near 0 where both are flat.
 static const float SLOPE_DAMPING = 6;
@@ -22,12 +22,35 @@ Layer frac_new_layer(Context *ctx, Array weights, const bool *is_used, int lowes
     return layer;
 }
 
+// A group's sums: its biases plus the weighted inputs, wrapped to 32 bits.
+static void sum_products(int32_t *restrict sums, const int32_t *biases, const int16_t *weights,
+                         const int16_t *inputs, int count) {
+#ifdef FRAC_SIMD
+    U32x4 totals[OUTPUT_GROUP / 4];
+    for (int k = 0; k < COUNT_OF(totals); k++) totals[k] = load_vector(biases + 4 * k);
+    for (int i = 0; i < count; i += 2, weights += 2 * OUTPUT_GROUP) {
+        const U32x4 pair = broadcast(inputs + i);
+        for (int k = 0; k < COUNT_OF(totals); k++)
+            totals[k] += pair_products(pair, load_vector(weights + 8 * k));
+    }
+    memcpy(sums, totals, sizeof totals);
+#else
+    memcpy(sums, biases, OUTPUT_GROUP * sizeof *sums);
+    for (int i = 0; i < count; i += 2, weights += 2 * OUTPUT_GROUP) {
+        for (int k = 0; k < OUTPUT_GROUP; k++) {
+            const int products = inputs[i] * weights[2 * k] + inputs[i + 1] * weights[2 * k + 1];
+            sums[k] = (int32_t)((uint32_t)sums[k] + (uint32_t)products);
+        }
+    }
+#endif
+}
+
 void frac_run_layer(const Layer *layer, const int32_t *biases, const int16_t *inputs,
                     int16_t *outputs) {
     for (int group = 0; group < layer->output_count; group += OUTPUT_GROUP) {
         int32_t sums[OUTPUT_GROUP];
         const int16_t *weights = layer->weights + (ptrdiff_t)group * layer->input_count;
-        sum_pair_products(sums, biases + group, weights, inputs, layer->input_count);
+        sum_products(sums, biases + group, weights, inputs, layer->input_count);
         for (int i = 0; i < OUTPUT_GROUP; i++) {
             outputs[group + i] =
                 (int16_t)iclip(sums[i] >> FRACTION_BITS, layer->lowest, layer->highest);
