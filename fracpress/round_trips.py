@@ -2,14 +2,15 @@
 
 import functools
 import math
-from collections.abc import Callable
+import time
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.protocol import Workload
-from fracpress.backend.runtime import Runtime
+from fracpress.backend.runtime import Runtime, Stopwatch
 from fracpress.decoder import decode_parsed, parse_file
 from fracpress.encoder.pipeline import encode_media
 from fracpress.limits import Limits
@@ -30,6 +31,15 @@ class RoundTrip(NamedTuple):
 
 def decode(file: bytes, runtime: Runtime) -> NDArray[Any]:
     return decode_parsed(parse_file(file, Limits()), DecodeOptions(), Limits(), runtime).samples
+
+
+def time_on_one_core(round_trips: Sequence[RoundTrip]) -> tuple[Stopwatch, Stopwatch]:
+    """Encoding and decoding, in processor time, after a first run that loads the kernels."""
+    decode(round_trips[0].encode(Runtime()), Runtime())
+    encoding, decoding = (Stopwatch(Runtime(), time.process_time) for _ in range(2))
+    for round_trip in round_trips:
+        decoding.run(functools.partial(decode, encoding.run(round_trip.encode)))
+    return encoding, decoding
 
 
 def photo(side: int) -> Media:

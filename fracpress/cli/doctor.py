@@ -1,6 +1,7 @@
 """`fracpress doctor`: decodes the golden files, and compares round trips on the CPU and GPU."""
 
 import functools
+import json
 import platform
 from collections.abc import Iterator
 from dataclasses import replace
@@ -14,13 +15,16 @@ from fracpress.backend.protocol import CPU, DeviceError
 from fracpress.backend.runtime import Runtime, Stopwatch
 from fracpress.errors import FracpressError
 from fracpress.options import EncodeOptions
-from fracpress.round_trips import RoundTrip, decode, photo, recording
+from fracpress.round_trips import RoundTrip, decode, photo, recording, time_on_one_core
 
 SIDE = 768
+# Of the photo on which the device's share is measured: 3.15 MP.
+LARGE_SIDE = 1776
 # Large enough to reach every stage, so that no compiler is timed.
 _WARM_UP_SIDE = 256
 # The backends' searches may decide near ties differently, which moves a size by less than this.
 _SIZE_TOLERANCE = 0.02
+_WHOLE = "whole round trips"
 
 # Whether something holds, and what.
 Check = tuple[bool, str]
@@ -38,26 +42,58 @@ def round_trips(side: int) -> list[RoundTrip]:
     ]
 
 
-def check_machine() -> bool:
-    packages = (f"{name} {version(name)}" for name in ("numpy", "numba"))
-    echo(f"Python {platform.python_version()} on {platform.machine()}, {', '.join(packages)}")
+def check_machine(as_json: bool = False) -> bool:
+    """The text comes line by line, since the checks take a while."""
+
+    def say(line: str) -> None:
+        if not as_json:
+            echo(line)
+
+    versions = {name: version(name) for name in ("numpy", "numba")}
+    packages = ", ".join(map(" ".join, versions.items()))
+    say(f"Python {platform.python_version()} on {platform.machine()}, {packages}")
     chosen = make_runtime()
-    always = replace(chosen.backend, prefers_cpu=CPU.prefers_cpu)
-    chosen = replace(chosen, backend=always, on_fallback=_refuse_fallback)
-    runtimes = {"CPU": replace(chosen, backend=CPU)}
+    runtimes, gpu, reason = {"CPU": replace(chosen, backend=CPU)}, None, None
     if device := chosen.backend.device:
-        echo(f"GPU: {device.model()}, of which {device.memory_bytes / 2**20:,.0f} MiB may be used")
-        runtimes["GPU"] = chosen
+        gpu = {"model": device.model(), "memory_bytes": device.memory_bytes}
+        say(f"GPU: {device.model()}, of which {device.memory_bytes / 2**20:,.0f} MiB may be used")
+        always = replace(chosen.backend, prefers_cpu=CPU.prefers_cpu)
+        runtimes["GPU"] = replace(chosen, backend=always, on_fallback=_refuse_fallback)
     else:
-        echo(f"No GPU, because {chosen.backend.fallback_reason or 'FRACPRESS_DEVICE is cpu'}.")
+        reason = chosen.backend.fallback_reason or "FRACPRESS_DEVICE is cpu"
+        say(f"No GPU, because {reason}.")
 
     watches = {name: Stopwatch(runtime) for name, runtime in runtimes.items()}
-    healthy = True
+    checks = []
     for holds, claim in _checks(runtimes, watches):
-        echo(f"{'ok' if holds else 'FAILED':7}{claim}")
-        healthy &= holds
-    _print_times(watches["CPU"], watches.get("GPU"))
+        say(f"{'ok' if holds else 'FAILED':7}{claim}")
+        checks.append({"ok": holds, "claim": claim})
+    seconds = {name: {**watch.stages, _WHOLE: watch.total} for name, watch in watches.items()}
+    say("\n".join(_table(seconds["CPU"], seconds.get("GPU", {}))))
+    share = _device_share()
+    say(
+        f"\nOf one core's time for a photo of {LARGE_SIDE**2 / 1e6:.1f} MP, a GPU takes over "
+        f"{share['encode']:.1%} of encoding and {share['decode']:.1%} of decoding."
+    )
+    healthy = all(check["ok"] for check in checks)
+    if as_json:
+        report = {
+            "ok": healthy,
+            "versions": {"python": platform.python_version(), **versions},
+            "gpu": gpu,
+            "fallback_reason": reason,
+            "checks": checks,
+            "seconds": {name.lower(): stages for name, stages in seconds.items()},
+            "device_share": share,
+        }
+        echo(json.dumps(report, indent=2))
     return healthy
+
+
+def _device_share() -> dict[str, float]:
+    round_trip = RoundTrip(photo(LARGE_SIDE), EncodeOptions(quality=75))
+    encoding, decoding = time_on_one_core([round_trip])
+    return {"encode": round(encoding.share, 4), "decode": round(decoding.share, 4)}
 
 
 def _checks(runtimes: dict[str, Runtime], watches: dict[str, Stopwatch]) -> Iterator[Check]:
@@ -86,16 +122,11 @@ def _compare(round_trip: RoundTrip, watches: list[Stopwatch]) -> Check:
     return alike, claim
 
 
-def _print_times(cpu: Stopwatch, gpu: Stopwatch | None) -> None:
-    echo(f"\n{'Milliseconds':20}{'One core':>10}" + (f"{'GPU':>10}{'Speed-up':>10}" if gpu else ""))
-    on_gpu = {**gpu.stages, "whole round trips": gpu.total} if gpu else {}
-    for stage, seconds in {**cpu.stages, "whole round trips": cpu.total}.items():
-        line = f"{stage:20}{1000 * seconds:10.1f}"
-        if stage in on_gpu:
-            line += f"{1000 * on_gpu[stage]:10.1f}{seconds / on_gpu[stage]:9.1f}x"
-        echo(line)
-    echo(f"\nThe stages take {cpu.share:.0%} of the CPU's time here, so no GPU can gain ", nl=False)
-    echo(f"more than {1 / (1 - cpu.share):.1f}x.")
+def _table(cpu: dict[str, float], gpu: dict[str, float]) -> Iterator[str]:
+    yield f"\n{'Milliseconds':20}{'One core':>10}" + (f"{'GPU':>10}{'Speed-up':>10}" if gpu else "")
+    for stage, seconds in cpu.items():
+        there = f"{1000 * gpu[stage]:10.1f}{seconds / gpu[stage]:9.1f}x" if stage in gpu else ""
+        yield f"{stage:20}{1000 * seconds:10.1f}{there}"
 
 
 def _refuse_fallback(reason: str) -> None:

@@ -182,11 +182,11 @@ def compile() -> None:
     compile_kernels(make_runtime())
 
 
-def doctor() -> None:
+def doctor(as_json: AsJson = False) -> None:
     """Check this machine: decode the golden files, and compare its GPU with its CPU."""
     from fracpress.cli.doctor import check_machine
 
-    if not check_machine():
+    if not check_machine(as_json):
         raise typer.Exit(FAILED)
 
 

@@ -38,6 +38,8 @@ class FarValues(NamedTuple):
 
 def far_values(values: NDArray[Any]) -> FarValues:
     """The few values at the ends of the range that a wide gap parts from all the others."""
+    if values.dtype == np.uint8 and _leaves_no_gap(values):
+        return FarValues([], [])
     levels, counts = _levels(values)
     points = levels.astype(np.float64).tolist()
     # No cut leaves a narrower range than this, so most gaps are too small to be worth a look.
@@ -58,6 +60,12 @@ def far_values(values: NDArray[Any]) -> FarValues:
         is_fill = counts[index] > 1 or not low - reach <= points[index] <= high + reach
         (far.fills if is_fill else far.strays).append(levels[index])
     return far
+
+
+def _leaves_no_gap(values: NDArray[np.uint8]) -> bool:
+    """Whether a sample shows a range so wide that a byte has no room for a wider gap beside it."""
+    inner = np.bincount(_subsample(values, _MIN_SAMPLED)).nonzero()[0][_MAX_FILLS:-_MAX_FILLS]
+    return bool(len(inner) and max(inner[0], 255 - inner[-1]) <= inner[-1] - inner[0])
 
 
 def _levels(values: NDArray[Any]) -> tuple[NDArray[Any], list[int]]:

@@ -7,6 +7,8 @@
 #include "bands.cuh"
 
 constexpr int TILE_THREADS = 256;
+// Limits the registers, so that a multiprocessor has a second tile to run while one waits.
+#define TWO_TILES __launch_bounds__(TILE_THREADS, 2)
 constexpr int PHASES = 4, FLAG_NETWORK = PHASES, LEVEL_KINDS = 4, CONDITIONS = 4 * LEVEL_KINDS;
 // A block of coefficients has this side. No tap reaches further.
 constexpr int SIDE = 8, FIRST_ROW = SIDE + 1;
@@ -335,13 +337,12 @@ struct Tile {
     }
 };
 
-// `coder` finds a plane's masking and says whether it is coded. For a pass, it leaves the flags
-// or the signed multiples in `tile.coded`. The tile ends at a pass for which its words have run out.
+// `coder` finds a plane's masking, and after a barrier says whether it is coded. For a pass, it leaves
+// the flags or the signed multiples in `tile.coded`. The tile ends at a pass that runs out of words.
 template <class Coder> __device__ void code_level(const Tile& tile, Coder& coder) {
     for (int plane = 0; plane < tile.level.planes; plane++) {
         if (!coder.codes_plane(plane)) continue;
         tile.start_plane(plane);
-        __syncthreads();  // The plane's features are there.
         for (int band = 0; band < DETAILS; band++) {
             for (int pass = 0; pass < 2 * PHASES; pass++) {
                 const int phase = pass % PHASES;
@@ -359,7 +360,6 @@ template <class Coder> __device__ void code_level(const Tile& tile, Coder& coder
                 __syncthreads();  // The next pass may read these features.
             }
             tile.end_band();
-            __syncthreads();  // So may the next band.
         }
     }
 }

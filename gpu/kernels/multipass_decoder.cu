@@ -82,7 +82,7 @@ struct Decoder {
     }
 };
 
-extern "C" __global__ void decode_level(
+extern "C" TWO_TILES __global__ void decode_level(
     Model model, LevelSteps steps, Bands level, Bands parents, Workspace work, Parts parts
 ) {
     const Tile tile(model, steps, level, parents, work);

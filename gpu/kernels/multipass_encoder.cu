@@ -246,7 +246,7 @@ extern "C" __global__ void quantise_lowpass(
 }
 
 // `scale` takes the coefficients, less their prediction, to units.
-extern "C" __global__ void encode_level(
+extern "C" TWO_TILES __global__ void encode_level(
     Model model, LevelSteps steps, Bands level, Bands parents, Workspace work, Bands coefficients,
     Bands prediction, float scale, Rates rates, Objective objective, Search all, Symbols symbols
 ) {

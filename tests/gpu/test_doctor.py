@@ -1,3 +1,4 @@
+import json
 import re
 
 import pytest
@@ -29,11 +30,12 @@ def run_doctor(monkeypatch):
     name = min(name for name in hashes if "lifsm" in name and name.endswith(".frac"))
     monkeypatch.setattr(golden, "hashes", lambda: {name: hashes[name]})
     monkeypatch.setattr(doctor, "_WARM_UP_SIDE", 8)
+    monkeypatch.setattr(doctor, "LARGE_SIDE", 128)
 
-    def run(backend, status=0, side=32):
+    def run(backend, *flags, status=0, side=32):
         monkeypatch.setattr(doctor, "SIDE", side)
         monkeypatch.setattr(config, "select_backend", lambda *_: backend)
-        return fracpress_command("doctor", status=status).output
+        return fracpress_command("doctor", *flags, status=status).output
 
     return run
 
@@ -49,7 +51,14 @@ def test_without_a_device_it_says_why_and_what_one_could_gain(run_doctor):
     report = run_doctor(Backend("cpu", CPU.xp, fallback_reason="there is no NVIDIA driver"))
     assert "No GPU, because there is no NVIDIA driver." in report
     assert "ok     the CPU decodes" in report
-    assert re.search(r"no GPU can gain more than \d+\.\dx", report)
+    assert re.search(r"a GPU takes over \d+\.\d% of encoding", report)
+
+
+def test_the_json_has_the_share_of_the_time_that_a_device_takes_over(run_doctor):
+    report = json.loads(run_doctor(CPU, "--json"))
+    assert (report["ok"], report["gpu"], len(report["checks"])) == (True, None, 6)
+    assert report["device_share"].keys() == {"encode", "decode"}
+    assert all(0 < share < 1 for share in report["device_share"].values())
 
 
 def test_a_device_that_computes_wrongly_fails(run_doctor):

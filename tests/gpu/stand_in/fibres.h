@@ -11,7 +11,7 @@
 static Dimension blockIdx, blockDim, threadIdx;
 static Kernel kernel;
 static void** arguments;
-static struct Counts { long long multiply_adds, barriers, votes; } counts;
+static struct Counts { long long multiply_adds, lanes, barriers, votes; } counts;
 
 inline int __dp4a(int a, int b, int sum) { return counts.multiply_adds++, sum + dot_of_bytes(a, b); }
 
@@ -64,6 +64,7 @@ inline const char* run_block() {
         for (; voters; counts.votes++) {
             if (voters != expected) return "has a vote that not just the threads of its mask reach";
             const unsigned mask = voters;
+            counts.lanes = __popc(mask);
             were_ayes = ayes, ayes = voters = 0;
             for (threadIdx.x = 0; threadIdx.x < WARP; threadIdx.x++)
                 if (mask >> threadIdx.x & 1) step();
@@ -88,8 +89,8 @@ extern "C" [[gnu::visibility("default")]] const char* launch(
         counts = {};
         if (const char* fault = run_block()) return fault;
         work[0] += counts.multiply_adds;
-        if (counts.barriers + counts.votes > work[1] + work[2])
-            work[1] = counts.barriers, work[2] = counts.votes, work[3] = counts.multiply_adds;
+        if (counts.barriers + counts.votes > work[2] + work[3])
+            work[1] = counts.lanes, work[2] = counts.barriers, work[3] = counts.votes, work[4] = counts.multiply_adds;
     }
     return nullptr;
 }

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 FOLDER = Path(__file__).parent
-_KERNEL = re.compile(r'extern "C" __global__ void (\w+)\(([^)]*)\)')
+_KERNEL = re.compile(r"__global__ void (\w+)\(([^)]*)\)")
 # A struct that is passed to a kernel has its fields first, before a blank line or its end.
 _STRUCT = re.compile(r"^struct (\w+) \{\n((?:    .*\n)+)", re.MULTILINE)
 _DECLARATION = re.compile(r"(?:const )?([\w ]*?\w)([ *]+\w+(?:\[.*\])?(?:, \*?\w+)*)")
@@ -46,10 +46,12 @@ class Launch(NamedTuple):
 
 
 class Work(NamedTuple):
-    """Of a launch. The last three are those of the block that took most steps."""
+    """Of a launch. The last four are those of the block that took most steps."""
 
-    array_bytes: int
+    array_bytes: list
     multiply_adds: int
+    # The threads that take part in a vote.
+    lanes: int
     barriers: int
     votes: int
     block_multiply_adds: int
@@ -87,13 +89,13 @@ class Library:
     def launch(self, name, blocks, threads, given):
         buffers = [ctypes.create_string_buffer(argument) for argument in given.arguments]
         addresses = (ctypes.c_void_p * len(buffers))(*map(ctypes.addressof, buffers))
-        counts, number = (ctypes.c_longlong * 4)(), kernels_in(self.source).index(name)
+        counts, number = (ctypes.c_longlong * 5)(), kernels_in(self.source).index(name)
         with self._lock:
             if fault := self._launch(number, blocks, threads, addresses, counts):
                 raise LaunchError(f"{name} {fault.decode()}")
         if not all(_is_intact(array) for array, _, _ in given.arrays):
             raise LaunchError(f"{name} wrote outside an array")
-        return Work(sum(array.nbytes for array, _, _ in given.arrays), *counts)
+        return Work([array.nbytes for array, _, _ in given.arrays], *counts)
 
 
 def checked(source, name, arguments, pointed_to):
