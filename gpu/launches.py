@@ -3,7 +3,6 @@
 Each gives the CPU's bits, except that in the searches rounding may decide a near tie otherwise.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -16,25 +15,38 @@ from fracpress.methods.causal.signals import lag_search
 from fracpress.methods.causal.signals.lag_search import TILE
 from fracpress.methods.lifsm import block_matching, collage, deblock
 from fracpress.methods.lifsm.block_matching import DomainSet, MatchRules
-from fracpress.methods.lifsm.collage import MAP, Maps
+from fracpress.methods.lifsm.collage import MAP, BoundMaps, Maps
 from fracpress.methods.lifsm.deblock import WEIGHTS, DeblockInput
 from fracpress.methods.lifsw import decoder as lifsw_decoder
 from fracpress.methods.lifsw import encoder as lifsw_encoder
 from fracpress.methods.lifsw import map_search
 from fracpress.transforms import cascade, fractal_haar
+from fracpress.transforms import planes as colour
+from fracpress.transforms.cascade import Layers
 from fracpress.transforms.fractal_haar import ROOT_HALF
-from gpu import distortion
+from gpu import distortion, planes
 from gpu.kernel import Kernel
 from gpu.lifsw import maps as subtree_maps
 from gpu.lifsw import multipass, transform
 
-_PRODUCT = Kernel("block_transform", "ordered_product")
+_SCALE, _PRODUCT = Kernel("block_transform", "scale"), Kernel("block_transform", "ordered_product")
 _INVERSE_HAAR = Kernel("block_transform", "inverse_haar_step")
 _SUM_ROWS, _SUM_COLUMNS = Kernel("collage", "sum_rows"), Kernel("collage", "sum_columns")
-_APPLY_MAPS = Kernel("collage", "apply_maps")
+_APPLY_MAPS, _LABEL = Kernel("collage", "apply_maps"), Kernel("collage", "label_ranges")
 _FILTER_TERMS, _FILTER = Kernel("deblock", "filter_terms"), Kernel("deblock", "filter_window")
 _GATHER, _BEST_GAINS = Kernel("search", "gather_domains"), Kernel("search", "best_gains")
 _LARGEST, _BEST_LAGS = Kernel("search", "largest_magnitudes"), Kernel("search", "best_lags")
+
+
+def dequantise(layers: Layers, step: float, backend: Backend) -> list[DeviceArray]:
+    """Edited values may be too small for CuPy to convert, so the host converts those."""
+    packed = cascade.pack(layers)
+    if packed.dtype.kind == "f":
+        values = backend.upload(packed.astype(np.float32))
+    else:
+        values = backend.upload(packed).astype(np.float32)
+    _SCALE(backend, values.size, values, values.size, float(step))
+    return cascade.unpack(values, [layer.shape for layer in layers])
 
 
 def ordered_product(matrix: NDArray[Any], columns: DeviceArray, backend: Backend) -> DeviceArray:
@@ -65,16 +77,18 @@ def integral_image(plane: DeviceArray, sums: DeviceArray, centred: bool, backend
     _SUM_COLUMNS(backend, width, running, sums, height, width)
 
 
-def bind_maps(
-    maps: Maps, centred: bool, shape: tuple[int, int], backend: Backend
-) -> Callable[[DeviceArray, DeviceArray], None]:
+def bind_maps(maps: Maps, centred: bool, shape: tuple[int, int], backend: Backend) -> BoundMaps:
     """The maps stay on the device, for any number of passes."""
     rows = np.minimum(maps["height"], shape[0] - maps["top"])
     columns = np.minimum(maps["width"], shape[1] - maps["left"])
     firsts = np.append(0, np.cumsum(rows * columns))
     records = np.ascontiguousarray(maps).view(np.uint8).reshape(-1, MAP.itemsize)
-    resident = backend.upload(records), backend.upload(firsts), len(maps), shape[1], centred
-    return lambda sums, plane: _APPLY_MAPS(backend, int(firsts[-1]), sums, plane, *resident)
+    resident = backend.upload(records), backend.upload(firsts), len(maps), shape[1]
+    threads = int(firsts[-1])
+    return BoundMaps(
+        lambda sums, plane: _APPLY_MAPS(backend, threads, sums, plane, *resident, centred),
+        lambda first, range_ids: _LABEL(backend, threads, first, range_ids, *resident),
+    )
 
 
 def filter_window(source: DeblockInput, taps: DeviceArray, backend: Backend) -> DeviceArray:
@@ -137,6 +151,9 @@ IMPLEMENTATIONS: dict[Any, Any] = {
     meters.picture_errors: distortion.picture_errors,
     meters.picture_effects: distortion.picture_effects,
     meters.scorer: distortion.scorer,
+    colour.planes_of: planes.to_planes,
+    colour.samples_of: planes.to_samples,
+    cascade.dequantise: dequantise,
     cascade.ordered_product: ordered_product,
     fractal_haar.inverse_haar_step: inverse_haar_step,
     block_matching.match_pools: match_pools,

@@ -8,6 +8,7 @@ from fracpress.backend.protocol import DeviceArray
 from fracpress.backend.runtime import Runtime
 from fracpress.samples import SampleFormat, Samples, Source, is_raster
 from fracpress.transforms.planes import PlaneMap
+from fracpress.transforms.wavelet import Area
 from gpu.kernel import Kernel
 from gpu.transfers import resident, upload_all
 
@@ -19,15 +20,16 @@ def raster(samples: DeviceArray) -> tuple[DeviceArray, int]:
     return samples.reshape(-1).view(np.uint8), samples.itemsize
 
 
-def to_planes(plane_map: PlaneMap, source: Source, runtime: Runtime) -> DeviceArray:
+def to_planes(plane_map: PlaneMap, source: Source, area: Area, runtime: Runtime) -> DeviceArray:
     """The host converts the dtypes that no photo has."""
-    backend, fmt = runtime.backend, source.fmt
+    backend, part = runtime.backend, source.samples[area]
+    fmt = source.fmt.with_size(*part.shape[:2])
     if not is_raster(fmt):
-        return backend.upload(plane_map.to_planes(source.samples, fmt, runtime))
+        return backend.upload(plane_map.to_planes(part, fmt, runtime))
     planes = backend.xp.empty((fmt.channels, fmt.height, fmt.width), np.float32)
     tables = _tables(plane_map, fmt, plane_map.forward_matrix(fmt.channels), runtime)
-    samples, pixels = raster(resident(source.samples, backend)), fmt.height * fmt.width
-    _TO_PLANES(backend, fmt.size, *tables, samples, planes, fmt.channels, pixels)
+    samples = raster(backend.upload(resident(source.samples, backend)[area]))
+    _TO_PLANES(backend, fmt.size, *tables, samples, planes, fmt.channels, fmt.height * fmt.width)
     return planes
 
 
@@ -35,6 +37,7 @@ def to_samples(
     plane_map: PlaneMap, planes: DeviceArray, fmt: SampleFormat, runtime: Runtime
 ) -> DeviceArray | Samples:
     backend = runtime.backend
+    planes = backend.upload(planes)
     if not is_raster(fmt):
         return plane_map.to_samples(backend.download(planes), fmt, runtime)
     samples, pixels = backend.xp.empty(fmt.shape, fmt.dtype), fmt.height * fmt.width

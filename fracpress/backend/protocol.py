@@ -83,9 +83,13 @@ class Backend:
     def on_device(self) -> bool:
         return self.name == "cuda"
 
-    def upload(self, array: NDArray[Any]) -> DeviceArray:
-        """Return `array` on this backend: in C order on a device, and on the CPU as it is."""
-        return self.xp.asarray(array, order="C") if self.on_device else np.asarray(array)
+    def upload(self, array: DeviceArray) -> DeviceArray:
+        """`array` on this backend, wherever it was. On a device it is in C order."""
+        if not self.on_device:
+            return np.asarray(array)
+        if isinstance(array, np.ndarray):
+            return self.xp.asarray(array, order="C")
+        return self.xp.ascontiguousarray(array)
 
     def download(self, array: DeviceArray) -> NDArray[Any]:
         host: NDArray[Any] = self.xp.asnumpy(array) if self.on_device else array

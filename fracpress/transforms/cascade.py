@@ -73,8 +73,14 @@ def layer_shapes(shape: Sequence[int], stages: Sequence[Stage]) -> list[tuple[in
     return [(stages[-1].coarse, planes, rows, columns), *reversed(shapes)]
 
 
+def analyse(planes: DeviceArray, stages: Sequence[Stage], runtime: Runtime) -> Layers:
+    packed = runtime.backend.fetch(analyse_packed(planes, stages, runtime))
+    return unpack(packed, layer_shapes(planes.shape, stages))
+
+
 @protocol.stage("block transform")
-def analyse(planes: NDArray[Any], stages: Sequence[Stage], runtime: Runtime) -> Layers:
+def analyse_packed(planes: DeviceArray, stages: Sequence[Stage], runtime: Runtime) -> DeviceArray:
+    """The layers end to end, on the backend."""
     backend = runtime.backend
     coarse, details = backend.upload(planes)[None], []
     for stage in stages:
@@ -84,23 +90,29 @@ def analyse(planes: NDArray[Any], stages: Sequence[Stage], runtime: Runtime) -> 
         outputs = outputs.reshape(blocks.shape)
         coarse = outputs[: stage.coarse]
         details.append(outputs[stage.coarse :])
-    packed = backend.xp.concatenate([layer.ravel() for layer in (coarse, *reversed(details))])
-    return unpack(backend.download(packed), layer_shapes(planes.shape, stages))
+    return backend.xp.concatenate([layer.ravel() for layer in (coarse, *reversed(details))])
 
 
 @protocol.stage("block transform")
 def synthesise(
-    layers: Layers, stages: Sequence[Stage], size: tuple[int, int], runtime: Runtime
-) -> NDArray[Any]:
+    layers: list[DeviceArray], stages: Sequence[Stage], size: tuple[int, int], runtime: Runtime
+) -> DeviceArray:
     """Undo `analyse` for planes of `size` rows and columns, to the same bits on any backend."""
     backend = runtime.backend
-    coarse, *details = unpack(backend.upload(pack(layers)), [layer.shape for layer in layers])
+    coarse, *details = map(backend.upload, layers)
     for stage, layer in zip(reversed(stages), details, strict=True):
         runtime.checkpoint()
         outputs = backend.xp.concatenate([coarse[..., : layer.shape[2], : layer.shape[3]], layer])
         blocks = stage.basis.inverse(outputs.reshape(len(outputs), -1), backend)
         coarse = unfold(blocks.reshape(outputs.shape), stage.block)
-    return backend.download(coarse[0, :, : size[0], : size[1]])
+    return coarse[0, :, : size[0], : size[1]]
+
+
+@protocol.stage("block transform")
+@dispatched
+def dequantise(layers: Layers, step: float, backend: Backend) -> list[DeviceArray]:
+    """In float32, on the backend. Integers cross to a device as narrow as they are."""
+    return [np.multiply(layer, np.float32(step), dtype=np.float32) for layer in layers]
 
 
 def pack(layers: Layers) -> NDArray[Any]:

@@ -14,10 +14,18 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from fracpress.backend.jit import inline_internal, kernel
+from fracpress.backend.protocol import DeviceArray, dispatched, stage
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.byte_io import ByteReader
 from fracpress.errors import InvalidDataError
-from fracpress.samples import FULL_SCALE, SampleFormat, Samples, has_fixed_scale, round_to_dtype
+from fracpress.samples import (
+    FULL_SCALE,
+    SampleFormat,
+    Samples,
+    Source,
+    has_fixed_scale,
+    round_to_dtype,
+)
 from fracpress.schema import Schema
 
 TANGENT_ONE = 128
@@ -142,6 +150,25 @@ class PlaneMap(Schema):
         for (first, second), tangent in zip(pairs, self.turns, strict=True):
             apply_givens(matrix, first, second, tangent)
         return np.ascontiguousarray(matrix.T, np.float32)
+
+
+@stage("colour")
+@dispatched
+def planes_of(
+    plane_map: PlaneMap, source: Source, area: tuple[slice, slice], runtime: Runtime
+) -> DeviceArray:
+    """`to_planes` of an area, on the backend."""
+    part = source.samples[area]
+    return plane_map.to_planes(part, source.fmt.with_size(*part.shape[:2]), runtime)
+
+
+@stage("colour")
+@dispatched
+def samples_of(
+    plane_map: PlaneMap, planes: DeviceArray, fmt: SampleFormat, runtime: Runtime
+) -> DeviceArray:
+    """`to_samples` of planes on the backend. A device keeps them if `fmt` is a raster's."""
+    return plane_map.to_samples(planes, fmt, runtime)
 
 
 def rotation_count(channels: int) -> int:

@@ -75,18 +75,33 @@ __device__ inline Index map_of(Index sample, const Index* firsts, Index count) {
     return low;
 }
 
-// A thread for each sample of each range. `firsts` counts the samples before each map, and ends
-// with the number of them all.
+// Where a thread works. There is one for each sample of each range.
+struct Place {
+    Index number, row, column, in_plane;
+};
+
+// `firsts` counts the samples before each map, and ends with the number of them all.
+__device__ inline Place own_place(const Map* maps, const Index* firsts, Index count, Index width) {
+    const Index number = map_of(thread_number(), firsts, count);
+    const Map& map = maps[number];
+    const Index position = thread_number() - firsts[number], columns = lesser(map.width, width - map.left);
+    const Index row = position / columns, column = position % columns;
+    return {number, row, column, (map.top + row) * width + map.left + column};
+}
+
 extern "C" __global__ void apply_maps(
     const double* sums, double* plane, const Map* maps, const Index* firsts,
     Index count, Index width, Index centred
 ) {
     if (thread_number() >= firsts[count]) return;
-    const Index number = map_of(thread_number(), firsts, count);
-    const Map map = maps[number];
-    const Index position = thread_number() - firsts[number];
-    const Index columns = lesser(map.width, width - map.left);
-    const Index row = position / columns, column = position % columns;
-    plane[(map.top + row) * width + map.left + column] =
-        grey_map(map, centred, {sums, width + 1}, row, column);
+    const Place own = own_place(maps, firsts, count, width);
+    plane[own.in_plane] = grey_map(maps[own.number], centred, {sums, width + 1}, own.row, own.column);
+}
+
+extern "C" __global__ void label_ranges(
+    Index first, int* range_ids, const Map* maps, const Index* firsts, Index count, Index width
+) {
+    if (thread_number() >= firsts[count]) return;
+    const Place own = own_place(maps, firsts, count, width);
+    range_ids[own.in_plane] = first + own.number;
 }

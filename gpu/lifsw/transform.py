@@ -27,7 +27,7 @@ _ALL = Subset()
 
 
 def analyse(source: Source, plane_map: PlaneMap, runtime: Runtime) -> Pyramid:
-    levels = [split(to_planes(plane_map, source, runtime), runtime.backend)]
+    levels = [split(to_planes(plane_map, source, np.s_[:, :], runtime), runtime.backend)]
     for _ in layout_of(source.fmt).levels[2:]:
         levels.insert(0, split(levels[0].low, runtime.backend))
     return pyramid_of(levels)
@@ -60,7 +60,7 @@ def reconstruct(
         return decoder.shrunk(backend.download(planes), coded, fmt, subset, runtime)
     if zoom > 1:
         planes = functools.reduce(functools.partial(_align, zoom, backend), (1, 2), planes)
-    planes = backend.xp.ascontiguousarray(planes[:, *subset.area] if subset.area else planes)
+    planes = planes[:, *subset.area] if subset.area else planes
     samples = to_samples(coded.plane_map, planes, fmt.with_size(*planes.shape[1:]), runtime)
     # A picture of one row is coded as a line, which zooms along its length only.
     return samples.repeat(zoom, axis=0) if fmt.height == 1 and not fmt.is_signal else samples

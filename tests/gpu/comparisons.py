@@ -45,6 +45,9 @@ def check_block_transform(device, random):
         for scale in SCALES:
             given = cascade.analyse(scale * planes, stages, Runtime())
             same_bits(functools.partial(cascade.synthesise, given, stages, (21, 30)), device)
+    for scale in (numpy.int8(1), *map(numpy.float64, SCALES)):
+        layers = [scale * random.integers(-99, 99, (2, 3, n, 5), numpy.int8) for n in (1, 7)]
+        same_bits(on_backend(cascade.dequantise, layers, 0.3), device)
 
 
 def check_attractor(device, random):

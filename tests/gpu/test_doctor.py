@@ -11,15 +11,8 @@ from tests.cli.commands import fracpress_command
 from tests.gpu import tools
 
 STAGES = [
-    *(
-        "analysis",
-        "subtree matching",
-        "coefficient coding",
-        "reconstruction",
-        "distortion",
-        "block matching",
-    ),
-    *("iteration", "deblocking", "block transform", "signal search"),
+    *("analysis", "subtree matching", "coefficient coding", "reconstruction", "distortion"),
+    *("colour", "block matching", "iteration", "deblocking", "block transform", "signal search"),
 ]
 
 

@@ -1,12 +1,10 @@
 """Every method from end to end on a device."""
 
-import functools
-
 import numpy as np
 import pytest
 
 from fracpress import golden
-from fracpress.backend.runtime import Runtime, Stopwatch
+from fracpress.backend.runtime import Runtime
 from fracpress.decoder import decode_parsed, parse_file
 from fracpress.encoder.pipeline import encode_media
 from fracpress.limits import Limits
@@ -72,13 +70,38 @@ def test_a_device_decodes_the_golden_files(device):
 
 
 @pytest.mark.parametrize("method", ["lifsm", "fis", "fractal_haar"])
-def test_iterations_and_levels_stay_on_the_device(method):
-    """A plane comes down once from each stage, however many passes that stage makes."""
-    device, media = tools.stand_in(), Media(samples.photo(64, 64, 1), "image")
-    file = RoundTrip(media, EncodeOptions(method=method, quality=60)).encode(Runtime())
-    watch = Stopwatch(strict(device))
-    watch.run(functools.partial(decoded, file, 1))
-    assert device.xp.ledger.counts["downloads"] == len(watch.stages) > 0
+def test_no_plane_crosses_between_host_and_device(method, monkeypatch):
+    """The samples do, once. So do the maps or coefficients, since the host codes those."""
+    device, media, crossed = tools.stand_in(), Media(samples.photo(45, 70), "image"), []
+    ledger = device.xp.ledger
+
+    def noted(move):
+        def call(array, **keywords):
+            if array.shape[-2:] == (45, 70) or array.shape == media.samples.shape:
+                crossed.append((move.__name__, array.dtype))
+            return move(array, **keywords)
+
+        return call
+
+    monkeypatch.setattr(device.xp, "asarray", noted(ledger.upload))
+    monkeypatch.setattr(device.xp, "asnumpy", noted(ledger.download))
+    options = {"fis": {"s": 0}, "fractal_haar": {"lambda": 0.4}}.get(method, {})
+    parsed = EncodeOptions.parse({"method": method, "psnr": 30, **options})
+    file = RoundTrip(media, parsed).encode(strict(device))
+    assert crossed == [("upload", np.uint8)]
+    ledger.counts.clear()
+    decoded(file, 1, strict(device))
+    assert (ledger.counts["waits"], ledger.counts["downloaded_bytes"]) == (1, media.samples.size)
+
+
+@pytest.mark.parametrize("method", ["fis", "fractal_haar"])
+def test_tiles_are_cut_and_joined_on_the_device(method, device):
+    round_trip = RoundTrip(
+        Media(samples.photo(5, 1030), "image"), EncodeOptions(method=method, quality=60)
+    )
+    file = round_trip.encode(strict(device))
+    assert file == round_trip.encode(Runtime())
+    assert decoded(file, 1, strict(device)) == decoded(file, 1, Runtime())
 
 
 @pytest.mark.parametrize(

@@ -23,6 +23,7 @@ def same_bits(work, device):
     """`work` takes a runtime, and returns an array or a list of them."""
     here, there = (work(Runtime(backend)) for backend in (CPU, device))
     for expected, found in zip(*(_listed(side) for side in (here, there)), strict=True):
+        found = device.fetch(found)
         assert (found.shape, found.dtype) == (expected.shape, expected.dtype)
         assert found.tobytes() == expected.tobytes()
 

@@ -4,6 +4,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from fracpress.backend.protocol import Backend, DeviceArray, stage
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients.layout import Tile
 from fracpress.coefficients.tcq import MAX_INDEX
@@ -22,8 +23,9 @@ from fracpress.methods.bases.parameters import (
 )
 from fracpress.methods.protocol import DecodeParams, Decoder
 from fracpress.options import EncodeOptions
-from fracpress.samples import SampleFormat, Samples, round_to_dtype
-from fracpress.transforms.cascade import synthesise
+from fracpress.samples import SampleFormat, Samples, is_raster, round_to_dtype
+from fracpress.transforms.cascade import dequantise, synthesise
+from fracpress.transforms.planes import samples_of
 
 Parameters = TypeVar("Parameters", bound=BasisParameters)
 
@@ -40,7 +42,8 @@ class BasisDecoder(Decoder[Parameters]):
     def decode(
         self, segments: list[bytes], fmt: SampleFormat, params: DecodeParams, runtime: Runtime
     ) -> Samples:
-        return reconstruct(bitstream.read(segments, self.family, fmt, runtime), runtime)
+        coded = bitstream.read(segments, self.family, fmt, runtime)
+        return runtime.backend.fetch(reconstruct(coded, runtime))
 
     def to_parameters(
         self, segments: list[bytes], fmt: SampleFormat, runtime: Runtime
@@ -69,7 +72,7 @@ class BasisDecoder(Decoder[Parameters]):
         layers = from_sparse(parameters.layers, fmt, cascade.stages, 2 * MAX_INDEX)
         pyramid = cascade.to_pyramid(layers)
         coded = CodedCascade(cascade, quantisation.planes, quantisation.unit, pyramid)
-        return reconstruct(coded, runtime)
+        return runtime.backend.fetch(reconstruct(coded, runtime))
 
     def factor_in(self, model: EncodeOptions | Parameters) -> Any:
         return model.model_dump(by_alias=True, exclude={"layers"})[self.family.factor_name]
@@ -78,21 +81,32 @@ class BasisDecoder(Decoder[Parameters]):
         return self.parameters_type.model_validate({self.family.factor_name: factor, **fields})
 
 
-def reconstruct(coded: CodedCascade, runtime: Runtime) -> Samples:
-    cascade, layout, serial = coded.cascade, coded.cascade.layout, runtime.serial()
-    samples = np.empty(cascade.fmt.shape, cascade.fmt.dtype)
-
-    def fill(tile: Tile) -> None:
-        part = samples[cascade.area(tile)]
-        size = part.shape[0], part.shape[1]
-        layers = cascade.to_layers(layout.cut(coded.coefficients, tile), size, np.float32)
-        for layer in layers:
-            layer *= np.float32(coded.tcq_step)
-        planes = synthesise(layers, cascade.stages, size, serial)
-        part[:] = coded.plane_map.to_samples(planes, cascade.fmt.with_size(*size), serial)
-
-    runtime.map(fill, layout.tiles)
+def reconstruct(coded: CodedCascade, runtime: Runtime) -> DeviceArray:
+    """A device may keep the samples."""
+    samples, serial = _blank_samples(coded.cascade.fmt, runtime.backend), runtime.serial()
+    runtime.map(lambda tile: _fill_tile(samples, coded, tile, serial), coded.cascade.layout.tiles)
     return samples
+
+
+@stage("colour")
+def _blank_samples(fmt: SampleFormat, backend: Backend) -> DeviceArray:
+    return (backend.xp if is_raster(fmt) else np).empty(fmt.shape, fmt.dtype)
+
+
+def _fill_tile(samples: DeviceArray, coded: CodedCascade, tile: Tile, runtime: Runtime) -> None:
+    cascade, (rows, columns) = coded.cascade, coded.cascade.area(tile)
+    size = len(range(cascade.fmt.height)[rows]), len(range(cascade.fmt.width)[columns])
+    bands = cascade.layout.cut(coded.coefficients, tile)
+    dtype = np.result_type(*{band.dtype for level in bands for band in level})
+    layers = dequantise(cascade.to_layers(bands, size, dtype.type), coded.tcq_step, runtime.backend)
+    planes = synthesise(layers, cascade.stages, size, runtime)
+    part = samples_of(coded.plane_map, planes, cascade.fmt.with_size(*size), runtime)
+    _paste(samples, (rows, columns), part, runtime.backend)
+
+
+@stage("colour")
+def _paste(samples: DeviceArray, area: tuple[slice, slice], part: DeviceArray, _: Backend) -> None:
+    samples[area] = part
 
 
 def _reconstruct_textbook(
@@ -101,7 +115,7 @@ def _reconstruct_textbook(
     check_textbook_size(fmt)
     stages = family.textbook_stages(factor, fmt)
     layers = from_sparse(edited, fmt, stages, _MAX_TEXTBOOK_COEFFICIENT)
-    planes = synthesise(layers, stages, (fmt.height, fmt.width), runtime)
+    planes = runtime.backend.fetch(synthesise(layers, stages, (fmt.height, fmt.width), runtime))
     return np.ascontiguousarray(round_to_dtype(planes.transpose(1, 2, 0), fmt.dtype))
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.backend.protocol import DeviceArray, stage
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients.layout import Pyramid, Tile
 from fracpress.coefficients.rd_model import HistogramModel
@@ -21,10 +22,10 @@ from fracpress.methods.bases.subbands import axes_of
 from fracpress.methods.protocol import Encoder
 from fracpress.methods.trial import Estimate, StepEncoder
 from fracpress.options import EncodeOptions
-from fracpress.samples import Samples, Source
-from fracpress.transforms.cascade import Layers, analyse, block_of, pack, unpack
+from fracpress.samples import SampleFormat, Source
+from fracpress.transforms.cascade import Layers, analyse, analyse_packed, block_of, pack, unpack
 from fracpress.transforms.colour_search import fit_plane_map
-from fracpress.transforms.planes import Planes
+from fracpress.transforms.planes import Planes, planes_of
 
 # The search for the factor starts from these indices.
 _COARSE_INDICES = range(-15, 16, 5)
@@ -47,7 +48,7 @@ class BasisTrial:
         return bitstream.write(self.coded, self.runtime)
 
     @functools.cached_property
-    def reconstruction(self) -> Samples:
+    def reconstruction(self) -> DeviceArray:
         return decoder.reconstruct(self.coded, self.runtime)
 
 
@@ -57,7 +58,7 @@ class BasisStepEncoder:
     ) -> None:
         self._source, self._runtime = source, runtime
         self._plane_map = fit_plane_map(source)
-        index = self._sparsest(family) if factor is None else nearest_index(factor)
+        index = self._fit_factor(family) if factor is None else nearest_index(factor)
         self._cascade = family.cascade(index, source.fmt)
         self._pyramid = self._analyse()
 
@@ -74,28 +75,23 @@ class BasisStepEncoder:
     def _rd_model(self) -> HistogramModel:
         return HistogramModel(self._pyramid)
 
-    def _sparsest(self, family: BasisFamily) -> int:
-        """The index with the least sum of the coefficients' roots, a cost that suits any step."""
+    def _fit_factor(self, family: BasisFamily) -> int:
         fmt = self._source.fmt
         axes = axes_of(fmt)
         strips = map(_strips, fmt.shape, block_of(_STRIP_WIDTHS[sum(axes)], axes))
-        first_plane = self._planes(self._source.samples[np.ix_(*strips)])[:1]
-
-        def cost(index: int) -> float:
-            layers = analyse(first_plane, family.cascade(index, fmt).stages, self._runtime)
-            return float(np.sqrt(np.abs(pack(layers))).sum())
-
-        return _search_factor(cost)
+        part = self._source.samples[np.ix_(*strips)]
+        planes = self._plane_map.to_planes(part, fmt.with_size(*part.shape[:2]), self._runtime)
+        return _sparsest(planes[:1], family, fmt, self._runtime)
 
     def _analyse(self) -> Pyramid:
-        cascade, layout = self._cascade, self._cascade.layout
+        cascade, layout, serial = self._cascade, self._cascade.layout, self._runtime.serial()
         pyramid = [
             [np.empty((layout.planes, *band.size), np.float32) for band in level.bands]
             for level in layout.levels
         ]
 
         def fill(tile: Tile) -> None:
-            planes = self._planes(self._source.samples[cascade.area(tile)])
+            planes = planes_of(self._plane_map, self._source, cascade.area(tile), serial)
             part = cascade.to_pyramid(analyse(planes, cascade.stages, self._runtime))
             for targets, bands in zip(layout.cut(pyramid, tile), part, strict=True):
                 for target, band in zip(targets, bands, strict=True):
@@ -103,10 +99,6 @@ class BasisStepEncoder:
 
         self._runtime.map(fill, layout.tiles)
         return pyramid
-
-    def _planes(self, part: Samples) -> Planes:
-        fmt = self._source.fmt.with_size(*part.shape[:2])
-        return self._plane_map.to_planes(part, fmt, self._runtime.serial())
 
 
 class BasisEncoder(Encoder[Parameters]):
@@ -140,6 +132,18 @@ class BasisEncoder(Encoder[Parameters]):
         coefficients[np.argsort(-np.abs(coefficients), kind="stable")[kept:]] = 0
         layers = unpack(coefficients, [layer.shape for layer in layers])
         return self._decoder.parameters(factor, layers=to_sparse(layers))
+
+
+@stage("block transform")
+def _sparsest(planes: Planes, family: BasisFamily, fmt: SampleFormat, runtime: Runtime) -> int:
+    """The index with the least sum of the coefficients' roots, a cost that suits any step."""
+    xp, resident = runtime.backend.xp, runtime.backend.upload(planes)
+
+    def cost(index: int) -> float:
+        packed = analyse_packed(resident, family.cascade(index, fmt).stages, runtime)
+        return float(runtime.backend.download(xp.sqrt(xp.abs(packed)).sum()))
+
+    return _search_factor(cost)
 
 
 def _search_factor(cost: Callable[[int], float]) -> int:

@@ -50,8 +50,8 @@ def plane_basis(height: int, width: int) -> NDArray[np.float64]:
 
 @stage("block matching")
 def best_matches(
-    ranges: Reals, domains: DomainSet, rules: MatchRules, runtime: Runtime
-) -> NDArray[np.int64]:
+    ranges: DeviceArray, domains: DomainSet, rules: MatchRules, runtime: Runtime
+) -> DeviceArray:
     """For groups x ranges x samples, return `isometry * pool size + domain` of each range."""
     backend = runtime.backend
     groups, count, area = ranges.shape
@@ -73,7 +73,7 @@ def best_matches(
             runtime.checkpoint()
             block = backend.xp.ascontiguousarray(residuals[some_groups, part])
             best[some_groups, part] = match_pools(block, pools, inverse, backend)
-    return backend.download(best)
+    return best
 
 
 @dispatched

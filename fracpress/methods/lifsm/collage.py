@@ -45,6 +45,15 @@ class _PassBuffers(NamedTuple):
     centred: bool
 
 
+class BoundMaps(NamedTuple):
+    """What can be done with maps that are on the backend."""
+
+    # One pass, from an integral image to a plane.
+    apply: Callable[[DeviceArray, DeviceArray], None]
+    # Give each sample the number of its range, counting on from the one given.
+    label: Callable[[int, DeviceArray], None]
+
+
 def domain_sides(maps: Maps) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     transposed = maps["isometry"] & TRANSPOSE > 0
     return (
@@ -65,19 +74,18 @@ def isometry_permutations(height: int, width: int, count: int) -> NDArray[np.int
 
 def attractor(
     batches: Iterable[Maps], centred: bool, shape: tuple[int, int], passes: int, runtime: Runtime
-) -> tuple[Plane, NDArray[np.int32]]:
-    """Iterate from zero. Return the plane, and for each sample the number of its range."""
-    buffers = _zeroed(shape, centred, runtime.backend)
-    range_ids, count, with_domain = np.empty(shape, np.int32), 0, []
+) -> tuple[DeviceArray, DeviceArray]:
+    """Iterate from zero. Leave on the backend the plane, and for each sample its range's number."""
+    buffers, count, with_domain = _zeroed(shape, centred, runtime.backend), 0, []
+    range_ids = _blank_ids(shape, runtime.backend)
     for maps in batches:
         runtime.checkpoint()
-        if passes:
-            _apply(buffers, maps, runtime.backend)
-        _label_ranges(maps, count, range_ids)
+        _start(buffers, maps, passes, count, range_ids, runtime.backend)
         count += len(maps)
         # A map without a domain gives the same in every pass.
         with_domain.append(maps[maps["alpha"] != 0])
-    return _iterate(buffers, np.concatenate(with_domain), passes - 1, runtime), range_ids
+    _iterate(buffers, np.concatenate(with_domain), passes - 1, runtime)
+    return buffers.plane, range_ids
 
 
 @_stage
@@ -85,7 +93,7 @@ def collage(maps: Maps, centred: bool, target: Plane, backend: Backend) -> Plane
     """One application of the maps to `target`."""
     buffers = _zeroed((target.shape[0], target.shape[1]), centred, backend)
     integral_image(backend.upload(np.ascontiguousarray(target)), buffers.sums, centred, backend)
-    _apply(buffers, maps, backend)
+    bind_maps(maps, centred, buffers.plane.shape, backend).apply(buffers.sums, buffers.plane)
     return backend.download(buffers.plane)
 
 
@@ -96,18 +104,27 @@ def _zeroed(shape: tuple[int, int], centred: bool, backend: Backend) -> _PassBuf
 
 
 @_stage
-def _apply(buffers: _PassBuffers, maps: Maps, backend: Backend) -> None:
-    bind_maps(maps, buffers.centred, buffers.plane.shape, backend)(buffers.sums, buffers.plane)
+def _blank_ids(shape: tuple[int, int], backend: Backend) -> DeviceArray:
+    return backend.xp.empty(shape, np.int32)
 
 
 @_stage
-def _iterate(buffers: _PassBuffers, maps: Maps, passes: int, runtime: Runtime) -> Plane:
-    apply = bind_maps(maps, buffers.centred, buffers.plane.shape, runtime.backend)
+def _start(
+    buffers: _PassBuffers, maps: Maps, passes: int, first: int, ids: DeviceArray, backend: Backend
+) -> None:
+    bound = bind_maps(maps, buffers.centred, buffers.plane.shape, backend)
+    bound.label(first, ids)
+    if passes:
+        bound.apply(buffers.sums, buffers.plane)
+
+
+@_stage
+def _iterate(buffers: _PassBuffers, maps: Maps, passes: int, runtime: Runtime) -> None:
+    bound = bind_maps(maps, buffers.centred, buffers.plane.shape, runtime.backend)
     for _ in range(passes if len(maps) else 0):
         runtime.checkpoint()
         integral_image(*buffers, runtime.backend)
-        apply(buffers.sums, buffers.plane)
-    return runtime.backend.download(buffers.plane)
+        bound.apply(buffers.sums, buffers.plane)
 
 
 @dispatched
@@ -117,11 +134,11 @@ def integral_image(plane: DeviceArray, sums: DeviceArray, centred: bool, backend
 
 
 @dispatched
-def bind_maps(
-    maps: Maps, centred: bool, shape: tuple[int, int], backend: Backend
-) -> Callable[[DeviceArray, DeviceArray], None]:
-    """One pass of `maps`, from an integral image to a plane of `shape`."""
-    return functools.partial(_apply_maps, maps, centred)
+def bind_maps(maps: Maps, centred: bool, shape: tuple[int, int], backend: Backend) -> BoundMaps:
+    """For planes of `shape`."""
+    return BoundMaps(
+        functools.partial(_apply_maps, maps, centred), functools.partial(_label_ranges, maps)
+    )
 
 
 @kernel

@@ -32,18 +32,19 @@ _BYTES_PER_SAMPLE = 128
 class DeblockInput(NamedTuple):
     """A plane and each sample's range. Differences clip at `limit`; taps are `stride` apart."""
 
-    plane: Floats
-    range_ids: NDArray[np.int32]
+    plane: DeviceArray
+    range_ids: DeviceArray
     limit: float
     stride: int = 1
 
 
 @stage("deblocking")
-def deblock(source: DeblockInput, weights: Sequence[int], runtime: Runtime) -> Floats:
-    backend, filtered = runtime.backend, np.empty_like(source.plane)
+def deblock(source: DeblockInput, weights: Sequence[int], runtime: Runtime) -> DeviceArray:
+    backend = runtime.backend
+    filtered = backend.xp.empty(source.plane.shape, np.float32)
     taps = backend.upload(np.array(weights, np.float32) / WEIGHT_ONE)
     for area, window, inner in windows(source, runtime):
-        filtered[area] = backend.download(filter_window(window, taps, backend)[inner])
+        filtered[area] = filter_window(window, taps, backend)[inner]
     return filtered
 
 

@@ -5,11 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from fracpress.backend.protocol import Backend, DeviceArray, stage
 from fracpress.backend.runtime import Runtime
 from fracpress.errors import InvalidDataError
 from fracpress.methods.lifsm import bitstream
 from fracpress.methods.lifsm.collage import Maps, attractor
-from fracpress.methods.lifsm.deblock import DeblockInput, Floats, deblock
+from fracpress.methods.lifsm.deblock import DeblockInput, deblock
 from fracpress.methods.lifsm.parameters import (
     LifsmParameters,
     Quantisation,
@@ -18,6 +19,7 @@ from fracpress.methods.lifsm.parameters import (
 )
 from fracpress.methods.protocol import DecodeParams, Decoder
 from fracpress.samples import SampleFormat, Samples, round_to_dtype
+from fracpress.transforms.planes import samples_of
 
 # Constants of the format: docs/format/lifsm.md.
 _ITERATIONS = 8
@@ -70,14 +72,19 @@ def _reconstruct(
 ) -> Samples:
     """Decode the codec's maps, which come in batches for each plane."""
     zoomed = fmt.zoomed(params.zoom)
-    planes = np.empty((fmt.channels, zoomed.height, zoomed.width), np.float32)
+    planes = blank_planes(zoomed, runtime.backend)
 
     def decode(plane: int) -> None:
         source = iterate_plane(maps[plane], quantisation.step, fmt, params, runtime)
-        planes[plane] = deblock_zoomed(source, quantisation.smoothing[plane], runtime)
+        deblock_into(planes, plane, source, quantisation.smoothing[plane], runtime)
 
     runtime.map(decode, range(fmt.channels))
-    return quantisation.planes.to_samples(planes, zoomed, runtime)
+    return runtime.backend.fetch(samples_of(quantisation.planes, planes, zoomed, runtime))
+
+
+@stage("deblocking")
+def blank_planes(fmt: SampleFormat, backend: Backend) -> DeviceArray:
+    return backend.xp.empty((fmt.channels, fmt.height, fmt.width), np.float32)
 
 
 def iterate_plane(
@@ -87,16 +94,26 @@ def iterate_plane(
     scaled = (to_fixed_point(_zoomed(maps, fmt, params.zoom)) for maps in batches)
     shape = fmt.zoomed(params.zoom).shape[:2]
     plane, range_ids = attractor(scaled, True, shape, iterations, runtime)
+    plane = _from_fixed_point(plane, runtime.backend)
+    return DeblockInput(plane, range_ids, _DEBLOCK_LIMIT * step, params.zoom)
+
+
+@stage("iteration")
+def _from_fixed_point(plane: DeviceArray, backend: Backend) -> DeviceArray:
+    """Exact, and never subnormal, so a device's own operators will do."""
     plane /= FIXED_ONE
-    return DeblockInput(plane.astype(np.float32), range_ids, _DEBLOCK_LIMIT * step, params.zoom)
+    return plane.astype(np.float32)
 
 
-def deblock_zoomed(source: DeblockInput, weights: list[int], runtime: Runtime) -> Floats:
+@stage("deblocking")
+def deblock_into(
+    planes: DeviceArray, number: int, source: DeblockInput, weights: list[int], runtime: Runtime
+) -> None:
     plane, stride = deblock(source, weights, runtime), source.stride
     while stride := stride // 2:
         source = DeblockInput(plane, source.range_ids, _ZOOM_LIMIT, stride)
         plane = deblock(source, _ZOOM_WEIGHTS, runtime)
-    return plane
+    planes[number] = plane
 
 
 def _reconstruct_textbook(
@@ -107,7 +124,8 @@ def _reconstruct_textbook(
 
     def decode(channel: int) -> None:
         batches = [_zoomed(channels[channel], fmt, params.zoom)]
-        plane = attractor(batches, False, zoomed.shape[:2], params.iterations or 0, runtime)[0]
+        plane, _ = attractor(batches, False, zoomed.shape[:2], params.iterations or 0, runtime)
+        plane = runtime.backend.fetch(plane)
         if not np.isfinite(plane).all():
             raise InvalidDataError("The maps give values beyond the range of float64.")
         samples[..., channel] = round_to_dtype(plane, fmt.dtype)

@@ -5,12 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fracpress.backend.protocol import stage
+from fracpress.backend.protocol import DeviceArray, stage
 from fracpress.backend.runtime import Runtime, spans
 from fracpress.methods.lifsm import bitstream, deblock, textbook_encoder
 from fracpress.methods.lifsm.collage import collage, collage_figures
-from fracpress.methods.lifsm.deblock import WEIGHTS, DeblockInput, Floats
-from fracpress.methods.lifsm.decoder import FIXED_ONE, deblock_zoomed, iterate_plane, to_fixed_point
+from fracpress.methods.lifsm.deblock import WEIGHTS, DeblockInput
+from fracpress.methods.lifsm.decoder import (
+    FIXED_ONE,
+    blank_planes,
+    deblock_into,
+    iterate_plane,
+    to_fixed_point,
+)
 from fracpress.methods.lifsm.domain_search import DomainCandidates, find_candidates, padded_tile
 from fracpress.methods.lifsm.mode_decision import RdInputs, prune, rate_costs_from
 from fracpress.methods.lifsm.parameters import LifsmParameters, Quantisation, from_block_maps
@@ -21,6 +27,7 @@ from fracpress.methods.trial import Coded, StepEncoder
 from fracpress.options import Effort, EncodeOptions
 from fracpress.samples import Source
 from fracpress.transforms.colour_search import fit_plane_map
+from fracpress.transforms.planes import PlaneMap, planes_of, samples_of
 
 # The fit of the deblocking weights drops singular values below this share of the largest.
 _RCOND = 1e-5
@@ -47,7 +54,11 @@ class LifsmStepEncoder(StepEncoder):
         self._runtime, self._preset = runtime, _PRESETS[options.effort]
         self._place_dependent = options.place_dependent is not False
         self._plane_map = fit_plane_map(source)
-        self._planes = self._plane_map.to_planes(source.samples, fmt, runtime)
+        self._planes = _each_plane(self._plane_map, source, runtime)
+        # Pruning is serial. The host makes its own planes sooner than it could fetch them.
+        self._host_planes = self._planes
+        if runtime.backend.on_device:
+            self._host_planes = list(self._plane_map.to_planes(source.samples, fmt, runtime))
         parts = list(itertools.product(range(fmt.channels), tiles_of(fmt)))
         found = runtime.map(lambda part: self._search(*part), parts)
         self._candidates = dict(zip(parts, found, strict=True))
@@ -57,19 +68,19 @@ class LifsmStepEncoder(StepEncoder):
         step = float(np.float16(step))  # As the header holds it.
         segments = runtime.map(lambda part: self._code(*part, step), self._candidates)
         tiles = [segments[span] for span in spans(len(segments), len(segments) // fmt.channels)]
-        decoded = np.empty_like(self._planes)
+        decoded = blank_planes(fmt, runtime.backend)
 
         def fit_deblocking(plane: int) -> list[int]:
             maps = bitstream.read_plane(tiles[plane], step, self._place_dependent, fmt)
             source = iterate_plane(maps, step, fmt, DecodeParams(), runtime)
             weights = fit_deblock_weights(source, self._planes[plane], runtime)
-            decoded[plane] = deblock_zoomed(source, weights, runtime)
+            deblock_into(decoded, plane, source, weights, runtime)
             return weights
 
         smoothing = runtime.map(fit_deblocking, range(fmt.channels))
         quantisation = Quantisation(step=step, planes=self._plane_map, smoothing=smoothing)
         header = bitstream.write_header(quantisation, self._place_dependent, fmt)
-        return Coded([header, *segments], self._plane_map.to_samples(decoded, fmt, runtime))
+        return Coded([header, *segments], samples_of(self._plane_map, decoded, fmt, runtime))
 
     def _search(self, plane: int, tile: TreeTile) -> DomainCandidates:
         chroma = plane > 0 and not self._fmt.is_signal
@@ -79,7 +90,7 @@ class LifsmStepEncoder(StepEncoder):
 
     def _code(self, plane: int, tile: TreeTile, step: float) -> bytes:
         candidates = self._candidates[plane, tile]
-        samples, leaves = padded_tile(self._planes[plane], tile), new_leaves(tile)
+        samples, leaves = padded_tile(self._host_planes[plane], tile), new_leaves(tile)
         model = new_model(tile, self._place_dependent)
         for _ in range(self._preset.passes):
             self._runtime.checkpoint()
@@ -115,8 +126,13 @@ class LifsmEncoder(Encoder[LifsmParameters]):
         return textbook_encoder.fit(source, options, runtime)
 
 
+@stage("colour")
+def _each_plane(plane_map: PlaneMap, source: Source, runtime: Runtime) -> list[DeviceArray]:
+    return list(planes_of(plane_map, source, np.s_[:, :], runtime))
+
+
 @stage("deblocking")
-def fit_deblock_weights(source: DeblockInput, original: Floats, runtime: Runtime) -> list[int]:
+def fit_deblock_weights(source: DeblockInput, original: DeviceArray, runtime: Runtime) -> list[int]:
     """The least-squares (Wiener) weights that bring the plane nearest to `original`."""
     backend, products = runtime.backend, np.zeros((WEIGHTS, WEIGHTS + 1))
     for area, window, inner in deblock.windows(source, runtime):

@@ -147,7 +147,8 @@ def _match(
     """Return each range's isometry, domain and alpha."""
     count, area = pool.shape
     domains = DomainSet(pool.ravel(), area * np.arange(count)[None], np.arange(area))
-    isometries, best = np.divmod(best_matches(ranges[None], domains, rules, runtime)[0], count)
+    found = runtime.backend.fetch(best_matches(ranges[None], domains, rules, runtime))
+    isometries, best = np.divmod(found[0], count)
     chosen, ranges = (
         part - part @ rules.offsets.T @ rules.offsets
         for part in (pool[best[:, None], rules.isometries[isometries]], ranges)

@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 import numpy as np
 
-_ARITHMETIC = ["add", "sub", "mul", "truediv", "mod", "rshift", "matmul"]
+_ARITHMETIC = ["add", "sub", "mul", "truediv", "floordiv", "mod", "rshift", "matmul"]
 _OTHER_OPERATORS = ["lt", "le", "gt", "ge", "eq", "ne", "neg"]
 # These only move numbers. Whatever else touches a float32 flushes it to zero if it is subnormal.
 _MOVING = {

@@ -70,7 +70,7 @@ def test_a_device_gives_the_same_bits(method, shape):
         method.encoder.prepare(source, GIVEN, each).at(1) for each in (Runtime(), device)
     )
     assert here.segments == there.segments
-    assert here.reconstruction.tobytes() == there.reconstruction.tobytes()
+    assert here.reconstruction.tobytes() == device.backend.fetch(there.reconstruction).tobytes()
 
 
 def test_the_finest_step_is_not_lost_in_the_rounding_of_the_bases(method):
