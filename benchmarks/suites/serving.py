@@ -93,15 +93,16 @@ def _overhead(photo: Pixels, port: int) -> Table:
             lambda: imagecodecs.png_encode(decoded, level=1),
         ),
     }
+
+    def served(path: str, body: bytes) -> float:
+        with closing(Client(port)) as client:  # The service closes a connection that is left idle.
+            return client.processor_seconds_for(path, body)
+
     rows = []
-    with closing(Client(port)) as client:
-        for name, (request, codec, libpng) in cases.items():
-            rounds = [
-                (client.processor_seconds_for(*request), timed(codec)[1], timed(libpng)[1])
-                for _ in range(ROUNDS)
-            ]
-            whole, own, file = map(min, zip(*rounds, strict=True))
-            rows.append([name, *(f"{x:.2f}" for x in (whole, own, file, whole / (own + file)))])
+    for name, (request, codec, libpng) in cases.items():
+        rounds = [(served(*request), timed(codec)[1], timed(libpng)[1]) for _ in range(ROUNDS)]
+        whole, own, file = map(min, zip(*rounds, strict=True))
+        rows.append([name, *(f"{x:.2f}" for x in (whole, own, file, whole / (own + file)))])
     columns = ["Request", "Service, s", "Codec, s", "libpng, s", "Against the two together"]
     return Table("overhead", columns, rows)
 

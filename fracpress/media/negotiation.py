@@ -8,7 +8,7 @@ from fracpress.options import FileFormat
 _NAMED_FORMATS: tuple[FileFormat, ...] = ("avif", "jxl", "webp")
 _COMMON_FORMATS: tuple[FileFormat, ...] = ("jpeg", "png", "gif")
 # On each format's own scale, these look about alike.
-USUAL_QUALITIES = {"avif": 65, "jxl": 80, "webp": 80, "jpeg": 80}
+USUAL_QUALITIES = {"avif": 60, "jxl": 70, "webp": 80, "jpeg": 75}
 
 
 def acceptable_formats(accept: str) -> list[FileFormat]:

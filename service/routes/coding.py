@@ -50,10 +50,8 @@ router = APIRouter(tags=["Compression"])
 async def encode(request: Request) -> Response:
     """Compress a picture, a recording, a table or an array.
 
-    Send a file, whose type is told from its bytes, or JSON. Give one target at most: `quality`,
-    `psnr`, `rmse`, `max_bytes`, `max_error`, `relative_error` or `lossless`. A target is a promise,
-    checked on what decoding gives back. Without one, 8-bit pictures get `quality=75` and the rest
-    is kept exactly.
+    Send a file, whose type is told from its bytes, or JSON. Give one target at most, such as
+    `quality` or `max_error`. Without one, photos get `quality=75` and data is kept exactly.
     """
     return await answer(request, encode_upload)
 
@@ -63,7 +61,7 @@ async def decode(request: Request) -> Response:
     """Get the samples back from whatever /encode returned: a file, a payload or parameters.
 
     A JSON request gets `{"data": ...}`, and any other the lossless file type that suits what was
-    encoded, unless `format` says otherwise.
+    encoded, unless `format` says otherwise. For the web, try `format=auto` with a `width`.
     """
     return await answer(request, decode_upload)
 

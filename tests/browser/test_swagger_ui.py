@@ -28,19 +28,15 @@ def choose_file(operation, content):
     operation.locator("input[type=file]").set_input_files(file)
 
 
-def test_the_file_picker_and_execute_are_on_one_screen(visit):
-    encode = try_out(visit("/docs", viewport={"width": 1280, "height": 720}), "encode")
-    picker, options, button = (
-        encode.locator(part).bounding_box()
-        for part in ("input[type=file]", ".parameters-container", "button.execute")
-    )
-    assert picker["y"] < options["y"] < button["y"]
-    assert button["y"] + button["height"] - picker["y"] < 600
-
-
 def test_try_it_out_takes_a_file_and_then_a_json_signal(visit):
-    page, photo = visit("/docs"), png(samples.photo(24, 32))
+    page, photo = (
+        visit("/docs", viewport={"width": 1280, "height": 720}),
+        png(samples.photo(24, 32)),
+    )
     encode = try_out(page, "encode")
+    for first_step in ("input[type=file]", "button.execute"):
+        expect(encode.locator(first_step)).to_be_in_viewport()
+    assert page.evaluate("scrollY") == 0
     encode.get_by_placeholder("psnr").fill("32")
     choose_file(encode, photo)
     with page.expect_download() as started:

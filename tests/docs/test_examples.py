@@ -55,7 +55,7 @@ def test_what_was_encoded_comes_back(folder_after):
     assert Image.open(folder_after("docs/api.md") / "tiny.png").tobytes() == bytes(
         [0, 60, 120, 250]
     )
-    assert Image.open(folder_after("docs/cli.md") / "preview.jpg").size == (8, 6)
+    assert Image.open(folder_after("docs/cli.md") / "small.webp").format == "WEBP"
     assert Image.open(folder_after("docs/cli.md") / "restored" / "a.png").size == (32, 24)
 
 

@@ -50,3 +50,11 @@ def test_numba_is_bounded_below_the_minor_release_after_the_tested_one():
     tested, allowed = Version(pin.version), requirements(PROJECT["dependencies"])["numba"].specifier
     assert tested in allowed
     assert f"{tested.major}.{tested.minor + 1}" not in allowed
+
+
+def test_every_package_that_users_install_has_its_licence_listed():
+    extras = PROJECT["optional-dependencies"]
+    for_users = ("cuda12", "cuda13", "zarr", "pandas", "cluster")
+    lines = [*PROJECT["dependencies"], *(line for extra in for_users for line in extras[extra])]
+    page = (ROOT / "docs" / "licences.md").read_text()
+    assert [name for name in requirements(lines) if f"`{name}`" not in page] == []

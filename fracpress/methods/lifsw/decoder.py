@@ -167,17 +167,20 @@ def _centred(low: Band, area: Area, shrink: int) -> Band:
     for axis, span in enumerate(area, 1):
         first, t = divmod((span.start + (shrink - 1) / 2) / shrink, 1)
         taps = (_CATMULL_ROM @ [t**3, t**2, t, 1]).astype(np.float32)
-        firsts = int(first) - 1 + np.arange(len(range(span.start, span.stop, shrink)))
-        low = _filtered(low, taps, firsts, axis)
+        count = len(range(span.start, span.stop, shrink))
+        low = _filtered(low, taps, int(first) - 1, count, axis)
     return low / np.float32(shrink)
 
 
-def _filtered(planes: Band, taps: Band, firsts: NDArray[np.int64], axis: int) -> Band:
-    """For each of `firsts`, the weighted sum of the samples from there on, with repeated edges."""
-    terms = (
-        weight * planes.take(firsts + tap, axis, mode="clip") for tap, weight in enumerate(taps)
-    )
-    return functools.reduce(np.add, terms, np.zeros((), np.float32))
+def _filtered(planes: Band, taps: Band, first: int, count: int, axis: int) -> Band:
+    """`count` weighted sums of the samples, from `first` on, with repeated edges."""
+    padded = planes.take(np.arange(first, first + count + len(taps) - 1), axis, mode="clip")
+    shifts = np.lib.stride_tricks.sliding_window_view(padded, len(taps), axis)
+    sums = np.zeros(shifts.shape[:-1], np.float32)
+    for plane, shifted in zip(sums, shifts, strict=True):  # One at a time stays in the cache.
+        for tap, weight in enumerate(taps):
+            plane += weight * shifted[..., tap]
+    return sums
 
 
 def extend_layout(layout: Layout, zoom: int) -> Layout:
@@ -205,5 +208,5 @@ def _align(zoom: int, planes: Band) -> Band:
     taps, first = alignment(zoom)
     for axis in (1, 2):
         if (length := planes.shape[axis]) > 1:
-            planes = _filtered(planes, taps, np.arange(length) + first, axis)
+            planes = _filtered(planes, taps, first, length, axis)
     return planes
