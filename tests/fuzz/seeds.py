@@ -8,8 +8,18 @@ from PIL import Image
 from fracpress import golden
 from fracpress.bitstream import container
 from fracpress.methods.registry import METHODS
-from tests.golden.container_cases import GEO_TAGS
-from tests.media.files import PHOTO, PILLOW_FORMATS, exif_with, heic, npy, recording, saved, tiff
+from tests.golden.container_cases import GEO_TAGS, STACK
+from tests.media.files import (
+    PHOTO,
+    PILLOW_FORMATS,
+    animation_of,
+    exif_with,
+    heic,
+    npy,
+    recording,
+    saved,
+    tiff,
+)
 from tests.media.tables import TABLES, log
 from tests.samples import signal
 
@@ -23,7 +33,7 @@ def parameter_documents():
 
 
 def containers():
-    return _golden("*-alpha.frac") + _golden("container-*.frac")
+    return _golden("*-alpha.frac") + _golden("*-axes-*.frac") + _golden("container-*.frac")
 
 
 def files_with_attachments():
@@ -59,6 +69,15 @@ def other_files():
         recording(subtype="ULAW", length=20) + b"LIST\4\0\0\0INFO",
         b"ID3\4\0\0\0\0\0\2ab" + recording("FLAC", length=20),
         npy(signal(6).reshape(2, 3)),
+        npy(np.arange(8).astype("M8[ms]").reshape(1, 2, 2, 2)),
+        *(
+            animation_of(PHOTO[:6, :4].reshape(3, 2, 4, 3), f, loop=2)
+            for f in ("GIF", "PNG", "WEBP")
+        ),
+        *(
+            tiff(STACK[..., :2], photometric="minisblack", **form)
+            for form in ({"ome": True}, {"imagej": True}, {"truncate": True})
+        ),
         b"P2 2 2 999 0 1 2 999",
     ]
 

@@ -46,7 +46,7 @@ def inspect_and_decode(encoded):
 def decode_to_file(encoded):
     media = decode_parsed(parse_encoded(encoded, LIMITS), DecodeOptions(), LIMITS, Runtime())
     formats = (
-        ("png", "tiff", "jpeg", "webp", "avif", "jxl")
+        ("png", "tiff", "jpeg", "webp", "gif", "avif", "jxl")
         if media.origin is Origin.PICTURE
         else (None,)
     )
