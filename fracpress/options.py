@@ -28,6 +28,11 @@ LOSSY_FORMATS = ("jpeg", "webp", "avif", "jxl")
 SCALES = (0.125, 0.25, 0.5, 1, 2, 4, 8)
 
 
+def column_label(name: object) -> str:
+    """A DataFrame's header of several levels names a column by a tuple."""
+    return ".".join(map(str, name)) if isinstance(name, tuple) else str(name)
+
+
 class Options(BaseModel):
     model_config = ConfigDict(
         extra="forbid",
@@ -112,7 +117,7 @@ class CommonOptions(Options):
     def _joined_columns(cls, names: Any) -> Any:
         """The library and JSON may give them as a list."""
         is_list = isinstance(names, Iterable) and not isinstance(names, str | bytes | Mapping)
-        return ",".join(map(str, names)) if is_list else names
+        return ",".join(map(column_label, names)) if is_list else names
 
     @model_validator(mode="after")
     def _one_target_at_most(self) -> Self:

@@ -54,3 +54,11 @@ def is_for_the_eye(media: Media) -> bool:
     if media.origin is not Origin.PICTURE or media.is_data or media.fill_values:
         return False
     return media.fmt.channels > 1 or not has_palette(media.folded)
+
+
+def ends_in_alpha(media: Media) -> bool:
+    """Whether the last of two or four unsigned channels is mostly opaque where it is not 0."""
+    if media.fmt.channels not in (2, 4):
+        return False
+    last = media.folded[..., -1]
+    return bool(2 * np.count_nonzero(last == np.iinfo(last.dtype).max) > np.count_nonzero(last))

@@ -13,6 +13,7 @@ from fracpress.bitstream.byte_io import ByteReader
 from fracpress.bitstream.container import Header, Section, Sections
 from fracpress.bitstream.sections import pack_raw
 from fracpress.encoder.axes import arrange, arrange_quickly
+from fracpress.encoder.classifier import ends_in_alpha
 from fracpress.encoder.distortion import EXACT, Distortion
 from fracpress.encoder.method_selection import encode_with_best
 from fracpress.encoder.original import encode_original
@@ -122,7 +123,7 @@ def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
             f"{method_with_id(encoded.header.method_id).name!r} makes of this input is "
             f"{len(encoded.payload)} bytes."
         )
-    warnings = list(_losses(encoded, media, options))
+    warnings = [*_losses(encoded, media, options), *encoded.warnings]
     if has_no_readings and media.table and options.columns is None:
         warnings.append(
             "No column looks like readings, so the table is kept exactly. Name the columns that "
@@ -136,7 +137,7 @@ def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
 def _code_samples(
     media: Media, target: Target, options: EncodeOptions, runtime: Runtime
 ) -> Encoded:
-    media = _arranged(media, target, options)
+    media, warnings = _with_alpha(_arranged(media, target, options), target, options)
     parts = split(media, target, options, runtime)
     # Under `auto` any method will do here, since its id does not change a file's length.
     method = LIFSW if options.method == AUTO else method_named(options.method)
@@ -166,7 +167,7 @@ def _code_samples(
     side = b"".join(packed[section] for section in needed) + metadata
     header = _header(media, method)
     file = container.write(header, side + container.pack(body.sections, {}))
-    encoded = Encoded(file, header, distortion, runtime.backend.name)
+    encoded = Encoded(file, header, distortion, runtime.backend.name, warnings=warnings)
     if options.output == "parameters":
         return _with_parameters(encoded, dict(body.sections), side, source, runtime)
     return _raw_if_smaller(encoded, media, target, options) if options.quantize else encoded
@@ -185,6 +186,20 @@ def _arranged(media: Media, target: Target, options: EncodeOptions) -> Media:
     else:
         chosen = arrange(media.samples)
     return replace(media, chosen_arrangement=chosen)
+
+
+def _with_alpha(
+    media: Media, target: Target, options: EncodeOptions
+) -> tuple[Media, tuple[str, ...]]:
+    """An array does not say that it has alpha, so what is lost by that guess gets a warning."""
+    is_free = media.origin is Origin.ARRAY and options.quantize and not media.is_rewritten
+    is_shown = is_free and target.name == "quality" and is_perceptual(options, media, target)
+    if not (is_shown and ends_in_alpha(media)):
+        return media, ()
+    hidden = media.folded[media.folded[..., -1] == 0]
+    lost = ["the colour where the last channel, taken for alpha, is 0, which needs tune=psnr"]
+    warnings = not_kept(lost if (hidden != hidden[:1]).any() else [])
+    return replace(media, exact_channels=(media.fmt.channels - 1,)), warnings
 
 
 def _header(media: Media, method: Method) -> Header:

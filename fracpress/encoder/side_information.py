@@ -200,11 +200,7 @@ def _find_fills(
 ) -> tuple[Mask | None, Mask | None]:
     """Return the samples that are no readings, and the readings that stay exact all the same."""
     fmt = media.fmt.with_channels(samples.shape[2])
-    fills, strays = np.zeros(fmt.shape, np.bool_), np.zeros(fmt.shape, np.bool_)
-    for value in media.fill_values:
-        fills |= samples == value
-    if media.table:
-        fills.reshape(len(media.samples), -1)[media.table.setting_rows] = True
+    fills, strays = _known_fills(media, samples, absent), np.zeros(fmt.shape, np.bool_)
     known = _union(fills, absent)
     for band in _bands(fmt):
         if not len(values := _values(samples, known, band)):
@@ -216,11 +212,27 @@ def _find_fills(
         if target.name == "quality" and not has_fixed_scale(fmt):
             bulk = bulk_of(values[~np.isin(values, far.fills)] if far.fills else values)
             fills[band] |= (samples[band] < bulk.floor) | (samples[band] > bulk.ceiling)
-    if media.is_complex:  # The other part of such a number is no reading either.
-        fills = (fills[..., ::2] | fills[..., 1::2]).repeat(2, axis=2)
+    if media.is_complex:
+        fills = _both_parts(fills)
     if absent is not None:
         fills[absent] = strays[absent] = False
     return _union(fills), _union(strays)
+
+
+def _known_fills(media: Media, samples: Samples, absent: Mask | None) -> Mask:
+    fills = np.zeros(samples.shape, np.bool_)
+    for value in media.fill_values:
+        fills |= samples == value
+    if media.table:
+        fills.reshape(len(media.samples), -1)[media.table.setting_rows] = True
+    if media.is_complex and absent is not None:
+        fills |= _both_parts(absent)
+    return fills
+
+
+def _both_parts(mask: Mask) -> Mask:
+    """If one part of a complex number is no reading, neither is the other."""
+    return np.repeat(mask[..., ::2] | mask[..., 1::2], 2, axis=2)
 
 
 def _background(

@@ -104,9 +104,7 @@ class Media:
 
     @property
     def has_straight_alpha(self) -> bool:
-        is_plain = (
-            self.origin is Origin.PICTURE and Attachment.TIFF_CHANNELS not in self.attachments
-        )
+        is_plain = self.kind == "image" and Attachment.TIFF_CHANNELS not in self.attachments
         return is_plain and self.exact_channels == (self.fmt.channels - 1,)
 
 

@@ -31,6 +31,10 @@ def read_array(data: object, options: EncodeOptions, limits: Limits) -> Media:
         from fracpress.media.data_frames.from_pandas import read_data_frame
 
         return _media(read_data_frame(data, options, limits), options, limits)
+    if pandas and isinstance(data, pandas.Series):
+        from fracpress.media.data_frames.from_pandas import read_series
+
+        return _media(read_series(data, options, limits), options, limits)
     return _media(parse_array(data, options, limits), options, limits)
 
 

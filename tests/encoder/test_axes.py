@@ -69,6 +69,17 @@ def test_the_error_of_a_complex_number_is_its_modulus(shape):
         assert {name: reply[name] for name in measured} == pytest.approx(measured)
 
 
+def test_a_complex_number_with_one_part_that_is_not_finite_is_a_fill():
+    array = field((20, 30)) + 1j * field((20, 30), seed=1)
+    readings = array[4:].copy()
+    array[:2].real, array[2:4].imag = np.nan, np.inf
+    array[:2].imag *= 9
+    decoded = back(array, relative_error=0.01)
+    assert decoded[:4].tobytes() == array[:4].tobytes()
+    width = max(np.ptp(readings.real), np.ptp(readings.imag))
+    assert 0 < np.abs(decoded[4:] - readings).max() <= 0.01 * width
+
+
 @pytest.mark.parametrize("target", [{"max_error": 500}, {"relative_error": 0.005}, {"quality": 90}])
 def test_nat_is_a_fill(target):
     times = (

@@ -169,6 +169,25 @@ def test_colour_under_alpha_0_is_free_under_a_quality_and_kept_under_a_bound():
     assert np.abs(back(saved(noisy, "PNG"), max_error=9) - noisy.astype(int)).max() <= 9
 
 
+@pytest.mark.parametrize("order", [(0, 1, 2), (2, 0, 1)])
+def test_colour_under_an_array_s_alpha_0_is_free_too_but_not_in_silence(order):
+    pixels = np.dstack([photo(48, 64), np.uint8(255) * (SCENE > 110)])
+    noisy, black = pixels.copy(), pixels * (pixels[..., 3:] > 0)
+    noisy[SCENE <= 110, :3] = np.random.default_rng(0).integers(256, size=((SCENE <= 110).sum(), 3))
+    with pytest.warns(FracpressWarning, match="taken for alpha"):
+        file = fracpress.encode(noisy.transpose(order), quality=60)
+    assert file == fracpress.encode(black.transpose(order), quality=60)
+    assert len(file) <= len(fracpress.encode(saved(noisy, "PNG"), quality=60)) + 8
+    assert np.array_equal(fracpress.decode(file).take(3, order.index(2)), pixels[..., 3])
+
+
+@pytest.mark.parametrize(("last", "tune"), [(SCENE, None), (np.uint8(255), "psnr")])
+def test_a_fourth_band_hides_nothing(last, tune):
+    bands = np.dstack([photo(48, 64), last * (SCENE > 110)])
+    errors = back(bands, quality=90, tune=tune) - bands.astype(float)
+    assert np.sqrt(np.mean(errors[SCENE <= 110] ** 2)) < 4
+
+
 @pytest.mark.parametrize(
     "file",
     [

@@ -1,3 +1,4 @@
+import datetime
 import io
 import subprocess
 import sys
@@ -5,12 +6,31 @@ import sys
 import dateutil.tz
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pytest
 from pandas.testing import assert_frame_equal
 
 import fracpress
 from fracpress.errors import FracpressWarning, InvalidDataError, InvalidOptionError
-from tests.media.frames import COLUMNS, HOLES, INDEXES, ROWS, TIMES, WALK
+from tests.media.frames import COLUMNS, HOLES, INDEXES, ROWS, TIMES, WALK, cycled
+
+KINDS = {
+    **COLUMNS,
+    "pairs": cycled((1, 2.5), (3, 4.5)),
+    "lists of one": cycled([1], [2]),
+    "long durations": cycled(
+        datetime.timedelta(400_000), datetime.timedelta(microseconds=-3), dtype=object
+    ),
+    **{
+        f"Arrow {arrow_type}": cycled(value, None, dtype=pd.ArrowDtype(arrow_type))
+        for value, arrow_type in [
+            (2**60 + 1, pa.int64()),
+            ("a", pa.string()),
+            (1, pa.timestamp("ns", "Europe/Oslo")),
+            (datetime.date(2024, 2, 29), pa.date32()),
+        ]
+    },
+}
 
 
 def back(frame, **options):
@@ -21,11 +41,11 @@ def assert_same(found, expected):
     assert_frame_equal(found, expected, check_exact=True, check_index_type=True)
 
 
-@pytest.mark.parametrize("name", COLUMNS)
+@pytest.mark.parametrize("name", KINDS)
 def test_a_column_comes_back_alone_and_beside_floats(name):
     for frame in (
-        pd.DataFrame({name: COLUMNS[name]}),
-        pd.DataFrame({"x": WALK[:, 0], 1: COLUMNS[name]}),
+        pd.DataFrame({name: KINDS[name]}),
+        pd.DataFrame({"x": WALK[:, 0], 1: KINDS[name]}),
     ):
         assert_same(back(frame), frame)
     assert list(map(type, back(frame)[1])) == list(map(type, frame[1]))
@@ -37,6 +57,38 @@ def test_an_index_comes_back_along_either_axis(name):
     assert_same(back(frame), frame)
     assert_same(back(frame.T), frame.T)
     assert len(fracpress.decode(fracpress.encode(frame), format="csv").splitlines()) > ROWS
+
+
+def test_a_level_of_integers_with_gaps_is_not_rounded():
+    index = pd.MultiIndex([[2**60 + 1], ["a", "b"]], [[0, -1], [0, 1]])
+    found = back(pd.DataFrame({"v": [1.5, 2.5]}, index)).index
+    assert (found.levels[0].dtype, found.levels[0].tolist()) == (np.int64, [2**60 + 1])
+    assert found.codes[0].tolist() == [0, -1]
+
+
+def test_a_frequency_that_has_no_name_is_dropped_with_a_warning():
+    index = pd.date_range("2020", periods=ROWS, freq=pd.DateOffset(months=2))
+    with pytest.warns(FracpressWarning, match="the index's frequency"):
+        assert back(pd.DataFrame(WALK, index)).index.equals(index)
+
+
+def test_a_series_is_its_values_and_loses_nothing_in_silence():
+    with pytest.warns(FracpressWarning, match="the Series' index"):
+        file = fracpress.encode(pd.Series(WALK[:, 0], TIMES))
+    np.testing.assert_array_equal(fracpress.decode(file), WALK[:, 0], strict=True)
+    flags = fracpress.decode(fracpress.encode(COLUMNS["boolean"]))
+    np.testing.assert_array_equal(flags[:3], [1, np.nan, 0])
+    with pytest.raises(InvalidDataError, match="more digits than a float keeps"):
+        fracpress.encode(COLUMNS["Int64"])
+
+
+@pytest.mark.parametrize(
+    "header", [["T, air", "T", "air", "T, sea"], pd.MultiIndex.from_product([["a", "b"], [1, 2]])]
+)
+def test_columns_takes_names_with_commas_and_tuples(header):
+    frame = pd.DataFrame(WALK, columns=header)
+    found = back(frame, max_error=0.1, columns=frame.columns[::3])
+    assert (found == frame).all().tolist() == [False, True, True, False]
 
 
 def test_attrs_repeated_names_and_one_row_come_back():

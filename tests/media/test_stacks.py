@@ -93,6 +93,7 @@ def test_a_still_picture_is_written_as_a_gif():
         (STACK[0], {"metadata": {"axes": "TZYX"}, "compression": "zlib"}, "TZYX"),
         (STACK, {"imagej": True, "metadata": {"axes": "TZCYX"}}, "TZCYX"),
         (STACK, {"ome": True, "metadata": {"axes": "CTZYX"}}, "CTZYX"),
+        (STACK[0], {"ome": True, "bigtiff": True, "byteorder": ">"}, "ZCYX"),
         (moving(3), {"photometric": "rgb", "ome": True, "metadata": {"axes": "TYXS"}}, "TYXS"),
     ],
 )
@@ -115,6 +116,27 @@ def test_imagej_s_timing_and_palette_are_kept():
     )
     assert written.imagej_metadata["finterval"] == 0.25
     assert np.array_equal(written.asarray(), indices)
+
+
+def test_ome_s_voxel_size_is_kept_by_default():
+    sizes = {"PhysicalSizeX": "0.1", "PhysicalSizeZ": "2.5"}
+    upload = tiff(
+        STACK[0, 0], photometric="minisblack", ome=True, metadata={"axes": "ZYX", **sizes}
+    )
+    written = io.BytesIO(fracpress.decode(fracpress.encode(upload), format="tiff"))
+    assert sizes.items() <= tifffile.TiffFile(written).shaped_metadata[0].items()
+
+
+@pytest.mark.parametrize("duration", [1000 / 30, 1000 / 24, 12.345, 70_000])
+def test_a_png_s_frame_rate_comes_back_as_its_fraction(duration):
+    frames = [Image.fromarray(frame) for frame in moving(3)]
+    for frame in frames:
+        frame.info["duration"] = duration
+    written = fracpress.decode(fracpress.encode(frames, lossless=True), format="png")
+    tolerance = 1e-3 if duration == 12.345 else 1e-9
+    assert Image.open(io.BytesIO(written)).info["duration"] == pytest.approx(
+        duration, abs=tolerance
+    )
 
 
 def test_a_stack_keeps_to_the_bound_and_its_no_data_value():

@@ -5,6 +5,7 @@ import datetime
 import decimal
 import math
 import uuid
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,12 +14,12 @@ from numpy.typing import NDArray
 
 from fracpress.errors import InvalidDataError
 from fracpress.limits import Limits
-from fracpress.media.arrays import array_of, checked_kind
+from fracpress.media.arrays import array_of, checked_kind, is_list, read_ndarray
 from fracpress.media.data_frames.description import Column, Frame, Index, Value, Vectors
 from fracpress.media.model import Attachment, Media, Origin, Table
 from fracpress.media.tables import roles
 from fracpress.media.tables.reading import unnamed_channels
-from fracpress.options import EncodeOptions
+from fracpress.options import EncodeOptions, column_label
 
 # Beside floats, wider integers are held apart and exactly: a lossy one would not stay whole.
 _MAX_IN_FLOATS = 2**44
@@ -37,7 +38,7 @@ _TAGS: dict[type, str] = {
 def read_data_frame(data: pd.DataFrame, options: EncodeOptions, limits: Limits) -> Media:
     """The samples are what NumPy makes of the columns of numbers, or else the rows' numbers."""
     checked_kind(data.shape, np.dtype(np.float64), "signal", limits)
-    describer, names = _Describer(), [_label(name) for name in data.columns]
+    describer, names = _Describer(), [column_label(name) for name in data.columns]
     series = [column for _, column in data.items()]
     numbers = {at: found for at, each in enumerate(series) if (found := _numbers(each)) is not None}
     samples = _side_by_side(list(numbers.values()) or [np.arange(len(data))])
@@ -77,8 +78,16 @@ def read_data_frame(data: pd.DataFrame, options: EncodeOptions, limits: Limits) 
     )
 
 
-def _label(name: Any) -> str:
-    return ".".join(map(str, name)) if isinstance(name, tuple) else str(name)
+def read_series(data: pd.Series, options: EncodeOptions, limits: Limits) -> Media:
+    """Its values make an array. NumPy alone would round integers that have gaps among them."""
+    has_gaps = data.dtype.kind in "biu" and data.hasnans
+    values = data.to_numpy(object, na_value=None) if has_gaps else np.asarray(data)
+    if values.dtype == object:
+        values = array_of(values.tolist(), limits)
+    media = read_ndarray(values, options, limits)
+    if data.index.equals(pd.RangeIndex(len(data))):
+        return media
+    return replace(media, dropped=("the Series' index, which needs to_frame()",))
 
 
 def _numbers(column: pd.Series) -> NDArray[Any] | None:
@@ -87,7 +96,8 @@ def _numbers(column: pd.Series) -> NDArray[Any] | None:
         if isinstance(column.dtype, np.dtype) or not column.hasnans:
             return np.asarray(column, dtype)
         return np.asarray(column.to_numpy(np.float64, na_value=np.nan))
-    if column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype):
+    is_mixed = column.dtype == object or isinstance(column.dtype, pd.CategoricalDtype)
+    if is_mixed and not is_list(column.iloc[0]):
         with contextlib.suppress(InvalidDataError):
             return array_of(column.tolist(), Limits(max_samples=len(column)))
     return None
@@ -97,6 +107,8 @@ def _numpy_dtype(dtype: Any) -> np.dtype[Any]:
     """That of a nullable or a sparse dtype's values. Those that have none give `object`."""
     if isinstance(dtype, pd.SparseDtype):
         dtype = dtype.subtype
+    if dtype.type is datetime.date:  # Arrow's, which NumPy would give a time of day.
+        return np.dtype(object)
     dtype = getattr(dtype, "numpy_dtype", dtype)
     return dtype.newbyteorder("=") if isinstance(dtype, np.dtype) else np.dtype(object)
 
@@ -127,12 +139,12 @@ class _Describer:
         if isinstance(index, pd.RangeIndex):
             described["range"] = [index.start, index.stop, index.step]
             return described
-        levels = (index.get_level_values(level) for level in range(index.nlevels))
+        levels = (_level_values(index, level) for level in range(index.nlevels))
         described["levels"] = [self.column(level, "of the index") for level in levels]
         if isinstance(index, pd.MultiIndex):
             described["is_multi"] = True
         elif isinstance(index, pd.DatetimeIndex | pd.TimedeltaIndex) and index.freq is not None:
-            if pd.tseries.frequencies.to_offset(index.freqstr) == index.freq:
+            if _has_named_frequency(index):
                 described["frequency"] = index.freqstr
             else:
                 self.dropped.append("the index's frequency")
@@ -156,6 +168,11 @@ class _Describer:
             return self._stored(utc) | {"zone": zone, "offsets": self.vectors.add(offsets)}
 
         column = Column(dtype=self._dtype_name(dtype, name))
+        if zone := getattr(getattr(dtype, "pyarrow_dtype", None), "tz", None):
+            zoned = pd.DatetimeTZDtype(dtype.pyarrow_dtype.unit, zone)
+            return column | self.column(
+                pd.Series(zoned.__from_arrow__(array.__arrow_array__())), name
+            )
         if (numpy_dtype := _numpy_dtype(dtype)).kind not in "biufcmM":
             return column | self._dictionary(data, name)
         if isinstance(dtype, np.dtype | pd.SparseDtype) or not data.hasnans:
@@ -168,6 +185,7 @@ class _Describer:
         return column | Column(numbers=numpy_dtype.name, channel=channel)
 
     def _stored(self, numbers: NDArray[Any]) -> Column:
+        checked_kind((1,), numbers.dtype, "signal", Limits())
         return {"numbers": numbers.dtype.name, "vector": self.vectors.add(numbers)}
 
     def _dictionary(self, data: Any, name: str) -> Column:
@@ -181,8 +199,9 @@ class _Describer:
         return self._stored(codes) | Column(values=values)
 
     def _dtype_name(self, dtype: Any, name: str) -> str:
-        spellings = [dtype.name, f"{dtype.name}[{getattr(dtype, 'storage', '')}]"]
-        for spelling in spellings:
+        stored = f"{dtype.name}[{getattr(dtype, 'storage', '')}]"
+        # pandas reads the name of Arrow's strings as that of its own.
+        for spelling in (dtype.name, stored, dtype.name.replace("string", "utf8")):
             with contextlib.suppress(TypeError, NotImplementedError):
                 if isinstance(dtype, np.dtype) or pd.api.types.pandas_dtype(spelling) == dtype:
                     return str(spelling)
@@ -193,6 +212,22 @@ class _Describer:
         if (known := _zone_name(zone)) is None:
             self.dropped.append(f"the time zone of column {name}, whose times come back in UTC")
         return known or "UTC"
+
+
+def _level_values(index: pd.Index, level: int) -> pd.Index:
+    """Where some are missing, pandas would round a level's integers to floats."""
+    values = index.get_level_values(level)
+    if isinstance(index, pd.MultiIndex) and values.dtype != index.levels[level].dtype:
+        as_objects = index.set_levels(index.levels[level].astype(object), level=level)
+        return as_objects.get_level_values(level)
+    return values
+
+
+def _has_named_frequency(index: pd.DatetimeIndex | pd.TimedeltaIndex) -> bool:
+    try:
+        return bool(pd.tseries.frequencies.to_offset(index.freqstr) == index.freq)
+    except ValueError:
+        return False
 
 
 def _is_too_wide(numbers: NDArray[Any], dtype: np.dtype[Any]) -> bool:

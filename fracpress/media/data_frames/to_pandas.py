@@ -2,6 +2,7 @@
 
 import datetime
 import decimal
+import re
 import uuid
 import zoneinfo
 from collections.abc import Callable
@@ -15,6 +16,8 @@ from fracpress.limits import Limits
 from fracpress.media.data_frames.description import Column, Description, Index, Value
 from fracpress.media.file_types import cannot_hold, failures_as_damage
 from fracpress.media.model import Attachment, Media, Origin
+
+_PYTHON_TIMEDELTA = re.compile(r"(?:(-?\d+) days?, )?(\d+):(\d\d):(\d\d)(?:\.(\d{6}))?")
 
 
 def to_data_frame(media: Media, scale: float, limits: Limits) -> pd.DataFrame:
@@ -43,7 +46,14 @@ def _index(description: Description, index: Index) -> pd.Index:
         return pd.RangeIndex.from_range(description.range(index["range"]), name=names[0])
     levels = [_as_index(_series(description, level)) for level in index["levels"]]
     if index.get("is_multi"):
-        return pd.MultiIndex.from_arrays(levels, names=names)
+        multi = pd.MultiIndex.from_arrays(levels, names=names)
+        # Integers that have gaps among them are stored as objects.
+        return multi.set_levels(
+            [
+                each.infer_objects() if each.inferred_type == "integer" else each
+                for each in multi.levels
+            ]
+        )
     level = (
         type(levels[0])(levels[0], freq=index["frequency"]) if "frequency" in index else levels[0]
     )
@@ -64,7 +74,8 @@ def _series(description: Description, column: Column) -> pd.Series:
         categories = _as_index(_series(description, column["categories"]))
         return pd.Series(pd.Categorical.from_codes(numbers, categories, column["ordered"]))
     if "zone" in column:
-        return pd.Series(numbers).dt.tz_localize("UTC").dt.tz_convert(_zone(column["zone"]))
+        times = pd.Series(numbers).dt.tz_localize("UTC").dt.tz_convert(_zone(column["zone"]))
+        return times.astype(column.get("dtype", times.dtype))
     if "values" in column:
         entries = np.fromiter(map(_object, column["values"]), object)
         return pd.Series(entries[numbers], dtype=object).astype(column["dtype"])
@@ -83,6 +94,15 @@ def _timestamp(text: str, zone: str | None) -> pd.Timestamp:
     return pd.Timestamp(text).tz_convert(_zone(zone)) if zone else pd.Timestamp(text)
 
 
+def _timedelta(text: str) -> datetime.timedelta:
+    """Python's own are printed unlike pandas', and reach further."""
+    if not (match := _PYTHON_TIMEDELTA.fullmatch(text)):
+        duration: datetime.timedelta = pd.Timedelta(text)
+        return duration
+    days, hours, minutes, seconds, microseconds = map(int, match.groups("0"))
+    return datetime.timedelta(days, seconds, microseconds, minutes=minutes, hours=hours)
+
+
 def _object(value: Value) -> Any:
     return _CONSTRUCTORS[value[0]](*value[1:]) if isinstance(value, list) else value
 
@@ -96,7 +116,7 @@ _CONSTRUCTORS: dict[str, Callable[..., Any]] = {
     "period": lambda _, frequency, ordinal: pd.Period(ordinal=ordinal, freq=frequency),
     "timestamp": _timestamp,
     "datetime": lambda text, zone: _timestamp(text, zone).to_pydatetime(),
-    "timedelta": pd.Timedelta,
+    "timedelta": _timedelta,
     "date": datetime.date.fromisoformat,
     "time": datetime.time.fromisoformat,
     "decimal": decimal.Decimal,

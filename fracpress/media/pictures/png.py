@@ -18,7 +18,7 @@ from fracpress.errors import TooLargeError, UnsupportedFormatError
 from fracpress.media.chunks import Chunk, chunk_name, pack_chunks
 from fracpress.media.file_types import check_parts, damaged
 from fracpress.media.model import Attachment, Media
-from fracpress.media.pictures.animation import SECOND, Timing
+from fracpress.media.pictures.animation import MILLISECOND, SECOND, Timing
 from fracpress.media.pictures.colour import COLOUR_CHUNK_LENGTHS, pack_colour, unpack_colour
 from fracpress.media.pictures.palette import Indexed, indexed_from
 from fracpress.media.pictures.picture import (
@@ -138,13 +138,20 @@ def animated_png(first: bytes, others: NDArray[Any], timing: Timing) -> bytes:
     chunks = [each for each in head if each[0] != b"IDAT"] + [(b"acTL", memoryview(control))]
     files, number = itertools.chain([first], map(_encoded, others)), itertools.count()
     for file, duration in zip(files, timing.durations, strict=True):
-        seconds = Fraction(duration, SECOND)
-        delay = seconds.limit_denominator(max(_MAX_DELAY // (int(seconds) + 1), 1))
+        delay = _delay(duration)
         fields = struct.pack(">I8s8xHH2x", next(number), bytes(size), *delay.as_integer_ratio())
         data = b"".join(body for name, body in _checked_chunks(file)[0] if name == b"IDAT")
         name, start = (b"IDAT", b"") if file is first else (b"fdAT", next(number).to_bytes(4))
         chunks += [(b"fcTL", memoryview(fields)), (name, memoryview(start + data))]
     return _joined([*chunks, end])
+
+
+def _delay(microseconds: int) -> Fraction:
+    """A frame rate such as 30 a second comes back as the fraction that it was rounded from."""
+    seconds = Fraction(microseconds, SECOND)
+    most = max(_MAX_DELAY // (int(seconds) + 1), 1)
+    simple = seconds.limit_denominator(min(most, SECOND // MILLISECOND))
+    return simple if round(simple * SECOND) == microseconds else seconds.limit_denominator(most)
 
 
 def _is_interpreted(name: bytes, body: bytes | memoryview) -> bool:

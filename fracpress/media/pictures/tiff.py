@@ -151,7 +151,8 @@ def _with_tags(
         picture.attachments[Attachment.EXIF] = _exif(page, data)
         fixed += [DESCRIPTION] if _describes_other_layout(page, bool(stack)) else []
         tags = [tag for tag in tags if tag.code not in fixed]
-        picture = picture.without(*(tag_name(c) for c in fixed if c not in EXIF_DIRECTORIES))
+        in_exif = EXIF_DIRECTORIES if _suits_pillow(page.parent) else ()
+        picture = picture.without(*(tag_name(code) for code in fixed if code not in in_exif))
     else:
         if any(tag.code in GEO_POSITION for tag in tags):
             picture = picture.without("the GeoTIFF's position, which needs metadata=keep")
@@ -316,10 +317,17 @@ def _attachments(page: TiffPage) -> dict[Attachment, bytes]:
     }
 
 
+def _suits_pillow(file: TiffFile) -> bool:
+    return not file.is_bigtiff or file.byteorder == "<"
+
+
 def _exif(page: TiffPage, data: bytes) -> bytes:
     exif = Image.Exif()
     exif.bigtiff, exif.endian = page.parent.is_bigtiff, page.parent.byteorder
-    exif.load_from_fp(io.BytesIO(data), page.offset)
+    if _suits_pillow(page.parent):
+        exif.load_from_fp(io.BytesIO(data), page.offset)
+    else:
+        exif.update({tag.code: tag.value for tag in page.tags if isinstance(tag.value, str)})
     for tag in set(exif) - _EXIF_TAGS:
         del exif[tag]
     exif.bigtiff = False

@@ -1,4 +1,4 @@
-"""What a TIFF's description tells of its pages: the axes that they lie along, and their timing."""
+"""What a TIFF's description tells of its pages: their axes, and the steps along those."""
 
 import contextlib
 import json
@@ -12,6 +12,7 @@ from fracpress.arrangement import MAX_DIMENSIONS
 
 _OME_PIXELS = re.compile(r"<(?:\w+:)?Pixels\b[^<>]*+")
 _OME_ATTRIBUTE = re.compile(r"""\s(\w++)=["']([^"']*+)""")
+_OME_STEPS = ("TimeIncrement", "PhysicalSize")
 _IMAGEJ_AXES = {"T": "frames", "Z": "slices", "C": "channels"}
 
 
@@ -20,12 +21,12 @@ class Stack(NamedTuple):
 
     lengths: tuple[int, ...]
     axes: str = ""
-    timing: tuple[tuple[str, str], ...] = ()
+    steps: tuple[tuple[str, str], ...] = ()
 
     def description(self, page_shape: tuple[int, ...]) -> bytes:
         """In tifffile's form, which has no room for names of people or places."""
         page_shape = page_shape[:2] if page_shape[2:] == (1,) else page_shape
-        fields: dict[str, Any] = {"shape": [*self.lengths, *page_shape], **dict(self.timing)}
+        fields: dict[str, Any] = {"shape": [*self.lengths, *page_shape], **dict(self.steps)}
         fields |= {"axes": self.axes + "YXS"[: len(page_shape)]} if self.axes else {}
         return json.dumps(fields).encode() + b"\0"
 
@@ -49,8 +50,8 @@ def _described(first: TiffPage, pages: int) -> Stack:
         fields = dict(_OME_ATTRIBUTE.findall(_OME_PIXELS.findall(text)[0]))
         sizes = {axis: int(fields[f"Size{axis}"]) for axis in fields["DimensionOrder"][:1:-1]}
         sizes["C"] //= first.samplesperpixel
-        timing = tuple(field for field in fields.items() if field[0].startswith("TimeIncrement"))
-        return _squeezed(sizes)._replace(timing=timing)
+        steps = tuple(field for field in fields.items() if field[0].startswith(_OME_STEPS))
+        return _squeezed(sizes)._replace(steps=steps)
     shaped = json.loads(text)
     shape = [*map(int, shaped["shape"][:MAX_DIMENSIONS])]
     count = [math.prod(shape[:end]) for end in range(len(shape))].index(pages)

@@ -6,6 +6,7 @@ Once the columns' types are known, one pass fills the samples and encodes the la
 import contextlib
 import re
 import unicodedata
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -100,9 +101,8 @@ def unnamed_channels(
     names: str, headers: list[list[str]], width: int, columns: list[int]
 ) -> tuple[int, ...]:
     """The channels that `names` leaves out. `columns` has each channel's column in the table."""
-    is_one_name = any(_is_called(cell, names) for header in headers for cell in header)
     named = set()
-    for name in [names] if is_one_name else names.split(","):
+    for name in _split_names(names, headers):
         found = _columns_called(name.strip(), headers, width) & set(columns)
         if not found:
             header = headers[0] if headers else [str(column + 1) for column in range(width)]
@@ -113,6 +113,21 @@ def unnamed_channels(
             )
         named |= found
     return tuple(channel for channel, column in enumerate(columns) if column not in named)
+
+
+def _split_names(names: str, headers: list[list[str]]) -> Iterator[str]:
+    """A comma parts two names, unless a header's cell has it."""
+    with_comma = [cell for header in headers for cell in header if "," in cell]
+    parts, start = names.split(","), 0
+    while start < len(parts):
+        ends = (
+            end
+            for cell in with_comma
+            if _is_called(cell, ",".join(parts[start : (end := start + cell.count(",") + 1)]))
+        )
+        stop = max(ends, default=start + 1)
+        yield ",".join(parts[start:stop])
+        start = stop
 
 
 def _headers(table: TextTable) -> list[list[str]]:
