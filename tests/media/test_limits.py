@@ -149,6 +149,16 @@ def test_metadata_that_unpacks_without_end_is_refused():
         read(png[:33] + bomb + png[33:])
 
 
+def test_a_gif_s_frame_cannot_enlarge_the_canvas_past_the_limit(monkeypatch):
+    first, second = (Image.new("L", (4, 4), shade) for shade in (1, 2))
+    file = saved(first, "GIF", save_all=True, append_images=[second], disposal=2)
+    at, sizes, fill = file.rindex(b"\4\0\4\0"), [], Image.core.fill
+    monkeypatch.setattr(Image.core, "fill", lambda *given: sizes.append(given[1]) or fill(*given))
+    with pytest.raises(TooLargeError, match="810,000 pixels"):
+        read(file[:at] + struct.pack("<HH", 900, 900) + file[at + 4 :], Limits(max_samples=99))
+    assert max(sizes) == (4, 4)
+
+
 def test_a_frame_far_into_a_large_animation_is_refused():
     first, *others = (Image.new("L", (4, 4), shade) for shade in range(20))
     file = saved(first, "GIF", save_all=True, append_images=others)

@@ -168,8 +168,8 @@ class _Describer:
             return self._stored(utc) | {"zone": zone, "offsets": self.vectors.add(offsets)}
 
         column = Column(dtype=self._dtype_name(dtype, name))
-        if zone := getattr(getattr(dtype, "pyarrow_dtype", None), "tz", None):
-            zoned = pd.DatetimeTZDtype(dtype.pyarrow_dtype.unit, zone)
+        if key := getattr(getattr(dtype, "pyarrow_dtype", None), "tz", None):
+            zoned = pd.DatetimeTZDtype(dtype.pyarrow_dtype.unit, key)
             return column | self.column(
                 pd.Series(zoned.__from_arrow__(array.__arrow_array__())), name
             )

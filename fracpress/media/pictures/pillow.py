@@ -50,11 +50,22 @@ _MAX_FRAMES = 2**16
 _WITH_FRAMES = ("GIF", "PNG", "WEBP", "TIFF")
 
 
+class _BoundedGif(GifImagePlugin.GifImageFile):
+    """Any frame can enlarge the canvas, which Pillow then fills before it returns."""
+
+    def __init__(self, data: bytes, request: ReadRequest) -> None:
+        self._request = request
+        super().__init__(io.BytesIO(data))
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if name == "_size" and all(value):
+            self._request.check_limits(value[1], value[0], 3)
+        super().__setattr__(name, value)
+
+
 # Each plugin is called by name, so that no other ever runs and our limits replace Pillow's.
 def read_gif(data: bytes, request: ReadRequest) -> Picture:
-    width, height = (int.from_bytes(data[at : at + 2], "little") for at in (6, 8))
-    request.check_limits(height, width, 3)  # Opening the file may fill a background of this size.
-    image = GifImagePlugin.GifImageFile(io.BytesIO(data))
+    image = _BoundedGif(data, request)
     picture = read_image(image, request, data)
     if aspect := data[_GIF_ASPECT]:
         picture = picture._replace(resolution=Resolution.of(64, aspect + 15, ASPECT_ONLY))
