@@ -63,6 +63,8 @@ def decode_parsed(
     header = parsed.container.header
     method, origin = method_with_id(header.method_id), known_id(Origin, header.origin_id)
     attachments = {known_id(Attachment, tag): v for tag, v in parsed.container.attachments.items()}
+    if method is ORIGINAL and parsed.container.sections.keys() & (_BODIES - {Section.STORED}):
+        raise DamagedInputError("The file is damaged: method 'original' has no coded samples.")
     params = _decode_params(method, options)
     arrangement, view = header.arrangement, _view(header, params.zoom)
     wanted = Subset(_area(options.region, view.fmt), max(1, round(1 / options.scale)))

@@ -172,3 +172,10 @@ def test_the_library_warns_at_the_callers_line():
     with pytest.warns(FracpressWarning, match="grew") as caught:
         fracpress.encode(JPEG, quality=99)
     assert caught[0].filename == __file__
+
+
+@pytest.mark.parametrize("section", [container.Section.SEGMENTS, container.Section.TEXTBOOK])
+def test_coded_samples_under_the_method_s_id_are_damage(section):
+    entries = container.pack({section: b"\1\0"}, {})
+    with pytest.raises(DamagedInputError, match="no coded samples"):
+        fracpress.decode(container.write(container.Header(6, plain((4, 4)), 0), entries))
