@@ -1,7 +1,9 @@
 """Compiles the kernels, or loads them from the cache, by running every method once."""
 
+import gc
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, get_args
 
 import numpy as np
@@ -16,8 +18,21 @@ from fracpress.methods.registry import AUTO, LIFSW, METHODS
 from fracpress.options import DecodeOptions, Effort, EncodeOptions
 
 _TARGETS = ({"psnr": 35}, {"lossless": True})
+_YOUNG_COLLECTIONS_PER_FULL = 100
 
 
+@contextmanager
+def _few_full_collections() -> Iterator[None]:
+    """Each walks all that the compiler has kept, which would take a twelfth of its time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(*thresholds[:2], _YOUNG_COLLECTIONS_PER_FULL)
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
+@_few_full_collections()
 def compile_kernels(runtime: Runtime, all_cached: Callable[[], None] = lambda: None) -> None:
     """`all_cached` is called early if the rest is only to load, which takes a moment each."""
     first, *rest = _cases()
@@ -32,14 +47,15 @@ def compile_kernels(runtime: Runtime, all_cached: Callable[[], None] = lambda: N
 def _cases() -> list[tuple[Media, dict[str, Any]]]:
     """What most first requests need comes first: a photo, and a signal within a bound."""
     samples = photo, *_, recording = _samples()
-    names = [AUTO, *(method.name for method in METHODS)]
-    every = itertools.product(names, get_args(Effort), _TARGETS, samples)
+    # `auto` tries the methods at each effort, but decodes only the one that wins.
+    settings = [*((AUTO, e) for e in get_args(Effort)), *((m.name, "fast") for m in METHODS)]
+    every = itertools.product(settings, _TARGETS, samples)
     return [
         # Named, since `auto` tries every method on a picture so small.
         (photo, {"method": LIFSW.name, "quality": 75}),
         (recording, {"max_error": 0.01}),
         (photo, {"ssimulacra2": 70}),
-        *((media, {"method": n, "effort": e, **target}) for n, e, target, media in every),
+        *((media, {"method": n, "effort": e, **target}) for (n, e), target, media in every),
     ]
 
 
