@@ -482,11 +482,14 @@ const PREVIEW_GROWTH = 1.5;
 const PREVIEW_DELAY_MS = 100;
 // A lazy picture starts to load this far from the screen.
 const LAZY_MARGIN = "1250px";
+// On a page with no doctype, a block's height of 100% may be that of the window.
+const FULL_HEIGHT = globalThis.document?.compatMode === "BackCompat" ? "auto" : "100%";
 const STYLE = `
-  :host { display: inline-block; max-width: 100%; }
+  :host { display: inline-grid; grid-template: 100% / 100%; max-width: 100%; }
   :host([hidden]), [hidden] { display: none !important; }
-  img { display: block; width: 100%; height: 100%; object-fit: inherit; object-position: inherit; border-radius: inherit; }
-  p { box-sizing: border-box; height: 100%; margin: 0; padding: 0.5em; overflow: hidden; border: 1px dashed; }
+  img, p { display: block; width: 100%; height: ${FULL_HEIGHT}; place-self: stretch; }
+  img { object-fit: inherit; object-position: inherit; border-radius: inherit; }
+  p { box-sizing: border-box; margin: 0; padding: 0.5em; overflow: hidden; border: 1px dashed; }
   small { display: block; }`;
 
 /** The bytes so far, each time that more have come. @param {Response} response */

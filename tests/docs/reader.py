@@ -18,6 +18,7 @@ from typer.main import get_command
 from fracpress.cli.main import app
 from tests import samples
 from tests.docs.pages import ROOT
+from tests.installation.building import LEFTOVERS
 from tests.service.uploads import png
 
 # Every address leads curl to the test's own service, and an error there is a failure.
@@ -26,15 +27,20 @@ curl() {{ command curl -q --fail --show-error --noproxy '*' --connect-to ::127.0
 fracpress() {{ {python} -m service "$@"; }}
 python() {{ {python} "$@"; }}
 """
+# A program or a web page names its file in its first line, and a later command or a test runs it.
+_FILE_NAME = re.compile(r"(?://|<!--) ([\w-]+\.\w+)\b")
+# The C example builds faster unoptimised, and npm asks no registry.
+_ENVIRONMENT = {"PYTHONPATH": str(ROOT), "CFLAGS": "-O0", "npm_config_offline": "true"}
 
 
 class Reader:
     def __init__(self, folder, port):
-        """The folder gets a copy of docs/, whose pictures the examples use."""
+        """The folder gets a copy of docs/, whose pictures the examples use, and of libfrac/."""
         self.folder = folder
         self._prelude = _PRELUDE.format(port=port, python=shlex.quote(sys.executable))
         self._names = {}
-        shutil.copytree(ROOT / "docs", folder / "docs")
+        for name in ("docs", "libfrac"):
+            shutil.copytree(ROOT / name, folder / name, ignore=shutil.ignore_patterns(*LEFTOVERS))
 
     def bring_photos(self):
         (self.folder / "photos").mkdir()
@@ -43,6 +49,7 @@ class Reader:
 
     def follow(self, example):
         ways = {"sh": self._run_shell, "python": self._run_python, "json": self._parse_json}
+        ways |= dict.fromkeys(("c", "html", "js"), self._save)
         assert example.language in ways, f"{_location(example)}: {example.language} cannot be run"
         ways[example.language](example)
 
@@ -51,7 +58,7 @@ class Reader:
         ended = subprocess.run(
             ["bash", "-c", self._prelude + script],
             cwd=self.folder,
-            env=os.environ | {"PYTHONPATH": str(ROOT)},
+            env=os.environ | _ENVIRONMENT,
             stdin=subprocess.DEVNULL,
             capture_output=True,
         )
@@ -62,6 +69,11 @@ class Reader:
         code = compile("\n" * example.line + example.text, ROOT / example.page, "exec")
         with contextlib.chdir(self.folder):
             exec(code, self._names)
+
+    def _save(self, example):
+        named = _FILE_NAME.match(example.text)
+        assert named, f"{_location(example)}: its first line names no file"
+        (self.folder / named[1]).write_text(example.text)
 
     def _parse_json(self, example):
         json.loads(example.text)
@@ -109,7 +121,7 @@ def _module_exists(words):
 
 EXCUSED = {
     # These install packages, or are the tests themselves. CI runs `make lint` and `make test`.
-    r"make\b": _targets_exist,
+    r"make\b(?! -C)": _targets_exist,
     r"pytest\b": _module_exists,
     # `make try-install` does this.
     r"pip install\b": _files_exist,

@@ -8,16 +8,21 @@ import numpy as np
 import pytest
 from PIL import Image
 
+import fracpress
 from tests.docs.pages import PAGES, ROOT, examples_in, links_in
 from tests.docs.reader import Reader
+from tests.libfrac.native import need
 
 pytestmark = pytest.mark.skipif(not shutil.which("curl"), reason="curl is not installed")
+TOOLS = {"docs/libfrac.md": ("cc", "make", "node", "npm")}
 
 
 @pytest.fixture(scope="module")
 def folder_after(tmp_path_factory, port):
     @functools.cache
     def follow(page):
+        for tool in TOOLS.get(page, ()):
+            need(tool)
         reader = Reader(tmp_path_factory.mktemp("reader"), port)
         if page != "README.md":  # It may need no file that a reader lacks.
             reader.bring_photos()
@@ -43,6 +48,7 @@ def test_the_examples_run(folder_after, page):
         ("```sh\nmake test && false\n```", "second command"),
         ("```sh\nfracpress serve --absent\n```", "absent"),
         ("```ruby\nputs 1\n```", "cannot be run"),
+        ("```js\nconsole.log(1);\n```", "names no file"),
     ],
 )
 def test_a_broken_example_is_caught(tmp_path, port, markdown, complaint):
@@ -57,6 +63,13 @@ def test_what_was_encoded_comes_back(folder_after):
     )
     assert Image.open(folder_after("docs/cli.md") / "small.webp").format == "WEBP"
     assert Image.open(folder_after("docs/cli.md") / "restored" / "a.png").size == (32, 24)
+
+
+def test_the_c_and_node_examples_decode_the_photo(folder_after):
+    folder = folder_after("docs/libfrac.md")
+    expected = fracpress.decode(folder / "photo.frac")
+    for name in ("from-c.ppm", "from-node.png"):
+        np.testing.assert_array_equal(Image.open(folder / name), expected)
 
 
 def test_each_attractor_is_what_its_request_makes(folder_after):

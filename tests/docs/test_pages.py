@@ -29,10 +29,11 @@ def test_relative_links_lead_somewhere(page):
 
 def missing_sources(text):
     """The source paths and dotted module names in `text` that are not in the repository."""
-    tops = "fracpress|gpu|schemas|service|tests|benchmarks|docker"
+    tops = "fracpress|gpu|libfrac|schemas|service|tests|benchmarks|docker"
     paths = re.findall(rf"`((?:{tops})/[\w./-]*)`", text)
     missing = [path for path in paths if not (ROOT / path).exists()]
-    for name in re.findall(r"`((?:fracpress|gpu|schemas|service)(?:\.\w+)+)(?<!\.py)`", text):
+    dotted = re.findall(r"`((?:fracpress|gpu|schemas|service)(?:\.\w+)+)(?<!\.py)`", text)
+    for name in (name for name in dotted if not (ROOT / "libfrac" / name).exists()):
         try:
             pkgutil.resolve_name(name)
         except (ImportError, AttributeError):

@@ -20,6 +20,7 @@ from PIL import Image
 
 from tests import samples
 from tests.installation.building import ROOT, copy_sources
+from tests.libfrac.webassembly import in_node
 
 OURS = ("PYTHON", "FRACPRESS_", "NUMBA_")
 
@@ -38,6 +39,7 @@ def main():
             with served(folder / "log") as http:
                 check_pages(http)
                 check_main_job(http)
+                check_decoder(http, folder / "served")
             pip("uninstall", "--yes", "fracpress")
             print(f"ok: {source}", flush=True)
 
@@ -70,6 +72,22 @@ def check_pages(http):
         html = http.get(page).raise_for_status().text
         for link in re.findall(r'(?:src|href)="([^"]+)"', html):
             http.get(f"/{link}").raise_for_status()
+
+
+def check_decoder(http, folder):
+    """The files that it serves decode, in Node, what it encodes."""
+    for pattern in ("fracpress.*", "models/*.bin"):
+        for path in (ROOT / "libfrac").glob(pattern):
+            name = path.relative_to(ROOT / "libfrac").as_posix()
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            (folder / name).write_bytes(http.get(f"/libfrac/{name}").raise_for_status().content)
+    (folder / "package.json").write_text('{"type": "module"}')
+    photo = http.get("/playground/coffee.png").content
+    with in_node(folder) as module:
+        for effort in ("fast", "default", "max"):
+            file = http.post(f"/encode?effort={effort}", content=photo).raise_for_status().content
+            expected = http.post("/decode?format=npy", content=file).raise_for_status().content
+            assert np.array_equal(module.decode(file).samples, np.load(io.BytesIO(expected)))
 
 
 def check_main_job(http):
