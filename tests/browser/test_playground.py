@@ -16,6 +16,7 @@ from fracpress.jobs import worker
 from service.playground.assets import ecg
 from tests import samples
 from tests.browser.actions import canvas_of, choose, download, drop, picture_shown, place_of, settle
+from tests.media.files import saved
 from tests.service.serving import app_with, listening
 from tests.service.uploads import png
 
@@ -84,6 +85,24 @@ def test_a_dropped_picture_is_compared_zoomed_and_downloaded(page, tmp_path):
     (tmp_path / "it's a, photo.png").write_bytes(png(PHOTO))
     run_curl_line(page, tmp_path)
     assert (tmp_path / "it's a, photo.frac").read_bytes() == file
+
+
+def test_the_browser_decodes_all_but_an_upload_held_as_it_came(page):
+    page.route(re.compile("/playground/view.*low="), lambda route: route.abort())
+    volume = np.stack([PHOTO[..., 0], PHOTO[..., 1]] * 3) * np.float32(0.01) - 1
+    np.save(array := io.BytesIO(), volume)
+    drop(page, "volume.npy", array.getvalue())
+    settle(page)
+    choose(page, target="lossless")
+    expect(page.locator("#compare-caption")).to_contain_text("The first of 6. Decoded in this")
+    stretched = 255 * (volume[0] - volume.min()) / np.ptp(volume)
+    assert np.abs(picture_shown(page, PHOTO)[..., 0] - stretched)[:, 49:].max() < 0.51
+
+    page.unroute_all()
+    drop(page, "small.webp", saved(PHOTO, "WEBP"))
+    settle(page)
+    choose(page, target="lossless")
+    expect(page.locator("#compare-caption")).to_contain_text("Decoded by the service")
 
 
 def enter(page, field, value):

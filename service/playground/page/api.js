@@ -19,7 +19,7 @@ export function useKey(key) {
 
 export function address(route, query = {}) {
   const url = new URL(route, document.baseURI);
-  url.search = new URLSearchParams(query);
+  url.search = String(new URLSearchParams(query));
   return url;
 }
 

@@ -25,6 +25,7 @@ export const compare = {
     const isCut = original.isSignal && original.width < figures.shape[0];
     byId("compare-caption").textContent = (isCut ? `The first ${whole(original.width)} samples. ` : "")
       + (original.slices > 1 ? `The first of ${whole(original.slices)}. ` : "")
+      + `Decoded ${result.decoded.isFromBrowser ? "in this browser" : "by the service"}. `
       + "Double-click or pinch to zoom, and drag to move.";
   },
 

@@ -1,6 +1,10 @@
 // Shorthands for the document. Text always goes in as text, never as markup.
 
+/** @type {(id: string) => any} */
 export const byId = (id) => document.getElementById(id);
+
+/** @type {(selector: string) => any[]} */
+export const matching = (selector) => [...document.querySelectorAll(selector)];
 
 export function element(tag, properties, ...children) {
   const made = Object.assign(document.createElement(tag), properties);

@@ -2,6 +2,7 @@
 
 import { post, postForJson } from "./api.js";
 import { showCommand } from "./command.js";
+import { matching } from "./dom.js";
 import { watchInputs } from "./inputs.js";
 import { chosenOptions, inputOptions, loadMethods, methodNamed, suitOptionsTo, watchOptions } from "./options.js";
 import { showPeers, stopPeers } from "./peers.js";
@@ -9,7 +10,7 @@ import { showServing, stopServing } from "./serving.js";
 import { figuresOf, showSummary } from "./summary.js";
 import { showInTabs, stopTabs } from "./tabs.js";
 import { Lane, clearProblem, watchCompiling } from "./tasks.js";
-import { fetchDecodedView, fetchView } from "./views.js";
+import { decodeView, fetchView } from "./views.js";
 
 const lane = new Lane();
 let input = null;
@@ -51,7 +52,7 @@ async function encode(signal, say) {
   const method = methodNamed(figures.method);
   const result = { ...input, options, figures, method, frac: await reply.blob() };
   say("Decoding");
-  const decoded = await fetchDecodedView(result, {}, signal);
+  const decoded = await decodeView(result, signal);
   return { ...result, decoded, figures: { ...figures, ssimulacra2: await score(result, signal) } };
 }
 
@@ -73,7 +74,7 @@ function show(result) {
 }
 
 function markStale(stale) {
-  for (const card of document.querySelectorAll(".outcome")) card.inert = stale;
+  for (const card of matching(".outcome")) card.inert = stale;
 }
 
 watchCompiling();

@@ -1,7 +1,7 @@
 // The form of /encode's options. It lists what GET /methods does, and the input can use.
 
 import { get } from "./api.js";
-import { byId, element } from "./dom.js";
+import { byId, element, matching } from "./dom.js";
 import { rounded } from "./format.js";
 import { TARGETS, TUNED_TARGETS, usualTarget } from "./targets.js";
 
@@ -85,7 +85,7 @@ function explain() {
   const { hint, values } = TARGETS[target.value];
   byId("method-hint").textContent = methodNamed(method.value).summary;
   byId("target-hint").textContent = hint;
-  for (const control of document.querySelectorAll(".amount")) control.hidden = !values;
+  for (const control of matching(".amount")) control.hidden = !values;
   tune.parentElement.hidden = !input?.original.has_score;
   tune.disabled = !TUNED_TARGETS.includes(target.value);
 }

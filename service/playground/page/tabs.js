@@ -5,7 +5,7 @@
 
 import { compare } from "./compare.js";
 import { convergence } from "./convergence.js";
-import { byId } from "./dom.js";
+import { byId, matching } from "./dom.js";
 import { partition } from "./partition.js";
 import { stage } from "./stage.js";
 import { Lane } from "./tasks.js";
@@ -13,7 +13,7 @@ import { Lane } from "./tasks.js";
 const VIEWS = { compare, partition, convergence };
 const MOVES = { ArrowLeft: -1, ArrowRight: 1 };
 
-const tabs = [...document.querySelectorAll("[role=tab]")];
+const tabs = matching("[role=tab]");
 const lane = new Lane();
 let current = tabs[0];
 let result = null;

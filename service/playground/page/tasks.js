@@ -17,7 +17,8 @@ export class Lane {
   /** `task` gets the signal that calls it off, and a function to say what it is doing. */
   async run(task) {
     this.stop();
-    const { signal } = (this.#controller = new AbortController());
+    this.#controller = new AbortController();
+    const { signal } = this.#controller;
     try {
       await task(signal, (label) => signal.aborted || showProgress(this, label));
     } catch (error) {
