@@ -1,6 +1,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+NODE_BIN := $(VENV)/libfrac/node_modules/.bin
 PYTEST := $(BIN)/pytest --numprocesses 2 --dist loadfile
 
 .PHONY: run test test-all lint bench train replay try-install snapshots libfrac
@@ -16,15 +17,20 @@ test-all: $(VENV)/.has-test $(VENV)/.has-cuda-checks $(VENV)/.has-generators
 	FRACPRESS_NEED_BROWSER=1 FRACPRESS_NEED_GENERATORS=1 FRACPRESS_NEED_CUDA_TOOLS=1 \
 		FRACPRESS_NEED_LIBFRAC_TOOLS=1 $(PYTEST) $(ARGS)
 
-lint: $(VENV)/.has-test $(VENV)/.has-lint $(VENV)/.has-bench
+lint: $(VENV)/.has-test $(VENV)/.has-lint $(VENV)/.has-bench $(VENV)/.has-node-tools
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/hadolint Dockerfile
 	$(BIN)/check-jsonschema --builtin-schema vendor.compose-spec docker/*.yaml
+	PATH="$(abspath $(BIN)):$$PATH" $(MAKE) --silent --directory libfrac lint
+	$(NODE_BIN)/biome ci --error-on-warnings
+	$(NODE_BIN)/tsc --project libfrac
+	$(NODE_BIN)/tsc --project jsconfig.json
+	$(BIN)/python -m libfrac.generate --check
 
-bench: $(VENV)/.has-bench
+bench: $(VENV)/.has-bench $(VENV)/.has-node-tools
 	$(BIN)/python -m benchmarks $(ARGS)
 
 train: $(VENV)/.has-train
@@ -55,6 +61,12 @@ $(VENV)/.has-generators: tests/clients/requirements.txt tests/clients/package.js
 	$(VENV)/generators/bin/pip install --quiet --requirement tests/clients/requirements.txt
 	cp tests/clients/package.json $(VENV)/generators
 	npm install --prefix $(VENV)/generators --no-package-lock --no-audit --no-fund
+	@touch $@
+
+$(VENV)/.has-node-tools: libfrac/package.json | $(BIN)/python
+	mkdir -p $(VENV)/libfrac
+	cp libfrac/package.json $(VENV)/libfrac
+	npm install --prefix $(VENV)/libfrac --no-package-lock --no-audit --no-fund
 	@touch $@
 
 $(VENV)/.has-%: pyproject.toml constraints.txt | $(BIN)/python

@@ -27,7 +27,13 @@ $(BUILD)/models.inc: $(MODELS:%=models/%.bin)
 	@mkdir -p $(@D)
 	od -An -v -tu1 /dev/null $^ | sed 's/[0-9][0-9]*/&,/g' >$@
 
+# `make lint` in the folder above installs the two tools, and runs this.
+lint:
+	clang-format --dry-run --Werror wasm.c $(SOURCES) $(HEADERS)
+	@mkdir -p $(BUILD)/lint && : >$(BUILD)/lint/models.inc
+	clang-tidy --quiet $(SOURCES) -- -std=c11 -I$(BUILD)/lint -Wall -Wextra -Wpedantic -Wshadow
+
 clean:
 	rm -rf $(BUILD)
 
-.PHONY: all clean
+.PHONY: all lint clean
