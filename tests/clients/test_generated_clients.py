@@ -18,7 +18,7 @@ from PIL import Image
 
 import fracpress
 from tests import samples
-from tests.service.serving import app_with, listening
+from tests.service.serving import TIMEOUT_SECONDS, app_with, listening
 from tests.service.uploads import png
 
 TOOLS = Path(sys.prefix, "generators")
@@ -40,7 +40,8 @@ def folder(address, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     for tools in (TOOLS / "bin", TOOLS / "node_modules" / ".bin"):
         monkeypatch.setenv("PATH", str(tools), prepend=os.pathsep)
-    Path("openapi.json").write_text(httpx2.get(f"{address}/openapi.json", trust_env=False).text)
+    reply = httpx2.get(f"{address}/openapi.json", trust_env=False, timeout=TIMEOUT_SECONDS)
+    Path("openapi.json").write_text(reply.text)
     Path("photo.png").write_bytes(png(PHOTO))
     Path("signal.json").write_text(json.dumps(SIGNAL.tolist()))
 

@@ -62,6 +62,7 @@ def test_what_was_encoded_comes_back(folder_after):
         [0, 60, 120, 250]
     )
     assert Image.open(folder_after("docs/cli.md") / "small.webp").format == "WEBP"
+    assert Image.open(folder_after("docs/cli.md") / "corner.png").size == (16, 12)
     assert Image.open(folder_after("docs/cli.md") / "restored" / "a.png").size == (32, 24)
 
 

@@ -10,6 +10,7 @@ from typer.main import get_command
 from benchmarks import report
 from fracpress.cli.main import app
 from fracpress.methods.registry import METHODS
+from fracpress.options import CommonOptions, DecodeOptions
 from service.settings import Settings
 from tests.docs.pages import PAGES, ROOT, anchors_in, links_in
 
@@ -78,6 +79,11 @@ def test_every_method_and_option_is_explained():
     for method in METHODS:
         names = (method.name, *method.options, *(method.textbook_options or ()))
         assert unexplained((f"`{name}`" for name in names), "methods.md") == []
+
+
+def test_every_option_of_the_routes_is_explained():
+    names = {*CommonOptions.model_fields, *DecodeOptions.model_fields}
+    assert unexplained((f"`{name}" for name in names), "api.md") == []
 
 
 def test_every_setting_is_explained():

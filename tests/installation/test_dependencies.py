@@ -12,7 +12,12 @@ from tests.installation.building import PACKAGES, ROOT
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 # The extras that users install, by the only part of the source that may need them.
-EXTRAS = {"fracpress/cluster": "cluster", "fracpress/plugins": "zarr", "gpu": "cuda13"}
+EXTRAS = {
+    "fracpress/cluster": "cluster",
+    "fracpress/plugins": "zarr",
+    "fracpress/media/data_frames": "pandas",
+    "gpu": "cuda13",
+}
 
 
 def requirements(lines):
