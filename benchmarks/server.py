@@ -54,8 +54,8 @@ class Client:
 
 
 @contextmanager
-def listening_service(variables: Mapping[str, str]) -> Iterator[int]:
-    """Start `fracpress serve` with these variables, and yield its port."""
+def listening_service(variables: Mapping[str, str], root: Path = ROOT) -> Iterator[int]:
+    """Start `fracpress serve` from the tree at `root` with these variables, and yield its port."""
     command = [sys.executable, "-m", "service", "serve", "--host", "127.0.0.1", "--port", "0"]
     environment = {
         **os.environ,
@@ -65,7 +65,7 @@ def listening_service(variables: Mapping[str, str]) -> Iterator[int]:
     }
     with (
         tempfile.NamedTemporaryFile() as log,
-        subprocess.Popen(command, cwd=ROOT, env=environment, stderr=log) as process,
+        subprocess.Popen(command, cwd=root, env=environment, stderr=log) as process,
     ):
         try:
             while not (
@@ -86,9 +86,9 @@ def ready_service(variables: Mapping[str, str]) -> Iterator[int]:
         yield port
 
 
-def wait_until_ready(port: int) -> None:
+def wait_until_ready(port: int, poll_seconds: float = POLL_SECONDS) -> None:
     with closing(Client(port)) as client:
         while (reply := client.request("/ready")).status != 200:
             if not reply.retry_after:
                 raise RuntimeError(reply.body.decode())
-            time.sleep(POLL_SECONDS)
+            time.sleep(poll_seconds)
