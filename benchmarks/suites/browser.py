@@ -47,8 +47,8 @@ _DECODERS = (
         _Decoder(f"libfrac, `{effort}`", _LIBFRAC, "fracpress.js", codec, DEFAULT_QUALITY)
         for effort, codec in EFFORTS.items()
     ),
-    _Decoder("@jsquash/avif", _PEERS / "avif", "decode.js", AVIF, 54),
-    _Decoder("@jsquash/jxl", _PEERS / "jxl", "decode.js", JPEG_XL, 2.8),
+    _Decoder("@jsquash/avif", _PEERS / "avif", "decode.js", AVIF, 47),
+    _Decoder("@jsquash/jxl", _PEERS / "jxl", "decode.js", JPEG_XL, 3.3),
 )
 
 

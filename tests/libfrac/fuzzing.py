@@ -4,13 +4,14 @@ It starts from the golden files. The inputs that it finds stay in the folder, fo
 on from, and so does any that fails. The flags are libFuzzer's, such as -max_total_time=1800.
 """
 
+import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
 
 from fracpress import golden
-from tests.libfrac.native import built, need
+from tests.libfrac.native import built, lacking, need
 
 _COMPILER_FLAGS = (
     "-O1 -gline-tables-only -fno-sanitize-recover=all "
@@ -27,6 +28,9 @@ _FUZZER_FLAGS = (
 def command(folder, *flags):
     """Builds the fuzzer in the folder, and returns the command that runs it."""
     need("clang")
+    probe = ["clang", "-fsanitize=address,fuzzer", "-xc", "-", "-o", os.devnull]
+    if subprocess.run(probe, input=b"int LLVMFuzzerTestOneInput;", capture_output=True).returncode:
+        lacking("libFuzzer in this clang")
     library = Path(built("CC=clang", f"CFLAGS={_COMPILER_FLAGS}").name, "libfrac.a")
     fuzzer, inputs = folder / "fuzzer", folder / "inputs"
     inputs.mkdir(parents=True, exist_ok=True)

@@ -62,11 +62,15 @@ class RefusedError(Exception):
     """Its text is the status and the message."""
 
 
-def need(tool):
+def lacking(tool):
     """Without a tool its tests skip, or with FRACPRESS_NEED_LIBFRAC_TOOLS set, fail."""
+    give_up = pytest.fail if os.environ.get("FRACPRESS_NEED_LIBFRAC_TOOLS") else pytest.skip
+    give_up(f"libfrac was not tried: there is no {tool}")
+
+
+def need(tool):
     if not shutil.which(tool):
-        give_up = pytest.fail if os.environ.get("FRACPRESS_NEED_LIBFRAC_TOOLS") else pytest.skip
-        give_up(f"libfrac was not tried: there is no {tool} on PATH")
+        lacking(f"{tool} on PATH")
 
 
 @functools.cache
@@ -80,14 +84,14 @@ def built(*settings):
 
 
 @functools.cache
-def library():
-    return ctypes.CDLL(str(Path(built("CFLAGS=-O2").name, "libfrac.so")))
+def library(flags):
+    return ctypes.CDLL(str(Path(built(f"CFLAGS={flags}").name, "libfrac.so")))
 
 
-def decode(file, **options):
+def decode(file, flags="-O2", **options):
     result = Result()
     size, wanted = ctypes.c_size_t(len(file)), ctypes.byref(Options(**options))
-    if status := library().frac_decode(file, size, wanted, ctypes.byref(result)):
+    if status := library(flags).frac_decode(file, size, wanted, ctypes.byref(result)):
         raise RefusedError(f"{STATUSES[status]}: {result.message.decode()}")
     samples = result.samples.copy()
     if samples is not None:
@@ -96,5 +100,5 @@ def decode(file, **options):
         samples = np.frombuffer(samples, DTYPES[result.dtype] + unit).reshape(shape)
     attachments = {tag: each.copy() for tag, each in enumerate(result.attachments) if each.data}
     decoded = Decoded(samples, result.original.copy(), attachments)
-    library().frac_free(ctypes.byref(result))
+    library(flags).frac_free(ctypes.byref(result))
     return decoded

@@ -1,6 +1,7 @@
 """Both builds of libfrac give the bits that the library gives, and refuse what it refuses."""
 
 import lzma
+import re
 import zlib
 from concurrent.futures import ThreadPoolExecutor
 
@@ -50,6 +51,12 @@ def test_a_golden_file_decodes_to_its_hash(decode, name):
         samples, original, attachments = decode(file)
         assert (golden.digest(samples), original) == (HASHES[name], None)
         assert attachments == parsed.attachments
+
+
+def test_the_plain_loops_give_the_same_bits():
+    for name in (name for name in FILES if re.match("lifsw-(photo|multipass)", name)):
+        decoded = native.decode(FILES[name], "-O0 -DFRAC_NO_SIMD")
+        assert golden.digest(decoded.samples) == HASHES[name], name
 
 
 FRESH = {
