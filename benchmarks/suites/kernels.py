@@ -4,6 +4,7 @@ It needs g++ and the extra `cuda-checks`, and takes about ten minutes.
 """
 
 import functools
+import itertools
 import math
 import sys
 import time
@@ -24,7 +25,10 @@ from tests.gpu import compiling, tools
 from tests.gpu.stand_in.kernels import Library
 
 _ARCHITECTURES = (75, 80, 86, 89, 90, 100, 120)
-_EFFORTS = ("fast", "default", "max")
+_CASES = [
+    *itertools.product(("0.4 MP", "12 MP"), ["auto"], ("fast", "default", "max")),
+    *itertools.product(["0.4 MP"], ("lifsm", "fis", "fractal_haar"), ["default"]),
+]
 
 # The model's NVIDIA L4. Rates are for a second, and it is taken to reach half of each peak.
 _MULTIPROCESSORS, _CYCLES, _INTEGER_LANES, _EFFICIENCY = 58, 2.04e9, 64, 0.5
@@ -35,6 +39,7 @@ _RESIDENT_TILES = 2
 _BARRIER_CYCLES, _VOTE_CYCLES = 1500, 750
 # The host's time in Python and the driver, for a launch or a transfer, and to wake from a wait.
 _CALL_SECONDS, _WAIT_SECONDS = 40e-6, 20e-6
+# The outputs that a thread of `convolve` works out.
 _GROUP = 16
 
 
@@ -55,27 +60,27 @@ class _Counted(NamedTuple):
 def run(corpus: Path) -> list[Table]:
     photos = {"0.4 MP": pictures(corpus / "kodak")["kodim05"], "12 MP": mosaic(corpus, 3000, 4000)}
     device, traffic, model = tools.stand_in(2**32, build=_Optimised), [], []
-    for effort in _EFFORTS:
-        options = EncodeOptions.parse({"quality": 75, "effort": effort})
+    for size, method, effort in _CASES:
+        photo = photos[size]
+        options = EncodeOptions.parse({"method": method, "quality": 75, "effort": effort})
         warm_up = RoundTrip(Media(photos["0.4 MP"][:160, :160].copy(), "image"), options)
         for runtime in (Runtime(), Runtime(device)):  # The weights cross, and the kernels load.
             decode(warm_up.encode(runtime), runtime)
-        for size, photo in photos.items():
-            job: Callable[[Runtime], Any] = RoundTrip(Media(photo, "image"), options).encode
-            for direction in ("encode", "decode"):
-                there, watch = _count(job, device), Stopwatch(Runtime(), time.process_time)
-                is_same = np.array_equal(memoryview(watch.run(job)), memoryview(there.result))
-                if direction == "encode":
-                    file, job = there.result, functools.partial(decode, there.result)
-                case = [f"{size}, `{effort}`, {direction}"]
-                traffic.append([*case, *_traffic(there, photo.size + len(file), is_same)])
-                model.append([*case, *_modelled(there, watch)])
-    by_size = functools.partial(sorted, key=lambda row: float(row[0].split()[0]))
+        job: Callable[[Runtime], Any] = RoundTrip(Media(photo, "image"), options).encode
+        for direction in ("encode", "decode"):
+            there, watch = _count(job, device), Stopwatch(Runtime(), time.process_time)
+            is_same = np.array_equal(memoryview(watch.run(job)), memoryview(there.result))
+            if direction == "encode":
+                file, job = there.result, functools.partial(decode, there.result)
+            case = f"{size}, `{effort if method == 'auto' else method}`, {direction}"
+            traffic.append([case, *_traffic(there, photo.size + len(file), is_same)])
+            if method == "auto":
+                model.append([case, *_modelled(there, watch)])
     counted = ["Bytes moved", "Waits", "Launches", "rANS lanes", "The CPU's bits"]
     parts = ["Steps", "Arithmetic", "Memory", "Bus", "Calls", "Host", "Sum", "One core, measured"]
     return [
-        Table("device traffic", ["Job", *counted], by_size(traffic)),
-        Table("device model", ["Job", *parts], by_size(model)),
+        Table("device traffic", ["Job", *counted], traffic),
+        Table("device model", ["Job", *parts], model),
         Table("ptxas", ["Kernel", "Registers", "Spills", "Stack", "Shared"], list(_resources())),
     ]
 
@@ -105,12 +110,10 @@ def _modelled(job: _Counted, on_cpu: Stopwatch) -> list[str]:
         waves = math.ceil(blocks / (_MULTIPROCESSORS * _RESIDENT_TILES))
         steps += waves * (work.barriers * _BARRIER_CYCLES + work.votes * _VOTE_CYCLES) / _CYCLES
         total = work.multiply_adds
-        if (
-            name == "convolve"
-        ):  # Its first arrays are the weights, of 2 bytes, and the biases, of 4.
-            total = (
-                blocks * threads * _GROUP * (work.array_bytes[0] // 2) / (work.array_bytes[1] // 4)
-            )
+        if name == "convolve":
+            # Its first arrays are the weights, of 2 bytes each, and the biases, of 4.
+            inputs = (work.array_bytes[0] // 2) / (work.array_bytes[1] // 4)
+            total = blocks * threads * _GROUP * inputs
         busiest = max(total / _MULTIPROCESSORS, work.block_multiply_adds)
         arithmetic += busiest / (_INTEGER_LANES * _CYCLES * _EFFICIENCY)
         memory += sum(work.array_bytes) / (_MEMORY_BYTES * _EFFICIENCY)

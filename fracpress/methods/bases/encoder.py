@@ -59,13 +59,13 @@ class BasisStepEncoder:
         self._source, self._runtime = source, runtime
         self._plane_map = fit_plane_map(source)
         index = self._fit_factor(family) if factor is None else nearest_index(factor)
-        self._cascade = family.cascade(index, source.fmt)
-        self._pyramid = self._analyse()
+        self.cascade = family.cascade(index, source.fmt)
+        self.pyramid = self._analyse()
 
     def at(self, step: float) -> BasisTrial:
         tcq_step = tcq_step_for(step)
-        coefficients = quantise(self._pyramid, self._cascade.layout, tcq_step, self._runtime)
-        coded = CodedCascade(self._cascade, self._plane_map, tcq_step, coefficients)
+        coefficients = quantise(self.pyramid, self.cascade.layout, tcq_step, self._runtime)
+        coded = CodedCascade(self.cascade, self._plane_map, tcq_step, coefficients)
         return BasisTrial(coded, self._runtime)
 
     def estimate(self, step: float) -> Estimate:
@@ -73,7 +73,7 @@ class BasisStepEncoder:
 
     @functools.cached_property
     def _rd_model(self) -> HistogramModel:
-        return HistogramModel(self._pyramid)
+        return HistogramModel(self.pyramid)
 
     def _fit_factor(self, family: BasisFamily) -> int:
         fmt = self._source.fmt
@@ -84,7 +84,7 @@ class BasisStepEncoder:
         return _sparsest(planes[:1], family, fmt, self._runtime)
 
     def _analyse(self) -> Pyramid:
-        cascade, layout, serial = self._cascade, self._cascade.layout, self._runtime.serial()
+        cascade, layout, serial = self.cascade, self.cascade.layout, self._runtime.serial()
         pyramid = [
             [np.empty((layout.planes, *band.size), np.float32) for band in level.bands]
             for level in layout.levels
