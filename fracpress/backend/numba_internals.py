@@ -15,6 +15,8 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils, event
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 from numba.extending import intrinsic, models, overload, register_model
 
 from fracpress.backend import kernel_cache
@@ -31,9 +33,9 @@ except ImportError:
 
 def compiled(function: Any, *, entry: bool, allocates: bool = False, **options: Any) -> Any:
     """Only an `entry` can be called from Python, and only it is cached."""
-    options |= {"error_model": "numpy", "_nrt": allocates}
+    options |= {"error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
     if not entry:
-        return numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **options)(function)
+        return numba.njit(no_cpython_wrapper=True, pipeline_class=_ForLinking, **options)(function)
     dispatcher = numba.njit(nogil=True, **options)(function)
     if _CACHE_INTERNALS and hasattr(dispatcher, "_cache"):
         dispatcher._cache = _Cache(dispatcher)
@@ -53,6 +55,29 @@ def on_compile(notify: Callable[[], None]) -> AbstractContextManager[None]:
 
     listening: AbstractContextManager[None] = event.install_listener("numba:compile", Listener())
     return listening
+
+
+class _LinkedLibrary(JITCodeLibrary):  # type: ignore[misc]
+    """Code that runs only as a part of its callers, so only they optimise and assemble it.
+
+    Numba would do both again at each level of calls, for all that lies below.
+    """
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_specific(self) -> None:
+        self._finalized = True
+        self._get_module_for_linking()  # This keeps the copy that callers get.
+        for function in self.get_defined_functions():
+            function.linkage = "available_externally"
+        super()._finalize_specific()
+
+
+class _ForLinking(Compiler):  # type: ignore[misc]
+    def compile_extra(self, function: Any) -> Any:
+        self.state.library = _LinkedLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        return super().compile_extra(function)
 
 
 class _Cache(NullCache):  # type: ignore[misc]
