@@ -142,7 +142,6 @@ def best_lags(
 
 IMPLEMENTATIONS: dict[Any, Any] = {
     lifsw_encoder.analyse: transform.analyse,
-    lifsw_encoder.take_excerpt: transform.take_excerpt,
     lifsw_encoder.code_pyramid: multipass.code_pyramid,
     lifsw_encoder.picture_squared_error: distortion.squared_error,
     map_search.search_maps: subtree_maps.search_maps,

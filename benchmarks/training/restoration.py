@@ -42,7 +42,7 @@ from fracpress.samples import Source
 from fracpress.transforms.wavelet import Band, idwt
 
 _WIDTH = 32
-_ROUNDS, _PHOTOS_A_ROUND = 48, 59
+_ROUNDS, _PHOTOS_A_ROUND = 36, 59
 _REMEMBERED_ROUNDS = 4
 _STEPS_A_ROUND = 700
 _RATE = 0.008

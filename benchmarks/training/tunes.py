@@ -12,7 +12,6 @@ from typing import Any
 import numpy as np
 
 from benchmarks.corpus import Pixels
-from benchmarks.measure import psnr
 from benchmarks.training.examples import variations
 from fracpress.backend.runtime import Runtime
 from fracpress.encoder.ssimulacra2 import Ssimulacra2
@@ -34,10 +33,12 @@ _DELTAS = {
     "strengths": 0.03,
     "knees": 0.8,
 }
-_ROUNDS, _CROPS_A_ROUND, _RATE = 150, 24, 0.5
+_ROUNDS, _CROPS_A_ROUND, _RATE = 200, 24, 0.5
 _STEPS = {PSNR: (9, 70), PERCEPTUAL: (4, 45)}
 # SSIMULACRA2 alone would give up colour and texture that it does not see.
 _PSNR_SHARE = 0.15
+# A flat crop may come back exact.
+_LEAST_ERROR = 0.01
 
 Score = Callable[[Pixels], float]
 
@@ -88,7 +89,8 @@ def _scores(original: Pixels, tune: Tune) -> list[Score]:
     """Each rises about in line with the logarithm of the size."""
 
     def by_error(decoded: Pixels) -> float:
-        return psnr(original, decoded) / 10
+        error = np.square(decoded - original.astype(np.float64)).mean()
+        return -math.log10(error + _LEAST_ERROR)
 
     if not tune.weighting:
         return [by_error]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.samples import SampleFormat, Source
+from fracpress.samples import Source
 
 # A picture is taken in patches that hold a few glyphs or wavelet trees. A signal is taken in a
 # few long runs, since its domains may lie far back.
@@ -19,17 +19,11 @@ def excerpt(source: Source, samples: int) -> Source:
         return source
     if source.is_stack:  # Seams would hide the likeness between slices.
         return source.central_box(samples)
-    rows, columns = excerpt_lines(fmt, samples)
-    return source.part(lambda whole: whole[np.ix_(rows, columns)])
-
-
-def excerpt_lines(fmt: SampleFormat, samples: int) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The rows and columns of an excerpt."""
     pixels = max(1, samples // fmt.channels)
     rows = _runs(fmt.height, max(math.isqrt(pixels), pixels // fmt.width), _PATCH)
     run = max(1, pixels // _SIGNAL_RUNS) if fmt.is_signal else _PATCH
     columns = _runs(fmt.width, max(1, pixels // len(rows)), run)
-    return rows, columns
+    return source.part(lambda whole: whole[np.ix_(rows, columns)])
 
 
 def _runs(length: int, wanted: int, run: int) -> NDArray[np.intp]:

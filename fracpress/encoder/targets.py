@@ -30,9 +30,10 @@ PART_OF_MODULUS = 0.7071
 # Quality, and its step in 8-bit units. Between these, the step's logarithm is interpolated.
 _QUALITY_STEPS = {1: 160, 10: 66, 30: 36, 50: 24, 75: 14, 90: 7.5, 100: 1.5}
 # The same for perceptual quantisation, where it gives the SSIMULACRA2 of a JPEG of that quality.
-_PERCEPTUAL_STEPS = {1: 160, 10: 66, 30: 36, 50: 24, 75: 14, 90: 7.5, 100: 1.5}
+# At 100 it goes past what JPEG's subsampled colour can reach.
+_PERCEPTUAL_STEPS = {1: 200, 10: 105, 20: 50, 30: 33, 50: 21, 75: 12.5, 90: 6.5, 95: 4.3, 100: 1.5}
 # A score, and the perceptual step that gives it on a typical photo.
-_SCORE_STEPS = {0: 80, 50: 26, 70: 14, 80: 9, 90: 3.5, 100: 0.5}
+_SCORE_STEPS = {0: 100, 50: 33, 70: 16, 80: 9.8, 90: 3.9, 95: 1.5, 100: 0.3}
 # Covers the difference between this SSIMULACRA2 and other implementations.
 _SCORE_MARGIN = 0.05
 # Integers come back exact from about this step down, in their own units.

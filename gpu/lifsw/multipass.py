@@ -144,8 +144,9 @@ def decode_tiles(stream: Stream, runtime: Runtime) -> Pyramid:
     whole_words = (part[: len(part) & ~1] for tile in stream.tiles for part in tile.parts)
     words = np.frombuffer(b"".join([*whole_words, b"\0\0"]), "<u2")
     tables = [table for steps in stream.steps for table in steps[:3]]
-    words, spans, states, lowpass, *tables = upload_all(
-        [words, spans, states, stream.lowpass, *tables], backend
+    # The words go last, so that a sanitizer sees any read past their end.
+    spans, states, lowpass, *tables, words = upload_all(
+        [spans, states, stream.lowpass, *tables, words], backend
     )
     levels.values[0].low[...] = lowpass.reshape(stream.lowpass.shape)
     needed = backend.xp.zeros((depths, levels.tiles), np.int64)

@@ -8,39 +8,31 @@ import numpy as np
 from fracpress.backend.protocol import Backend, DeviceArray
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients.layout import Pyramid, Size
-from fracpress.encoder import sampling
 from fracpress.methods.lifsw import bitstream, decoder
 from fracpress.methods.lifsw.bitstream import QuantisedPyramid, layout_of, merged_size
+from fracpress.methods.lifsw.encoder import Terms
 from fracpress.methods.lifsw.maps import Subtrees
 from fracpress.methods.protocol import Subset
-from fracpress.samples import SampleFormat, Source, is_raster
+from fracpress.samples import SampleFormat, Source
 from fracpress.transforms.planes import PlaneMap
 from gpu.kernel import Kernel
 from gpu.lifsw.maps import Predictor
 from gpu.lifsw.pyramid import NO_BANDS, Bands, levels_of, merge, pyramid_of, split
 from gpu.lifsw.restoration import restore
 from gpu.planes import to_planes, to_samples
-from gpu.transfers import resident, store_of, upload_all
 
 _DEQUANTISE, _FILTER = Kernel("wavelet", "dequantise"), Kernel("wavelet", "filter_axis")
 _ALL = Subset()
 
 
-def analyse(source: Source, plane_map: PlaneMap, runtime: Runtime) -> Pyramid:
-    levels = [split(to_planes(plane_map, source, np.s_[:, :], runtime), runtime.backend)]
+def analyse(source: Source, plane_map: PlaneMap, runtime: Runtime, terms: Terms = ()) -> Pyramid:
+    planes = to_planes(plane_map, source, np.s_[:, :], runtime)
+    for weight, term in terms:
+        planes += np.float32(weight) * to_planes(plane_map, term, np.s_[:, :], runtime)
+    levels = [split(planes, runtime.backend)]
     for _ in layout_of(source.fmt).levels[2:]:
         levels.insert(0, split(levels[0].low, runtime.backend))
     return pyramid_of(levels)
-
-
-def take_excerpt(source: Source, samples: int, runtime: Runtime) -> Source:
-    """The device gathers its own copy, from the samples that it has."""
-    backend, part = runtime.backend, sampling.excerpt(source, samples)
-    if part is not source and is_raster(source.fmt) and not source.is_stack:
-        rows, columns = upload_all(sampling.excerpt_lines(source.fmt, samples), backend)
-        gathered = resident(source.samples, backend).take(rows, axis=0).take(columns, axis=1)
-        store_of(backend).resident(part.samples, lambda: gathered)
-    return part
 
 
 def reconstruct(

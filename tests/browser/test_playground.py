@@ -48,7 +48,7 @@ def test_it_opens_on_a_photo_beside_the_other_formats(visit, client):
     page = visit("/")
     settle(page)
     file = download(page, "Download .frac")[1]
-    assert file == fracpress.encode(client.get("/playground/coffee.png").content, quality=30)
+    assert file == fracpress.encode(client.get("/playground/coffee.png").content, quality=60)
     rows = [row.split("\t") for row in page.locator("#peer-rows tr").all_inner_texts()]
     assert [row[0] for row in rows] == ["fracpress", "JPEG", "WebP", "AVIF iq", "JPEG XL"]
     original = np.asarray(Image.open(io.BytesIO(client.get("/playground/coffee.png").content)))
@@ -128,7 +128,7 @@ def test_it_offers_the_options_that_the_input_can_use_and_shows_warnings(page):
     choose(page, method="lifsw", tune="psnr")
     enter(page, "#width", 48)
     file = download(page, "Download .frac")[1]
-    assert file == fracpress.encode(png(PHOTO), method="lifsw", quality=30, tune="psnr", width=48)
+    assert file == fracpress.encode(png(PHOTO), method="lifsw", quality=60, tune="psnr", width=48)
     assert np.array_equal(
         picture_shown(page, PHOTO[::2, ::2])[:, 25:], fracpress.decode(file)[:, 25:]
     )
@@ -170,7 +170,7 @@ def test_hovering_shows_a_ranges_domain_and_the_decoder_converges(page):
     page.get_by_role("tab", name="Partition").click()
     page.get_by_text("Encode with lifsm").click()
     settle(page)
-    document = fracpress.encode(png(PHOTO), method="lifsm", quality=30, output="parameters")
+    document = fracpress.encode(png(PHOTO), method="lifsm", quality=60, output="parameters")
     block = [m for m in document["parameters"]["maps"] if m["domain"] and not m["channel"]][-1]
     before = canvas_of(page)
     page.hover("#canvas", position=place_of(page, PHOTO, *list(block["range"].values())[:2]))

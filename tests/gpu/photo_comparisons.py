@@ -146,13 +146,13 @@ def check_damaged_streams(device, random):
     header, *segments = _trial(source, "fast", 4, 3, Runtime()).segments
     outcomes = set()
     for case in range(12):
-        number, is_cut = case % len(segments), case % 3 > 0
+        is_overwritten, is_cut = case % 3 < 2, case % 3 > 0
+        number = max(case % len(segments), is_cut)
         content = np.frombuffer(segments[number], np.uint8).copy()
-        content[random.integers(2, len(content), 1 + case % 2 * len(content) // 2)] = (0, 255)[
-            case % 4 // 2
-        ]
+        if is_overwritten:
+            places = random.integers(2, len(content), 1 + case % 2 * len(content) // 2)
+            content[places] = (0, 255)[case % 4 // 2]
         if is_cut:
-            number = max(number, 1)
             kept = content[: random.integers(len(content) // 2, len(content) + 1)]
             damaged = [*segments[:number], kept.tobytes()]
         else:

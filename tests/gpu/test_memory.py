@@ -32,10 +32,10 @@ def small_device(make_device, monkeypatch):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize(("method", "side"), [("lifsw", 144), ("lifsm", 96)])
+@pytest.mark.parametrize(("method", "side"), [("lifsw", 176), ("lifsm", 112)])
 def test_tiles_keep_work_within_a_cap_that_it_would_pass(method, side, monkeypatch):
     """Of lifsw, it is the restoration that takes most."""
-    photo, cap, peaks = samples.photo(side, side, 1), 3 * 2**20, []
+    photo, cap, peaks = samples.photo(side, side, 1), 4 * 2**20, []
     options = {"method": method, "quality": 60, "effort": "max"}
     for device in (tools.stand_in(), tools.stand_in(cap)):
         use(device, monkeypatch)

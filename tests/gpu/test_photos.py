@@ -16,11 +16,10 @@ PHOTO = round_trips.photo(160).samples
 
 @pytest.fixture
 def ledger(monkeypatch):
-    """The photo has four tiles, and an excerpt as large a part of it as of one of 0.4 MP."""
+    """The photo has four tiles."""
     device = tools.stand_in()
     monkeypatch.setattr(config, "select_backend", lambda name, _: CPU if name == "cpu" else device)
     monkeypatch.setattr(encoder, "_tiling", lambda _: (128, 8))
-    monkeypatch.setattr(encoder, "_EXCERPT_SAMPLES", PHOTO.size // 4)
     return device.xp.ledger
 
 

@@ -30,6 +30,8 @@ TILE_UNIT = 128
 DIAGONAL_ONE, STRENGTH_ONE, NIBBLE = 16, 32, 16
 PLAIN_STEP = 32
 _CHECK_BYTES = 2
+# The finest two levels hold 15 in 16 coefficients.
+_NARROWED_LEVELS = 2
 
 Area = tuple[slice, slice]
 
@@ -154,11 +156,12 @@ class TileState:
         )
         return rows, columns
 
-    def advance(self, values: Floats, low: Floats, is_shared: bool) -> NDArray[Any]:
-        """Go on to the next level. Return `values`, narrowed if other tiles share the memory."""
+    def advance(self, values: Floats, low: Floats, levels_below: int, tiles: int) -> NDArray[Any]:
+        """Go on to the next level. Return `values`, narrowed where that saves much memory."""
         unpadded = values[..., : self.low.shape[1], : self.low.shape[2]]
         self.low, self.parents = low, values if len(low) else low
-        return narrowed(unpadded) if is_shared else unpadded
+        is_large = tiles > 1 and levels_below < _NARROWED_LEVELS
+        return narrowed(unpadded) if is_large else unpadded
 
 
 def join_tiles(layout: Layout, depth: int, parts: dict[Tile, NDArray[Any]]) -> list[NDArray[Any]]:
@@ -253,7 +256,7 @@ def decode_tiles(stream: Stream, runtime: Runtime) -> Pyramid:
             )
             if 2 * needed != len(part) and not stream.is_cut:
                 raise wrong_length()
-            decoded.append(state.advance(values, low, len(tiles) > 1))
+            decoded.append(state.advance(values, low, level_steps.levels_below, len(tiles)))
         return decoded
 
     by_tile = dict(zip(tiles, runtime.map(decode_tile, range(len(tiles))), strict=True))

@@ -60,9 +60,10 @@ def _decode_planes(
         for band in range(BANDS):
             for phase in range(PHASES):
                 count = contexts.list_blocks(level, band, phase)
-                contexts.predict(level, model, plane, band, FLAG_NETWORK, count)
-                cursor = _decode_flags(level, model, count, reader, cursor)
-                contexts.record_flags(level, band, count)
+                if count:
+                    contexts.predict(level, model, plane, band, FLAG_NETWORK, count)
+                    cursor = _decode_flags(level, model, count, reader, cursor)
+                    contexts.record_flags(level, band, count)
             for phase in range(PHASES):
                 count = contexts.list_coefficients(level, band, phase)
                 contexts.predict(level, model, plane, band, phase, count)

@@ -109,7 +109,7 @@ class MultipassEncoder:
                 states, (first, *later) = rans.encode(runs, self.header.lanes)
                 self._parts[number] = [states + first, *later]
                 runs.clear()
-            return state.advance(values, low, len(self._tiles) > 1)
+            return state.advance(values, low, below, len(self._tiles))
 
         parts = self._runtime.map(encode_tile, range(len(self._tiles)))
         return join_tiles(self.layout, depth, dict(zip(self.layout.tiles, parts, strict=True)))

@@ -1,7 +1,7 @@
 """The `lifsw` encoder: transform once, then choose maps and quantise at any step."""
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -18,14 +18,20 @@ from fracpress.coefficients.multipass.model import context_model
 from fracpress.coefficients.multipass.rdoq import MAX_LANES
 from fracpress.coefficients.rd_model import HistogramModel
 from fracpress.coefficients.rdoq import LevelQuantiser, tcq_step_for
-from fracpress.encoder.sampling import excerpt
 from fracpress.methods.lifsw import bitstream
 from fracpress.methods.lifsw.bitstream import QuantisedPyramid, layout_of, merged_size
 from fracpress.methods.lifsw.decoder import fetched, reconstruct
 from fracpress.methods.lifsw.map_search import search_maps, select_maps
 from fracpress.methods.lifsw.maps import NO_MAPS, MapPredictor, Prediction, SubtreeMaps, Subtrees
 from fracpress.methods.lifsw.parameters import LifswParameters, from_parameters
-from fracpress.methods.lifsw.presets import PERCEPTUAL, PRESETS, PSNR, LifswPreset, Tune
+from fracpress.methods.lifsw.presets import (
+    PERCEPTUAL,
+    PRESETS,
+    PSNR,
+    RESTORED_PSNR,
+    LifswPreset,
+    Tune,
+)
 from fracpress.methods.lifsw.restoration import (
     MAX_STRENGTH,
     NO_RESTORATION,
@@ -50,8 +56,11 @@ _MIN_MULTIPASS_STEP = 0.25
 # A large picture has tiles so small that a region decodes in a fraction of the time.
 _MAX_UNTILED_PIXELS, _WHOLE_TILE, _TILE = 2**20, 1024, 256
 _PIXELS_PER_LANE = 2**16
-# Restoration is tried out on an excerpt of this many samples.
-_EXCERPT_SAMPLES = 3 * 320**2
+# About this share of what restoration adds to one quantisation, it adds to the next one too.
+_RECURRING_CORRECTION = 0.45
+
+# Pictures of one format, each with its weight in a sum.
+Terms = Sequence[tuple[float, Source]]
 
 
 class LifswEncoder(Encoder[LifswParameters]):
@@ -108,7 +117,8 @@ class LifswStepEncoder:
     ) -> None:
         self._source, self._preset, self._runtime = source, preset, runtime
         self._is_picture = bitstream.allows_networks(source.fmt)
-        self._tune = tune or (PERCEPTUAL if source.is_perceptual and self._is_picture else PSNR)
+        plain = RESTORED_PSNR if preset.restoration else PSNR
+        self._tune = tune or (PERCEPTUAL if source.is_perceptual and self._is_picture else plain)
         self._layout = layout_of(source.fmt)
         self._subtrees = Subtrees.of(self._layout)
         weighting = self._tune.weighting
@@ -145,6 +155,26 @@ class LifswStepEncoder:
             np.float16(np.clip(step, _MIN_MULTIPASS_STEP, MAX_STEP) * self._tune.unit_ratio)
         )
         header = StreamHeader(unit, table, *_tiling(fmt))
+        code = functools.partial(self._multipass_trial, header, maps)
+        if not self._preset.restoration:
+            return code(NO_RESTORATION, *self._lend_pyramid())
+        # A first pass shows how restoration does, and what it adds need not be coded.
+        restoration, terms = _try_restoration(
+            code(NO_RESTORATION, *self._lend_pyramid()), self._source
+        )
+        pyramid = analyse(self._source, self._plane_map, runtime, terms)
+        del terms  # Two whole pictures.
+        return code(restoration, pyramid, False)
+
+    def _multipass_trial(
+        self,
+        header: StreamHeader,
+        maps: SubtreeMaps,
+        restoration: Restoration,
+        pyramid: Pyramid,
+        shared: bool,
+    ) -> LifswTrial:
+        fmt, layout, runtime = self._source.fmt, self._layout, self._runtime
         coder = self.coder_type(
             header,
             context_model(bitstream.MULTIPASS_MODELS[self._preset.model_id]),
@@ -152,10 +182,9 @@ class LifswStepEncoder:
             layout,
             runtime,
         )
-        quantised, payload = code_pyramid(*self._lend_pyramid(), maps, coder, runtime)
-        restoration = self._restoration(step) if self._preset.restoration else NO_RESTORATION
+        quantised, payload = code_pyramid(pyramid, shared, maps, coder, runtime)
         coded = QuantisedPyramid(
-            self._plane_map, unit, restoration, maps, quantised, header.steps(layout)
+            self._plane_map, header.unit, restoration, maps, quantised, header.steps(layout)
         )
         return LifswTrial(
             coded,
@@ -171,16 +200,6 @@ class LifswStepEncoder:
     @functools.cached_property
     def _rd_model(self) -> HistogramModel:
         return HistogramModel(self.pyramid(), self._runtime.backend)
-
-    @functools.cached_property
-    def _on_excerpt(self) -> "LifswStepEncoder":
-        preset = self._preset._replace(restoration=0, pool=0)
-        part = take_excerpt(self._source, _EXCERPT_SAMPLES, self._runtime)
-        return LifswStepEncoder(part, preset, self._runtime)
-
-    def _restoration(self, step: float) -> Restoration:
-        part = self._on_excerpt
-        return _fit_restoration(part.at(step).coded, part._source, self._runtime)
 
     def _lend_pyramid(self) -> tuple[Pyramid, bool]:
         """The pyramid, and whether later trials share it."""
@@ -203,18 +222,18 @@ def _tiling(fmt: SampleFormat) -> tuple[int, int]:
 
 @stage("analysis")
 @dispatched
-def take_excerpt(source: Source, samples: int, runtime: Runtime) -> Source:
-    return excerpt(source, samples)
+def analyse(source: Source, plane_map: PlaneMap, runtime: Runtime, terms: Terms = ()) -> Pyramid:
+    """Of the source plus the `terms`. A device keeps the pyramid."""
 
-
-@stage("analysis")
-@dispatched
-def analyse(source: Source, plane_map: PlaneMap, runtime: Runtime) -> Pyramid:
-    """A device keeps the pyramid."""
+    def planes_in(samples: Samples) -> Band:
+        fmt = source.fmt.with_size(*samples.shape[:2])
+        return plane_map.to_planes(samples, fmt, runtime.serial())
 
     def read_planes(area: Area) -> Band:
-        part = source.samples[area]
-        return plane_map.to_planes(part, source.fmt.with_size(*part.shape[:2]), runtime.serial())
+        planes = planes_in(source.samples[area])
+        for weight, term in terms:
+            planes += np.float32(weight) * planes_in(term.samples[area])
+        return planes
 
     layout = layout_of(source.fmt)
     read: Callable[[Area], Band] = read_planes
@@ -277,28 +296,34 @@ def _collage_distance(coded: QuantisedPyramid, source: Source, runtime: Runtime)
         for band, predicted in zip(quantised[depth], prediction, strict=False):
             band[0] += predicted / tcq_step
     applied = replace(coded, restoration=NO_RESTORATION, maps=NO_MAPS, quantised=quantised)
-    return float(source.unit_sizes.max() * np.sqrt(_squared_error(applied, source, runtime)))
+    error = _squared_error(reconstruct(applied, source.fmt, 1, runtime), source, runtime)
+    return float(source.unit_sizes.max() * np.sqrt(error))
 
 
-def _fit_restoration(coded: QuantisedPyramid, source: Source, runtime: Runtime) -> Restoration:
-    """The strength that leaves the least error. At full strength, the network smooths grain away.
+def _try_restoration(trial: LifswTrial, source: Source) -> tuple[Restoration, Terms]:
+    """The strength that leaves the least error, and terms that take its corrections off the source.
 
-    The error is near to a parabola in the strength, so three reconstructions give its lowest point.
+    At full strength the network smooths grain away. The error is near to a parabola in the
+    strength, whose curvature is the energy of the corrections.
     """
-    none, half, full = (
-        _squared_error(replace(coded, restoration=tried), source, runtime)
-        for tried in (NO_RESTORATION, Restoration(RESTORED, 0.5), Restoration(RESTORED, 1))
+    in_full = replace(trial, coded=replace(trial.coded, restoration=Restoration(RESTORED, 1)))
+    plain, restored = (replace(source, samples=each.reconstruction) for each in (trial, in_full))
+    before, after, energy = (
+        _squared_error(decoded.samples, reference, trial.runtime)
+        for decoded, reference in ((plain, source), (restored, source), (restored, plain))
     )
-    curvature = none - 2 * half + full
-    lowest = 0.5 + (none - full) / (4 * curvature) if curvature > 0 else float(full < none)
+    lowest = 0.5 + (before - after) / (2 * energy) if energy else 0
     strength = STRENGTH_STEP * round(min(lowest, MAX_STRENGTH) / STRENGTH_STEP)
-    return Restoration(RESTORED, strength) if strength > 0 else NO_RESTORATION
+    if strength <= 0:
+        return NO_RESTORATION, ()
+    share = _RECURRING_CORRECTION * strength
+    return Restoration(RESTORED, strength), [(-share, restored), (share, plain)]
 
 
-def _squared_error(coded: QuantisedPyramid, source: Source, runtime: Runtime) -> float:
+def _squared_error(decoded: DeviceArray, source: Source, runtime: Runtime) -> float:
     """The mean, in 8-bit units, where no square overflows."""
     measure = picture_squared_error if is_raster(source.fmt) else _mean_square
-    return measure(reconstruct(coded, source.fmt, 1, runtime), source, runtime)
+    return measure(decoded, source, runtime)
 
 
 @stage("distortion")
@@ -309,4 +334,8 @@ def picture_squared_error(decoded: DeviceArray, source: Source, runtime: Runtime
 
 def _mean_square(decoded: Samples, source: Source, runtime: Runtime) -> float:
     unit = source.unit_sizes.max()
-    return float(np.mean(np.square(decoded / unit - source.samples / unit)))
+
+    def total(piece: Area) -> float:
+        return float(np.square(decoded[piece] / unit - source.samples[piece] / unit).sum())
+
+    return sum(runtime.map(total, source.fmt.pieces())) / source.fmt.size

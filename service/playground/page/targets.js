@@ -6,7 +6,7 @@ const errors = ({ original }) => ERROR_SHARES.map((share) => share * original.ra
 export const TARGETS = {
   quality: {
     hint: "1 is smallest and 100 is best.",
-    values: () => [1, 30, 100],
+    values: () => [1, 60, 100],
     isWhole: () => true,
   },
   ssimulacra2: {
