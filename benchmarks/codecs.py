@@ -5,6 +5,7 @@ error within a bound.
 """
 
 import io
+import itertools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, get_args
@@ -22,6 +23,8 @@ Score = Callable[[Pixels, Pixels], float]
 # By codec, then by picture.
 Curves = dict[str, dict[str, Curve]]
 
+_DECODE_REPEATS = 2
+
 
 @dataclass(frozen=True)
 class Codec:
@@ -30,34 +33,36 @@ class Codec:
     encode: Callable[[Pixels, float], bytes]
     decode: Callable[[bytes], Pixels]
 
-    def point(self, pixels: Pixels, setting: float, score: Score = psnr) -> Point:
+    def points(self, pixels: Pixels, setting: float, scores: Sequence[Score]) -> list[Point]:
+        """One file, by each score."""
         file, encode_seconds = timed(lambda: self.encode(pixels, setting))
-        decoded, decode_seconds = timed(lambda: self.decode(file))
+        decoded, decode_seconds = timed(lambda: self.decode(file), _DECODE_REPEATS)
         bits_per_pixel = 8 * len(file) / (pixels.shape[0] * pixels.shape[1])
-        return Point(bits_per_pixel, score(pixels, decoded), encode_seconds, decode_seconds)
-
-    def curve(self, pixels: Pixels, score: Score = psnr) -> Curve:
-        return [self.point(pixels, setting, score) for setting in self.settings]
+        return [
+            Point(bits_per_pixel, score(pixels, decoded), encode_seconds, decode_seconds)
+            for score in scores
+        ]
 
     def curves(self, pictures: dict[str, Pixels]) -> dict[str, Curve]:
         return side_by_side([self], pictures)[self.name]
 
-    def warm_up(self, pictures: dict[str, Pixels]) -> None:
-        """So that loading code is not charged to the first picture."""
-        self.point(next(iter(pictures.values())), self.settings[0])
+
+def side_by_side(codecs: Sequence[Codec], pictures: dict[str, Pixels]) -> Curves:
+    return scored(codecs, pictures, [psnr])[0]
 
 
-def side_by_side(
-    codecs: Sequence[Codec], pictures: dict[str, Pixels], score: Score = psnr
-) -> Curves:
-    """The codecs are interleaved, so that load on the machine slows them all alike."""
-    curves: Curves = {codec.name: {} for codec in codecs}
-    for codec in codecs:
-        codec.warm_up(pictures)
-    for name, pixels in pictures.items():
-        for codec in codecs:
-            curves[codec.name][name] = codec.curve(pixels, score)
-    return curves
+def scored(
+    codecs: Sequence[Codec], pictures: dict[str, Pixels], scores: Sequence[Score]
+) -> list[Curves]:
+    """By each score. The codecs are interleaved, so that load slows them all alike."""
+    found: list[Curves] = [{codec.name: {} for codec in codecs} for _ in scores]
+    for codec in codecs:  # So that loading code is not charged to the first picture.
+        codec.points(next(iter(pictures.values())), codec.settings[0], [])
+    for (name, pixels), codec in itertools.product(pictures.items(), codecs):
+        points = [codec.points(pixels, setting, scores) for setting in codec.settings]
+        for curves, curve in zip(found, zip(*points, strict=True), strict=True):
+            curves[codec.name][name] = curve
+    return found
 
 
 def ours(name: str, qualities: Sequence[float], **options: Any) -> Codec:
@@ -100,18 +105,17 @@ JPEG_2000 = _pillow(
         "quality_layers": [decibels],
     },
 )
-AVIF = _pillow(
-    "AVIF",
-    (18, 30, 42, 55, 68, 80),
-    lambda quality: {
-        "format": "AVIF",
-        "quality": quality,
-        "speed": 6,
-        "subsampling": "4:4:4",
-        "max_threads": 1,
-        "advanced": {"tune": "psnr"},
-    },
-)
+
+
+def _avif(name: str, qualities: Sequence[float], tune: str) -> Codec:
+    options = {"format": "AVIF", "speed": 6, "subsampling": "4:4:4", "max_threads": 1}
+    return _pillow(
+        name, qualities, lambda quality: options | {"quality": quality, "advanced": {"tune": tune}}
+    )
+
+
+AVIF = _avif("AVIF", (18, 30, 42, 55, 68, 80), "psnr")
+AVIF_IQ = _avif("AVIF iq", (30, 45, 60, 75, 87), "iq")
 JPEG_XL = Codec(
     "JPEG XL",
     (9, 6, 3.5, 2, 1.2, 0.7),
@@ -121,11 +125,13 @@ JPEG_XL = Codec(
     lambda file: np.asarray(imagecodecs.jpegxl_decode(file, numthreads=1)),
 )
 
-PEERS = (JPEG, WEBP, JPEG_2000, JPEG_XL, AVIF)
 
-# On Kodak, these span about 0.2 to 2.5 bits a pixel.
-QUALITIES = (6, 14, 32, 58, 78, 90)
-EFFORTS = {name: ours(f"fracpress {name}", QUALITIES, effort=name) for name in get_args(Effort)}
+def efforts(qualities: Sequence[float], **options: Any) -> dict[str, Codec]:
+    return {
+        name: ours(f"fracpress {name}", qualities, effort=name, **options)
+        for name in get_args(Effort)
+    }
+
 
 # Pillow gives the AVIF decoder every core unless told otherwise.
 AvifImagePlugin.DEFAULT_MAX_THREADS = 1

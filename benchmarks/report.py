@@ -8,10 +8,15 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any
 
+from PIL import Image, ImageDraw
+
+from benchmarks.corpus import Pixels
+
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "benchmarks" / "results"
 DOCS = ROOT / "docs"
 PICTURES = DOCS / "pictures"
+_CAPTION_HEIGHT = 20
 
 SHOWN = re.compile(r"(<!-- table: (?P<name>.*) -->\n)(?P<table>(?:\|.*\n)*)")
 
@@ -55,6 +60,18 @@ def save_json(name: str, content: Any) -> None:
     text = re.sub(r"\[\n[^\[\]{}]*\]", lambda found: re.sub(r"\n *", " ", found[0]), text)
     RESULTS.mkdir(exist_ok=True)
     (RESULTS / f"{name}.json").write_text(text + "\n")
+
+
+def save_sheet(file_name: str, panels: dict[str, Pixels], columns: int) -> None:
+    """Pictures of one size in a grid, each under its caption."""
+    height, width = next(iter(panels.values())).shape[:2]
+    height += _CAPTION_HEIGHT
+    sheet = Image.new("RGB", (columns * width, -(-len(panels) // columns) * height), "white")
+    for index, (caption, pixels) in enumerate(panels.items()):
+        left, top = index % columns * width, index // columns * height
+        ImageDraw.Draw(sheet).text((left + 4, top + 2), caption, "black", font_size=14)
+        sheet.paste(Image.fromarray(pixels), (left, top + _CAPTION_HEIGHT))
+    sheet.save(PICTURES / file_name, lossless=True)
 
 
 def machine() -> str:

@@ -13,7 +13,7 @@ from urllib.parse import urlsplit
 import numpy as np
 from playwright.sync_api import Browser, Route, sync_playwright
 
-from benchmarks.codecs import AVIF, EFFORTS, JPEG_XL, Codec
+from benchmarks.codecs import AVIF, JPEG_XL, Codec, efforts
 from benchmarks.corpus import kodak_sample
 from benchmarks.measure import timed
 from benchmarks.report import ROOT, Table
@@ -45,10 +45,10 @@ class _Decoder(NamedTuple):
 _DECODERS = (
     *(
         _Decoder(f"libfrac, `{effort}`", _LIBFRAC, "fracpress.js", codec, DEFAULT_QUALITY)
-        for effort, codec in EFFORTS.items()
+        for effort, codec in efforts([DEFAULT_QUALITY]).items()
     ),
-    _Decoder("@jsquash/avif", _PEERS / "avif", "decode.js", AVIF, 47),
-    _Decoder("@jsquash/jxl", _PEERS / "jxl", "decode.js", JPEG_XL, 3.3),
+    _Decoder("@jsquash/avif", _PEERS / "avif", "decode.js", AVIF, 50),
+    _Decoder("@jsquash/jxl", _PEERS / "jxl", "decode.js", JPEG_XL, 2.85),
 )
 
 

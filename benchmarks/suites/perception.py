@@ -1,6 +1,12 @@
-"""SSIMULACRA2 beside PSNR, for each effort and each lossy peer."""
+"""Kodak at each effort against the lossy peers, by SSIMULACRA2 and by Butteraugli."""
 
-import io
+import functools
+import itertools
+import math
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,54 +14,96 @@ import numpy as np
 from PIL import Image
 from ssimulacra2 import compute_ssimulacra2
 
-from benchmarks.codecs import EFFORTS, JPEG, PEERS, Codec, Curves, side_by_side
-from benchmarks.corpus import Pixels, kodak_sample
-from benchmarks.measure import mean_bd_rate
+import fracpress
+from benchmarks.codecs import AVIF_IQ, JPEG, JPEG_XL, Curves, efforts, scored
+from benchmarks.corpus import Pixels, kodak_sample, pictures
+from benchmarks.measure import timed
+from benchmarks.rate_distortion import plot, size_table, time_table
 from benchmarks.report import Table
+from fracpress.encoder.ssimulacra2 import Ssimulacra2
 
-_QUALITIES = (30, 50, 75, 90)
+_QUALITIES = (20, 45, 75, 90, 96)
+_EFFORTS = efforts(_QUALITIES)
+_JPEG = replace(JPEG, settings=_QUALITIES)
+_JPEG_XL = replace(JPEG_XL, settings=(6, 3.8, 2.3, 1.4, 0.8))
+# Scores to ask for, each with the `quality` that is nearest to it.
+_TARGETS = {60: 50, 80: 85}
 
 
 def run(corpus: Path) -> list[Table]:
-    photos = kodak_sample(corpus)
-    by_quality = [replace(codec, settings=_QUALITIES) for codec in (*EFFORTS.values(), JPEG)]
-    # The metric is slow, and a peer's lowest settings are below the range that we cover.
-    others = [replace(peer, settings=peer.settings[-4:]) for peer in PEERS if peer is not JPEG]
-    codecs = [*by_quality, *others]
-    by_psnr, by_ssimulacra2 = (
-        side_by_side(codecs, photos),
-        side_by_side(codecs, photos, _ssimulacra2),
+    peers = (AVIF_IQ, _JPEG_XL, _JPEG)
+    by_score, by_butteraugli = scored(
+        [*_EFFORTS.values(), *peers], pictures(corpus / "kodak"), [_ssimulacra2, _butteraugli]
     )
+    plot(by_score, "SSIMULACRA2", "perception.png")
+    columns = {peer.name: (by_score, peer) for peer in peers}
+    columns |= {f"{peer.name}, by Butteraugli": (by_butteraugli, peer) for peer in peers[:2]}
     return [
-        _sizes(codecs, by_psnr, by_ssimulacra2),
-        _qualities([EFFORTS["default"], JPEG], by_psnr, by_ssimulacra2),
+        size_table("perceived sizes", _EFFORTS, columns),
+        time_table("perceived times", _EFFORTS, by_score, peers[:2]),
+        _qualities(by_score),
+        _targets(list(kodak_sample(corpus).values())),
     ]
 
 
 def _ssimulacra2(original: Pixels, decoded: Pixels) -> float:
-    files = io.BytesIO(), io.BytesIO()
-    for pixels, file in zip((original, decoded), files, strict=True):
-        Image.fromarray(pixels).save(file, "BMP")
-    return float(compute_ssimulacra2(*files))
+    return Ssimulacra2(original).score(decoded)
 
 
-def _sizes(codecs: list[Codec], *scored: Curves) -> Table:
+def _butteraugli(original: Pixels, decoded: Pixels) -> float:
+    """The 3-norm, in decibels below 1."""
+    with _saved(original, decoded) as paths:
+        command = ["butteraugli_main", *paths, "--pnorm", "3"]
+        output = subprocess.run(command, check=True, capture_output=True, text=True).stdout
+    return -20 * math.log10(float(output.split()[-1]))
+
+
+@contextmanager
+def _saved(*pictures: Pixels) -> Iterator[list[str]]:
+    with tempfile.TemporaryDirectory() as folder:
+        paths = [f"{folder}/{number}.ppm" for number in range(len(pictures))]
+        for pixels, path in zip(pictures, paths, strict=True):
+            Image.fromarray(pixels).save(path)
+        yield paths
+
+
+def _qualities(curves: Curves) -> Table:
+    ours, jpeg = (
+        np.mean(list(curves[codec.name].values()), axis=0)[:, :2]
+        for codec in (_EFFORTS["default"], _JPEG)
+    )
     rows = [
-        [codec.name, *(f"{mean_bd_rate(on[codec.name], on[JPEG.name]):+.1f}%" for on in scored)]
-        for codec in codecs
-        if codec.name != JPEG.name
+        [
+            str(quality),
+            f"{score:.1f}",
+            f"{jpeg_score:.1f}",
+            f"{rate:.2f}",
+            f"{rate / jpeg_rate:.0%}",
+        ]
+        for quality, (rate, score), (jpeg_rate, jpeg_score) in zip(
+            _QUALITIES, ours, jpeg, strict=True
+        )
     ]
-    return Table("perceived sizes", ["Against JPEG", "At equal PSNR", "At equal SSIMULACRA2"], rows)
-
-
-def _qualities(codecs: list[Codec], by_psnr: Curves, by_ssimulacra2: Curves) -> Table:
-    rows = []
-    for index, quality in enumerate(_QUALITIES):
-        for codec in codecs:
-            (rate, psnr, *_), (_, score, *_) = (
-                np.mean([curve[index] for curve in on[codec.name].values()], axis=0)
-                for on in (by_psnr, by_ssimulacra2)
-            )
-            rows.append([str(quality), codec.name, f"{rate:.2f}", f"{psnr:.1f}", f"{score:.1f}"])
-    columns = ["`quality`", "Codec", "Bits per pixel", "PSNR, dB", "SSIMULACRA2"]
+    columns = ["`quality`", "SSIMULACRA2", "JPEG's", "Bits per pixel", "Of JPEG's bytes"]
     return Table("perceived qualities", columns, rows)
+
+
+def _targets(photos: list[Pixels]) -> Table:
+    """The Python package judges whether a target is met."""
+    rows = []
+    for effort in _EFFORTS:
+        encode = functools.partial(fracpress.encode, effort=effort, threads=1)
+        seconds, overshoots, differences = np.zeros(2), [], []
+        for photo, (goal, quality) in itertools.product(photos, _TARGETS.items()):
+            file, searching = timed(functools.partial(encode, photo, ssimulacra2=goal))
+            seconds += searching, timed(functools.partial(encode, photo, quality=quality))[1]
+            decoded = fracpress.decode(file)
+            with _saved(photo, decoded) as paths:
+                score = compute_ssimulacra2(*paths)
+            overshoots.append(score - goal)
+            differences.append(abs(score - _ssimulacra2(photo, decoded)))
+        overshoot = f"{min(overshoots):.2f} to {max(overshoots):.2f}"
+        rows.append(
+            [f"`{effort}`", f"{seconds[0] / seconds[1]:.2f}", overshoot, f"{max(differences):.2f}"]
+        )
+    return Table("perceived targets", ["Effort", "Time", "Overshoot", "Our score is off by"], rows)

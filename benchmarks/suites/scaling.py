@@ -1,4 +1,4 @@
-"""How the cost of a photo follows its size, the number of threads and the kind of target."""
+"""How the cost of a photo follows its size, the threads, the target and the part decoded."""
 
 import functools
 import itertools
@@ -17,18 +17,23 @@ from fracpress.options import Effort
 
 _EFFORTS = get_args(Effort)
 _SMALL, _MEDIUM, _LARGE = (1920, 2560), (3000, 4000), (6000, 8000)
-_THREAD_REPEATS = 3
+_REPEATS = 3
+_SUBSETS: dict[str, dict[str, Any]] = {
+    "`scale=0.125`": {"scale": 0.125},
+    "`region` of 512 x 512": {"region": "1700,1100,512,512"},
+}
 
 
 def run(corpus: Path) -> list[Table]:
-    return [_targets(list(kodak_sample(corpus).values())), _threads(corpus), _sizes(corpus)]
+    photos = list(kodak_sample(corpus).values())
+    return [_targets(photos), _subsets(corpus), _threads(corpus), _sizes(corpus)]
 
 
 def _targets(photos: list[Pixels]) -> Table:
     """Each target is near what the `quality` encode gave, so that all three do similar work."""
     rows = []
     for effort in _EFFORTS:
-        encode = functools.partial(fracpress.encode, effort=effort, threads=1)
+        encode = functools.partial(fracpress.encode, effort=effort, tune="psnr", threads=1)
         encode(photos[0], psnr=30)
         seconds, overshoots, shares = np.zeros(3), [], []
         for photo, quality in itertools.product(photos, (30, 75)):
@@ -52,6 +57,19 @@ def _targets(photos: list[Pixels]) -> Table:
     return Table("photo targets", columns, rows)
 
 
+def _subsets(corpus: Path) -> Table:
+    photo, rows = mosaic(corpus, *_MEDIUM), []
+    for effort in _EFFORTS:
+        file = fracpress.encode(photo, quality=75, effort=effort)
+        decode = functools.partial(fracpress.decode, file, threads=1)
+        _, whole = timed(decode, _REPEATS)
+        parts = (
+            timed(functools.partial(decode, **part), _REPEATS)[1] for part in _SUBSETS.values()
+        )
+        rows.append([f"`{effort}`", *(f"{seconds / whole:.3f}" for seconds in parts)])
+    return Table("photo subsets", ["Effort", *_SUBSETS], rows)
+
+
 def _threads(corpus: Path) -> Table:
     photo, rows = mosaic(corpus, *_MEDIUM), []
     for effort in ("fast", "default"):
@@ -66,7 +84,7 @@ def _threads(corpus: Path) -> Table:
 def _speed_up(work: Callable[..., Any]) -> tuple[list[Any], float]:
     """The results on one thread and on two, and the ratio of their best wall times."""
     results, seconds = [None, None], np.full(2, np.inf)
-    for _, index in itertools.product(range(_THREAD_REPEATS), (0, 1)):
+    for _, index in itertools.product(range(_REPEATS), (0, 1)):
         start = time.perf_counter()
         results[index] = work(threads=index + 1)
         seconds[index] = min(seconds[index], time.perf_counter() - start)

@@ -29,7 +29,8 @@ def run(corpus: Path) -> list[Table]:
 
 def _scores(photo: Pixels, method: str, quality: float) -> tuple[float, float]:
     original = Image.fromarray(photo)
-    file = fracpress.encode(np.asarray(original.reduce(2)), method=method, quality=quality)
+    halved = np.asarray(original.reduce(2))
+    file = fracpress.encode(halved, method=method, quality=quality, tune="psnr")
     resized = Image.fromarray(fracpress.decode(file)).resize(
         original.size, Image.Resampling.LANCZOS
     )
