@@ -57,19 +57,28 @@ def doubled(area: Area) -> Area:
 
 
 def windows(planes: int, area: Area, margin: int) -> list[Window]:
-    """Cover an area of a low band. Wider margins get taller windows, to keep their share small."""
-    rows, columns = (span.stop - span.start for span in area)
-    size = _WINDOW_COEFFICIENTS // planes
-    height = min(rows, max(_MIN_WINDOW_ROWS * margin // FILTER_RADIUS, size // columns))
-    width = max(_MIN_WINDOW_ROWS, 2 * size // height)
-    cuts = (
-        [slice(start, min(start + side, span.stop)) for start in range(span.start, span.stop, side)]
-        for span, side in zip(area, (height, width), strict=True)
-    )
+    """Cover an area of a low band.
+
+    A wider margin gets taller windows, to keep its share small, and smaller ones, because the
+    filter that needs it takes much memory.
+    """
+    rows, columns = area
+    size = _WINDOW_COEFFICIENTS * FILTER_RADIUS // (planes * margin)
+    least = _MIN_WINDOW_ROWS * margin // FILTER_RADIUS
+    height = min(rows.stop - rows.start, max(least, size // (columns.stop - columns.start)))
+    cuts = _even_cuts(rows, height), _even_cuts(columns, max(least, size // height))
     return [
         Window((down, across), widened((down, across), margin))
         for down, across in itertools.product(*cuts)
     ]
+
+
+def _even_cuts(span: slice, length: int) -> list[slice]:
+    """Into parts of about `length`."""
+    extent = span.stop - span.start
+    count = max(round(extent / length), 1)
+    ends = (span.start + extent * number // count for number in range(count + 1))
+    return list(itertools.starmap(slice, itertools.pairwise(ends)))
 
 
 def whole(size: Size) -> Area:

@@ -25,9 +25,12 @@ _DEQUANTISE, _FILTER = Kernel("wavelet", "dequantise"), Kernel("wavelet", "filte
 _ALL = Subset()
 
 
-def analyse(source: Source, plane_map: PlaneMap, runtime: Runtime, terms: Terms = ()) -> Pyramid:
+def analyse(
+    source: Source, plane_map: PlaneMap, runtime: Runtime, terms: Terms | None = None
+) -> Pyramid:
     planes = to_planes(plane_map, source, np.s_[:, :], runtime)
-    for weight, term in terms:
+    while terms:
+        weight, term = terms.pop(0)
         planes += np.float32(weight) * to_planes(plane_map, term, np.s_[:, :], runtime)
     levels = [split(planes, runtime.backend)]
     for _ in layout_of(source.fmt).levels[2:]:

@@ -4,6 +4,7 @@ The first holds the step table and the lowpass. Then each level has one, coarses
 part for every tile. See docs/format/multipass.md.
 """
 
+import threading
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -15,7 +16,7 @@ from numpy.typing import NDArray
 from fracpress.backend.protocol import dispatched, stage
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.byte_io import ByteReader, sized
-from fracpress.coefficients.layout import Layout, LevelShape, Pyramid, Size, Tile, narrowed
+from fracpress.coefficients.layout import Layout, LevelShape, Pyramid, Size, Tile
 from fracpress.coefficients.multipass.contexts import STRENGTH_BITS, Floats, LevelSteps, padded
 from fracpress.coefficients.multipass.decoder import decode_level
 from fracpress.coefficients.multipass.model import BANDS, ContextModel
@@ -141,12 +142,19 @@ class TileState:
     def __init__(self, layout: Layout, tile: Tile, lowpass: Floats, lanes: int) -> None:
         self.tile = tile
         self.low = np.ascontiguousarray(lowpass[:, *layout.levels[0].area(tile)])
-        self.parents = self.blank_bands()
         self.trellis_states = np.zeros(lanes, np.int64)
 
     def blank_bands(self) -> Floats:
         planes, rows, columns = self.low.shape
         return np.zeros((BANDS, planes, *padded(rows, columns)), np.float32)
+
+    def part_of(self, bands: Sequence[NDArray[Any]], level: LevelShape, scale: float) -> Floats:
+        """This tile's part of a level, scaled, in an array like `blank_bands`."""
+        parts = self.blank_bands()
+        for target, band in zip(parts, bands, strict=False):
+            part = band[:, *level.area(self.tile)]
+            np.multiply(part, np.float32(scale), out=target[:, : part.shape[1], : part.shape[2]])
+        return parts
 
     def merged_size(self, level: LevelShape) -> Size:
         (across, _), (down, _), _ = level.bands
@@ -156,28 +164,35 @@ class TileState:
         )
         return rows, columns
 
-    def advance(self, values: Floats, low: Floats, levels_below: int, tiles: int) -> NDArray[Any]:
-        """Go on to the next level. Return `values`, narrowed where that saves much memory."""
-        unpadded = values[..., : self.low.shape[1], : self.low.shape[2]]
-        self.low, self.parents = low, values if len(low) else low
-        is_large = tiles > 1 and levels_below < _NARROWED_LEVELS
-        return narrowed(unpadded) if is_large else unpadded
+    def advance(self, values: Floats, low: Floats, joined: "JoinedLevel") -> None:
+        """Hand over a level's `values`, and go on to the next."""
+        joined.put(self.tile, values[..., : self.low.shape[1], : self.low.shape[2]])
+        self.low = low
 
 
-def join_tiles(layout: Layout, depth: int, parts: dict[Tile, NDArray[Any]]) -> list[NDArray[Any]]:
-    """A level's bands from its tiles' values. What no tile gives is zero, and takes no memory."""
-    level = layout.levels[depth]
-    size = level.bands[0].size[0], level.bands[1].size[1]
-    whole = parts.get((0, 0))
-    if whole is None or whole.shape[2:] != size:
-        dtype = np.result_type(np.int8, *{part.dtype for part in parts.values()})
-        whole = np.zeros((BANDS, layout.planes, *size), dtype)
-        for tile, part in parts.items():
-            whole[:, :, *level.area(tile)] = part
-    return [
-        band[:, :rows, :columns]
-        for band, ((rows, columns), _) in zip(whole, level.bands, strict=True)
-    ]
+class JoinedLevel:
+    """A level's bands, from its tiles' values. What no tile gives is zero, and takes no memory."""
+
+    def __init__(self, layout: Layout, depth: int) -> None:
+        self._level, self._lock = layout.levels[depth], threading.Lock()
+        size = self._level.bands[0].size[0], self._level.bands[1].size[1]
+        dtype = np.int16 if len(layout.levels) - depth <= _NARROWED_LEVELS else np.float32
+        self._whole: NDArray[Any] = np.zeros((BANDS, layout.planes, *size), dtype)
+
+    def put(self, tile: Tile, values: Floats) -> None:
+        if values.shape == self._whole.shape:
+            self._whole = values
+            return
+        with self._lock:
+            if self._whole.dtype == np.int16 and max(values.max(), -values.min()) >= 2**15:
+                self._whole = self._whole.astype(np.float32)
+            self._whole[:, :, *self._level.area(tile)] = values
+
+    def bands(self) -> list[NDArray[Any]]:
+        return [
+            band[:, :rows, :columns]
+            for band, ((rows, columns), _) in zip(self._whole, self._level.bands, strict=True)
+        ]
 
 
 def write(
@@ -236,35 +251,32 @@ def read(
 def decode_tiles(stream: Stream, runtime: Runtime) -> Pyramid:
     """A device keeps the pyramid."""
     layout, tiles = stream.layout, stream.layout.tiles
+    details = [JoinedLevel(layout, 1 + depth) for depth in range(len(stream.steps))]
 
-    def decode_tile(number: int) -> list[NDArray[Any]]:
-        (first_states, parts), decoded = stream.tiles[number], []
+    def decode_tile(number: int) -> None:
+        first_states, parts = stream.tiles[number]
         if not parts:
-            return []
+            return
         states = rans.read_states(first_states)
         state = TileState(layout, tiles[number], stream.lowpass, stream.header.lanes)
-        for level, level_steps, part in zip(layout.levels[1:], stream.steps, parts, strict=False):
+        values = state.blank_bands()
+        for depth, part in enumerate(parts):
             words = rans.RansReader(states, rans.read_words(part))
             values, low, needed = decode_level(
                 stream.model,
-                level_steps,
+                stream.steps[depth],
                 state.low,
-                state.parents,
-                *state.merged_size(level),
+                values,
+                *state.merged_size(layout.levels[1 + depth]),
                 words,
                 state.trellis_states,
             )
             if 2 * needed != len(part) and not stream.is_cut:
                 raise wrong_length()
-            decoded.append(state.advance(values, low, level_steps.levels_below, len(tiles)))
-        return decoded
+            state.advance(values, low, details[depth])
 
-    by_tile = dict(zip(tiles, runtime.map(decode_tile, range(len(tiles))), strict=True))
-    details = [
-        join_tiles(layout, depth, {tile: found.pop(0) for tile, found in by_tile.items() if found})
-        for depth in range(1, len(stream.steps) + 1)
-    ]
-    return [[stream.lowpass], *details]
+    runtime.map(decode_tile, range(len(tiles)))
+    return [[stream.lowpass], *(level.bands() for level in details)]
 
 
 def wrong_length() -> DamagedInputError:

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients.layout import Layout
 from fracpress.coefficients.multipass import bitstream, rdoq
-from fracpress.coefficients.multipass.bitstream import StreamHeader, TileState, join_tiles
+from fracpress.coefficients.multipass.bitstream import JoinedLevel, StreamHeader, TileState
 from fracpress.coefficients.multipass.contexts import Floats
 from fracpress.coefficients.multipass.model import ContextModel
 from fracpress.coefficients.tiles import code_lowpass
@@ -41,10 +41,11 @@ class MultipassEncoder:
         """`objective` is given the number of levels below one."""
         self.header, self.model, self.objective = header, model, objective
         self.layout, self._runtime = header.tiled(layout), runtime
-        self._scale = np.float32(1 / header.unit)
+        self._scale = 1 / header.unit
         self._depths = iter(range(len(layout.levels)))
         self._tiles: list[TileState] = []
         self._lowpass = np.empty(0, np.int32)
+        self._parents: list[NDArray[Any]] = []
         # For each tile: the symbols of its levels, and after the last its bytes for each.
         self._symbols: list[list[rans.Symbols]] = [[] for _ in self.layout.tiles]
         self._parts: list[list[bytes]] = [[] for _ in self._symbols]
@@ -74,7 +75,7 @@ class MultipassEncoder:
 
     def _encode_lowpass(self, band: Floats) -> Floats:
         steps = self.header.lowpass_steps(self.layout)
-        self._lowpass = np.rint(band * self._scale / steps).astype(np.int32)
+        self._lowpass = np.rint(band * np.float32(self._scale) / steps).astype(np.int32)
         values = self._lowpass.astype(np.float32) * steps
         self._tiles = [
             TileState(self.layout, tile, values, self.header.lanes) for tile in self.layout.tiles
@@ -89,19 +90,18 @@ class MultipassEncoder:
             self.objective(below),
             self.header.level_steps(self.layout.planes, below),
         )
+        joined = JoinedLevel(self.layout, depth)
+        # The memory of one large array returns to the system, and that of many small ones does not.
+        lows = np.empty((len(self._tiles), 4 * self._tiles[0].low.size * (below > 0)), np.float32)
 
-        def encode_tile(number: int) -> NDArray[Any]:
+        def encode_tile(number: int) -> None:
             state, runs = self._tiles[number], self._symbols[number]
-            targets = state.blank_bands()
-            for target, band in zip(targets, bands, strict=True):
-                part = band[:, *level.area(state.tile)]
-                np.multiply(part, self._scale, out=target[:, : part.shape[1], : part.shape[2]])
             values, low, symbols = self.encode_level(
                 *settings,
                 state.low,
-                state.parents,
+                state.part_of(self._parents, self.layout.levels[depth - 1], 1),
                 *state.merged_size(level),
-                targets,
+                state.part_of(bands, level, self._scale),
                 state.trellis_states,
             )
             runs.append(symbols.copy() if below else symbols)  # Without its spare room.
@@ -109,7 +109,10 @@ class MultipassEncoder:
                 states, (first, *later) = rans.encode(runs, self.header.lanes)
                 self._parts[number] = [states + first, *later]
                 runs.clear()
-            return state.advance(values, low, below, len(self._tiles))
+            kept = lows[number, : low.size].reshape(low.shape)
+            kept[:] = low
+            state.advance(values, kept, joined)
 
-        parts = self._runtime.map(encode_tile, range(len(self._tiles)))
-        return join_tiles(self.layout, depth, dict(zip(self.layout.tiles, parts, strict=True)))
+        self._runtime.map(encode_tile, range(len(self._tiles)))
+        self._parents = joined.bands()
+        return self._parents

@@ -60,7 +60,7 @@ _PIXELS_PER_LANE = 2**16
 _RECURRING_CORRECTION = 0.45
 
 # Pictures of one format, each with its weight in a sum.
-Terms = Sequence[tuple[float, Source]]
+Terms = list[tuple[float, Source]]
 
 
 class LifswEncoder(Encoder[LifswParameters]):
@@ -162,9 +162,7 @@ class LifswStepEncoder:
         restoration, terms = _try_restoration(
             code(NO_RESTORATION, *self._lend_pyramid()), self._source
         )
-        pyramid = analyse(self._source, self._plane_map, runtime, terms)
-        del terms  # Two whole pictures.
-        return code(restoration, pyramid, False)
+        return code(restoration, analyse(self._source, self._plane_map, runtime, terms), False)
 
     def _multipass_trial(
         self,
@@ -222,8 +220,10 @@ def _tiling(fmt: SampleFormat) -> tuple[int, int]:
 
 @stage("analysis")
 @dispatched
-def analyse(source: Source, plane_map: PlaneMap, runtime: Runtime, terms: Terms = ()) -> Pyramid:
-    """Of the source plus the `terms`. A device keeps the pyramid."""
+def analyse(
+    source: Source, plane_map: PlaneMap, runtime: Runtime, terms: Terms | None = None
+) -> Pyramid:
+    """Of the source plus the `terms`, which are used up. A device keeps the pyramid."""
 
     def planes_in(samples: Samples) -> Band:
         fmt = source.fmt.with_size(*samples.shape[:2])
@@ -231,7 +231,7 @@ def analyse(source: Source, plane_map: PlaneMap, runtime: Runtime, terms: Terms 
 
     def read_planes(area: Area) -> Band:
         planes = planes_in(source.samples[area])
-        for weight, term in terms:
+        for weight, term in terms or ():
             planes += np.float32(weight) * planes_in(term.samples[area])
         return planes
 
@@ -242,6 +242,8 @@ def analyse(source: Source, plane_map: PlaneMap, runtime: Runtime, terms: Terms 
         low, *details = analyse_level(read, layout.planes, merged_size(level), runtime)
         levels.insert(0, details)
         read = functools.partial(_read_band, low)
+        if terms:
+            terms.clear()
     return [[low], *levels]
 
 
@@ -267,12 +269,17 @@ def _quantise(
     layout: Layout,
     unit: float,
 ) -> Pyramid:
-    """Predict each level from the decoded one before it, and quantise what is left."""
+    """Predict each level from the decoded one before it, and quantise what is left.
+
+    A pyramid that is not `shared` is used up, to free its memory.
+    """
     predictor = MapPredictor(maps, layout, Subtrees.of(layout), unit)
     quantised = [next_level(pyramid[0])]
     for depth in range(1, len(pyramid)):
         prediction = predictor.predict(depth, quantised[-1])
         quantised.append(next_level(_subtract(pyramid[depth], prediction, shared)))
+        if not shared:
+            pyramid[depth].clear()
     return quantised
 
 
@@ -315,7 +322,7 @@ def _try_restoration(trial: LifswTrial, source: Source) -> tuple[Restoration, Te
     lowest = 0.5 + (before - after) / (2 * energy) if energy else 0
     strength = STRENGTH_STEP * round(min(lowest, MAX_STRENGTH) / STRENGTH_STEP)
     if strength <= 0:
-        return NO_RESTORATION, ()
+        return NO_RESTORATION, []
     share = _RECURRING_CORRECTION * strength
     return Restoration(RESTORED, strength), [(-share, restored), (share, plain)]
 
