@@ -15,7 +15,8 @@ from fracpress.backend.simd import LANES, Vector, clip, load, pair_products, sto
 # Activations and weights both have this many bits after the point.
 FRACTION_BITS = 8
 MAX_ACTIVATION = 2**13 - 1
-_UNROLL = 4
+# The most sums that fit in the registers of AVX2.
+_UNROLL = 6
 
 Bounds = tuple[int, int]
 RECTIFIED: Bounds = (0, MAX_ACTIVATION)
@@ -89,20 +90,20 @@ def _products(layer: NetworkLayer, row: int, pairs: Pairs, position: int) -> Vec
 def _apply(
     layer: NetworkLayer, pairs: Pairs, starts: Offsets, offsets: Offsets, outputs: NDArray[np.int16]
 ) -> None:
-    """Take four positions at a time, so that each weight is loaded once for all of them."""
+    """_UNROLL positions share each load of weights. Past the end, the last one is repeated."""
     width, last = len(layer.biases), len(starts) - 1
-    for first in range(0, len(starts), _UNROLL):
-        rows = first, min(first + 1, last), min(first + 2, last), min(first + 3, last)
-        positions = starts[rows[0]], starts[rows[1]], starts[rows[2]], starts[rows[3]]
+    for i in range(0, len(starts), _UNROLL):
+        p0, p1, p2 = starts[i], starts[min(i + 1, last)], starts[min(i + 2, last)]
+        p3, p4, p5 = starts[min(i + 3, last)], starts[min(i + 4, last)], starts[min(i + 5, last)]
         for group in range(width // LANES):
-            a = b = c = d = load(layer.biases, group * LANES)
+            s0 = s1 = s2 = s3 = s4 = s5 = load(layer.biases, group * LANES)
             for tap in range(len(offsets)):
                 row, offset = group * len(offsets) + tap, offsets[tap]
-                a = a + _products(layer, row, pairs, positions[0] + offset)
-                b = b + _products(layer, row, pairs, positions[1] + offset)
-                c = c + _products(layer, row, pairs, positions[2] + offset)
-                d = d + _products(layer, row, pairs, positions[3] + offset)
-            store(outputs, rows[0] * width + group * LANES, activate(layer, a))
-            store(outputs, rows[1] * width + group * LANES, activate(layer, b))
-            store(outputs, rows[2] * width + group * LANES, activate(layer, c))
-            store(outputs, rows[3] * width + group * LANES, activate(layer, d))
+                s0 = s0 + _products(layer, row, pairs, p0 + offset)
+                s1 = s1 + _products(layer, row, pairs, p1 + offset)
+                s2 = s2 + _products(layer, row, pairs, p2 + offset)
+                s3 = s3 + _products(layer, row, pairs, p3 + offset)
+                s4 = s4 + _products(layer, row, pairs, p4 + offset)
+                s5 = s5 + _products(layer, row, pairs, p5 + offset)
+            for j, sums in enumerate((s0, s1, s2, s3, s4, s5)):
+                store(outputs, min(i + j, last) * width + group * LANES, activate(layer, sums))

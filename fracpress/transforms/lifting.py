@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.jit import inline_internal, internal, kernel
+from fracpress.backend.simd import LANES, load, store
 
 Floats = NDArray[np.float32]
 
@@ -125,8 +126,13 @@ def _neighbours(row: int, height: int) -> tuple[int, int]:
 
 @inline_internal
 def _lift(target: Floats, before: Floats, after: Floats, weight: np.float32) -> None:
-    for i in range(len(target)):
-        target[i] += weight * (before[i] + after[i])
+    """LLVM would leave it scalar, for fear that the rows overlap."""
+    whole = len(target) & -LANES
+    for i in range(0, whole, LANES):
+        store(target, i, load(target, i) + weight * (load(before, i) + load(after, i)))
+    for i in range(whole, len(target)):
+        at = np.uintp(i)
+        target[at] += weight * (before[at] + after[at])
 
 
 @inline_internal

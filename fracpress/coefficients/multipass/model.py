@@ -40,8 +40,9 @@ TAIL_BITS = 15
 MIN_TOKEN_SIZE = 2
 
 # The positions that go through all layers while their activations are in the first cache.
-_BATCH = 64
-_UNROLL = 4
+_BATCH = 60
+# The most sums that fit in the registers of AVX2.
+_UNROLL = 6
 _MAX_WIDTH = 128
 ACTIVATION_QUADS = 2 * _BATCH * _MAX_WIDTH // 4
 # Lists of positions are read this far past their end.
@@ -223,15 +224,17 @@ def _run_group(
 ) -> None:
     """LANES outputs of a layer. _UNROLL positions share each load of weights."""
     for i in range(0, count, _UNROLL):
-        p0, p1 = starts[np.uintp(i)], starts[np.uintp(i + 1)]
-        p2, p3 = starts[np.uintp(i + 2)], starts[np.uintp(i + 3)]
-        s0 = s1 = s2 = s3 = load(biases, 0)
+        p0, p1, p2 = starts[np.uintp(i)], starts[np.uintp(i + 1)], starts[np.uintp(i + 2)]
+        p3, p4, p5 = starts[np.uintp(i + 3)], starts[np.uintp(i + 4)], starts[np.uintp(i + 5)]
+        s0 = s1 = s2 = s3 = s4 = s5 = load(biases, 0)
         for tap in range(len(offsets)):
             row, offset = load(weights, tap * LANES), offsets[tap]
             s0 = add_quad_products(s0, broadcast(inputs, p0 + offset), row)
             s1 = add_quad_products(s1, broadcast(inputs, p1 + offset), row)
             s2 = add_quad_products(s2, broadcast(inputs, p2 + offset), row)
             s3 = add_quad_products(s3, broadcast(inputs, p3 + offset), row)
-        for j, sums in enumerate((s0, s1, s2, s3)):
+            s4 = add_quad_products(s4, broadcast(inputs, p4 + offset), row)
+            s5 = add_quad_products(s5, broadcast(inputs, p5 + offset), row)
+        for j, sums in enumerate((s0, s1, s2, s3, s4, s5)):
             activations = clip(quad_sums(sums) >> WEIGHT_BITS, 0, MAX_ACTIVATION)
             store(outputs, (i + j) * stride, activations)
