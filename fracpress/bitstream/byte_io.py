@@ -45,10 +45,11 @@ class ByteReader:
         return DamagedInputError(f"The file is damaged: {self._name} {problem}.")
 
     def take(self, count: int) -> bytes:
-        if count > self.remaining:
+        start, end = self._position, self._position + count
+        if end > len(self._data):
             raise self.damaged("ends early")
-        self._position += count
-        return self._data[self._position - count : self._position]
+        self._position = end
+        return self._data[start:end]
 
     def byte(self) -> int:
         return self.take(1)[0]

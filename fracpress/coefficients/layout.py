@@ -45,11 +45,8 @@ class LevelShape(NamedTuple):
     tile_size: Size
 
     def area(self, tile: Tile) -> tuple[slice, slice]:
-        rows, columns = (
-            slice(index * side, (index + 1) * side)
-            for index, side in zip(tile, self.tile_size, strict=True)
-        )
-        return rows, columns
+        (row, column), (height, width) = tile, self.tile_size
+        return slice(row * height, (row + 1) * height), slice(column * width, (column + 1) * width)
 
     def within(self, tile: Tile) -> "LevelShape":
         """The shape of the part that lies in `tile`."""

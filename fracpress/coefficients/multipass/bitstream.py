@@ -157,12 +157,9 @@ class TileState:
         return parts
 
     def merged_size(self, level: LevelShape) -> Size:
-        (across, _), (down, _), _ = level.bands
-        rows, columns = (
-            min(2 * side, across[axis] + down[axis] - 2 * side * index)
-            for axis, (side, index) in enumerate(zip(level.tile_size, self.tile, strict=True))
-        )
-        return rows, columns
+        ((_, right), _), ((below, _), _), _ = level.bands
+        (rows, columns), (_, low_rows, low_columns) = level.area(self.tile), self.low.shape
+        return low_rows + len(range(below)[rows]), low_columns + len(range(right)[columns])
 
     def advance(self, values: Floats, low: Floats, joined: "JoinedLevel") -> None:
         """Hand over a level's `values`, and go on to the next."""

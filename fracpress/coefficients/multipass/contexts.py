@@ -263,11 +263,12 @@ def predict(
 @inline_internal
 def locate_taps(level: Level, plane: int, taps: NDArray[np.int8], offsets: Indices) -> None:
     _, height, pitch = level.features.shape
+    own, first = plane * PLANE_CHANNELS, OWN - FIRST
+    previous = max(own - PLANE_CHANNELS, 0) + OWN - PREVIOUS
     for tap in range(len(taps)):
         source = np.int64(taps[tap, 0])
-        if source >= OWN:
-            role, channel = divmod(source - OWN, PLANE_CHANNELS)
-            source = OWN + (plane, 0, max(plane - 1, 0))[role] * PLANE_CHANNELS + channel
+        shift = own if source < FIRST else first if source < PREVIOUS else previous
+        source += shift if source >= OWN else 0
         offsets[tap] = (source * height + _FIRST_ROW + taps[tap, 1]) * pitch + taps[tap, 2]
 
 
