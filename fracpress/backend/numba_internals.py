@@ -36,11 +36,12 @@ def compiled(function: Any, *, entry: bool, allocates: bool = False, **options: 
     options |= {"error_model": "numpy", "_nrt": allocates, "no_cfunc_wrapper": True}
     if not entry:
         return numba.njit(no_cpython_wrapper=True, pipeline_class=_ForLinking, **options)(function)
-    dispatcher = numba.njit(nogil=True, **options)(function)
+    options |= {"nogil": True, "pipeline_class": _ForCalling}
+    dispatcher = numba.njit(**options)(function)
     if _CACHE_INTERNALS and hasattr(dispatcher, "_cache"):
         dispatcher._cache = _Cache(dispatcher)
         return dispatcher
-    return numba.njit(nogil=True, cache=True, **options)(function)
+    return numba.njit(cache=True, **options)(function)
 
 
 def on_compile(notify: Callable[[], None]) -> AbstractContextManager[None]:
@@ -74,10 +75,27 @@ class _LinkedLibrary(JITCodeLibrary):  # type: ignore[misc]
         super()._finalize_specific()
 
 
-class _ForLinking(Compiler):  # type: ignore[misc]
+class _EntryLibrary(JITCodeLibrary):  # type: ignore[misc]
+    def _optimize_final_module(self) -> None:
+        """LLVM drops the arguments that a private function ignores, of which a tuple has many."""
+        for function in self.get_defined_functions():
+            if function.linkage.name == "linkonce_odr" and function.name.startswith("_Z"):
+                function.linkage = "internal"
+        super()._optimize_final_module()
+
+
+class _ForCalling(Compiler):  # type: ignore[misc]
+    library_type = _EntryLibrary
+
     def compile_extra(self, function: Any) -> Any:
-        self.state.library = _LinkedLibrary(self.state.targetctx.codegen(), function.__qualname__)
+        codegen = self.state.targetctx.codegen()
+        self.state.library = self.library_type(codegen, function.__qualname__)
+        self.state.library.enable_object_caching()
         return super().compile_extra(function)
+
+
+class _ForLinking(_ForCalling):
+    library_type = _LinkedLibrary
 
 
 class _Cache(NullCache):  # type: ignore[misc]

@@ -1,7 +1,7 @@
 """The `lifsw` encoder: transform once, then choose maps and quantise at any step."""
 
 import functools
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any
 
