@@ -113,3 +113,13 @@ def test_a_part_of_the_wrong_length_is_damaged(change):
     _, (*before, last), coding = coded(bands, models.context_model(SMALL), 2)
     with pytest.raises(DamagedInputError, match="not as long as its contents"):
         decoded([*before, change(last)], coding)
+
+
+@pytest.mark.parametrize("far", [2**15 - 1, 2**15, -(2**15) - 1])
+def test_tiles_join_into_a_type_that_holds_them_all(far):
+    shapes = [BandShape((2, 6), Orientation(number)) for number in range(3)]
+    layout = Layout(1, [LevelShape(shapes[:1], (2, 2)), LevelShape(shapes, (2, 2))])
+    joined = bitstream.JoinedLevel(layout, 1)
+    for column, value in (0, 7), (2, far):
+        joined.put((0, column), np.full((3, 1, 2, 2), value, np.float32))
+    np.testing.assert_array_equal(joined.bands()[2], [[[7, 7, 0, 0, far, far]] * 2])
