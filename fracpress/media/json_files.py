@@ -166,6 +166,8 @@ def _leaves(value: Any, path: str) -> Iterable[tuple[str, Any]]:
 def _cell(value: object) -> str:
     if value is None:
         return "null"
+    if getattr(value, "ndim", None) == 0:  # Some arrays' elements are arrays again.
+        value = np.asanyarray(value)[()]
     if isinstance(value, int | float | np.number) and not isinstance(value, bool):
         return repr(value.item() if isinstance(value, np.number) else value)
     return text_cell(value if isinstance(value, str) else _json_without_formulas(value))

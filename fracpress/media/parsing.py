@@ -45,6 +45,11 @@ def parse_array(data: object, options: EncodeOptions, limits: Limits) -> Media |
         from fracpress.media.pictures.reading import read_pillow_frames
 
         return read_pillow_frames(frames, options, limits)
+    if (xarray := sys.modules.get("xarray")) and isinstance(data, xarray.Dataset):
+        raise InvalidDataError(
+            "A file holds one array or table, and an xarray Dataset has several. Encode one "
+            "variable, or its to_dataframe(), or store it as Zarr with the fracpress codec."
+        )
     if isinstance(data, Mapping):
         if data.keys() != {"data"}:
             return table_of_fields(data, limits)

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
+import xarray
 from pandas.testing import assert_frame_equal
 
 import fracpress
@@ -164,3 +165,13 @@ def test_what_cannot_come_back_is_named_or_refused():
         fracpress.encode(pd.DataFrame({"x": [{1}]}))
     with pytest.raises(InvalidDataError, match="empty"):
         fracpress.encode(pd.DataFrame({"x": []}))
+
+
+def test_a_dataset_is_refused_with_what_to_do():
+    with pytest.raises(InvalidDataError, match="an xarray Dataset has several"):
+        fracpress.encode(xarray.Dataset({"v": ("t", [1.0, 2.0])}))
+
+
+def test_a_named_data_array_keeps_every_digit():
+    file = fracpress.encode({"t": [1, 2], "v": xarray.DataArray([1 / 3, 2.5])}, lossless=True)
+    assert fracpress.decode(file, format="csv") == b"t,v\n1,0.3333333333333333\n2,2.5\n"
