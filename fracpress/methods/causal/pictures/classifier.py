@@ -39,9 +39,9 @@ def is_textured(samples: Samples, ignored: Mask | None = None) -> bool:
 def has_palette(samples: Samples) -> bool:
     """Judged by the first three channels of some thousands of pixels."""
     down, across = (side // _PALETTE_SIDE | 1 for side in samples.shape[:2])
-    pixels = samples[::down, ::across, :3]
-    colours = np.unique((pixels * _CHANNEL_WEIGHTS[: pixels.shape[2]]).sum(axis=2))
-    is_grey = np.array_equal(pixels, np.broadcast_to(pixels[..., :1], pixels.shape), equal_nan=True)
+    planes = np.ascontiguousarray(samples[::down, ::across, :3].transpose(2, 0, 1))
+    colours = np.unique((planes * _CHANNEL_WEIGHTS[: len(planes), None, None]).sum(axis=0))
+    is_grey = all(np.array_equal(plane, planes[0], equal_nan=True) for plane in planes[1:])
     return len(colours) <= (_FEW_GREYS if is_grey else _FEW_COLOURS)
 
 
