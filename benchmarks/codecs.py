@@ -58,6 +58,8 @@ def scored(
     found: list[Curves] = [{codec.name: {} for codec in codecs} for _ in scores]
     for codec in codecs:  # So that loading code is not charged to the first picture.
         codec.points(next(iter(pictures.values())), codec.settings[0], [])
+    for pixels in pictures.values():  # For some, `auto` loads another method to try it.
+        codecs[0].points(pixels, codecs[0].settings[0], [])
     for (name, pixels), codec in itertools.product(pictures.items(), codecs):
         points = [codec.points(pixels, setting, scores) for setting in codec.settings]
         for curves, curve in zip(found, zip(*points, strict=True), strict=True):
