@@ -24,6 +24,8 @@ _DELTAS = {
     "lambdas": 0.03,
     "phases": 0.1,
     "block_rule": 0.5,
+    "dead_zone": 0.15,
+    "overlap_shares": 0.25,
     "shares": 0.25,
     "exponents": 0.03,
     "mix": 0.03,

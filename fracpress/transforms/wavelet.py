@@ -91,18 +91,28 @@ def widened(area: Area, margin: int) -> Area:
 
 
 def analyse_level(
-    read: Callable[[Area], Band], planes: int, size: Size, runtime: Runtime
+    read: Callable[[Area], Band],
+    planes: int,
+    size: Size,
+    runtime: Runtime,
+    finish: Callable[[list[Band]], None] | None = None,
+    radius: int = 0,
 ) -> list[Band]:
-    """Split the planes of `size`, of which `read` gives any area, into their four bands."""
+    """Split the planes of `size`, of which `read` gives any area, into their four bands.
+
+    `finish` is a filter of that `radius`, which changes the bands in place.
+    """
     sizes = band_sizes(size)
     bands = [np.empty((planes, *band_size), np.float32) for band_size in sizes]
 
     def transform(window: Window) -> None:
         parts = dwt(read(doubled(window.outer)))
+        if finish:
+            finish(parts)
         for band, part in zip(bands, parts, strict=True):
             band[:, *window.inner] = part[:, *window.crop]
 
-    runtime.map(transform, windows(planes, whole(sizes[0]), FILTER_RADIUS))
+    runtime.map(transform, windows(planes, whole(sizes[0]), FILTER_RADIUS + radius))
     return bands
 
 

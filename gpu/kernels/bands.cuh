@@ -18,6 +18,10 @@ struct Bands {
         return values[((band * planes + plane) * rows() + row) * columns() + column];
     }
 
+    __device__ bool holds(int band, Index row, Index column) const {
+        return row >= 0 && column >= 0 && 2 * row + band / 2 < height && 2 * column + band % 2 < width;
+    }
+
     // Maps predict one plane or none, and the first level has no parents.
     __device__ Sample or_zero(int band, Index plane, Index row, Index column) const {
         return plane < planes ? at(band, plane, row, column) : Sample{0};

@@ -93,6 +93,28 @@ extern "C" __global__ void merge_columns(
     write_pair(merge_pair(line, height, own.row, side), samples + start, width, height, own.row);
 }
 
+// As in lifsw/compensation.py.
+extern "C" __global__ void compensate(
+    const Sample* dead_zones, const Index* taps, const Sample* weights, const Index* bounds,
+    Bands plain, Bands bands
+) {
+    const Place own = place_in(bands.rows(), bands.columns());
+    if (own.plane >= bands.planes) return;
+    const Sample square = dead_zones[own.plane] * dead_zones[own.plane];
+    for (int band = LOW; band <= DETAILS; band++) {
+        Sample sum = {0};
+        for (Index tap = bounds[band]; tap < bounds[band + 1]; tap++) {
+            const Index row = own.row + taps[3 * tap + 1], column = own.column + taps[3 * tap + 2];
+            if (!plain.holds(taps[3 * tap], row, column)) continue;
+            const Sample value = plain.at(taps[3 * tap], own.plane, row, column);
+            sum = sum + weights[tap] * (value * square / (square + value * value));
+        }
+        bands.at(band, own.plane, own.row, own.column) = plain.holds(band, own.row, own.column)
+            ? plain.at(band, own.plane, own.row, own.column) + sum
+            : Sample{0};
+    }
+}
+
 // The bands from `first` on, with what the maps predict of them.
 extern "C" __global__ void dequantise(Bands values, Bands prediction, Bands bands, Index first, float unit) {
     const Place own = place_in(bands.rows(), bands.columns());

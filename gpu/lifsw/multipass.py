@@ -159,7 +159,7 @@ def decode_tiles(stream: Stream, runtime: Runtime) -> Pyramid:
 
 
 def code_pyramid(
-    pyramid: Pyramid, shared: bool, maps: SubtreeMaps, coder: MultipassEncoder, runtime: Runtime
+    pyramid: Pyramid, maps: SubtreeMaps, coder: MultipassEncoder, runtime: Runtime
 ) -> tuple[Pyramid, Callable[[], Payload]]:
     backend, xp, header, layout = runtime.backend, runtime.backend.xp, coder.header, coder.layout
     coefficients, levels = (

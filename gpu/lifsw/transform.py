@@ -10,6 +10,7 @@ from fracpress.backend.runtime import Runtime
 from fracpress.coefficients.layout import Pyramid, Size
 from fracpress.methods.lifsw import bitstream, decoder
 from fracpress.methods.lifsw.bitstream import QuantisedPyramid, layout_of, merged_size
+from fracpress.methods.lifsw.compensation import Compensation
 from fracpress.methods.lifsw.encoder import Terms
 from fracpress.methods.lifsw.maps import Subtrees
 from fracpress.methods.protocol import Subset
@@ -20,21 +21,35 @@ from gpu.lifsw.maps import Predictor
 from gpu.lifsw.pyramid import NO_BANDS, Bands, levels_of, merge, pyramid_of, split
 from gpu.lifsw.restoration import restore
 from gpu.planes import to_planes, to_samples
+from gpu.transfers import upload_all
 
 _DEQUANTISE, _FILTER = Kernel("wavelet", "dequantise"), Kernel("wavelet", "filter_axis")
+_COMPENSATE = Kernel("wavelet", "compensate")
 _ALL = Subset()
 
 
 def analyse(
-    source: Source, plane_map: PlaneMap, runtime: Runtime, terms: Terms | None = None
+    source: Source,
+    plane_map: PlaneMap,
+    runtime: Runtime,
+    terms: Terms | None = None,
+    compensation: Compensation | None = None,
 ) -> Pyramid:
     planes = to_planes(plane_map, source, np.s_[:, :], runtime)
     while terms:
         weight, term = terms.pop(0)
         planes += np.float32(weight) * to_planes(plane_map, term, np.s_[:, :], runtime)
-    levels = [split(planes, runtime.backend)]
-    for _ in layout_of(source.fmt).levels[2:]:
-        levels.insert(0, split(levels[0].low, runtime.backend))
+    backend, levels = runtime.backend, list[Bands]()
+    dead_zones, *taps = upload_all(compensation, backend) if compensation else [None]
+    for below in range(len(layout_of(source.fmt).levels) - 1):
+        bands = split(planes, backend)
+        if compensation:
+            plain, bands = bands, Bands.empty(bands.planes, bands.size, backend)
+            own = dead_zones[below * bands.planes :]
+            _COMPENSATE(backend, bands.low.size, own, *taps, plain, bands)
+            del plain
+        levels.insert(0, bands)
+        planes = bands.low
     return pyramid_of(levels)
 
 

@@ -1,4 +1,4 @@
-"""The `lifsw` encoder: transform once, then choose maps and quantise at any step."""
+"""The `lifsw` encoder: search for maps once, then choose among them and quantise at any step."""
 
 import functools
 from collections.abc import Callable
@@ -20,9 +20,10 @@ from fracpress.coefficients.rd_model import HistogramModel
 from fracpress.coefficients.rdoq import LevelQuantiser, tcq_step_for
 from fracpress.methods.lifsw import bitstream
 from fracpress.methods.lifsw.bitstream import QuantisedPyramid, layout_of, merged_size
+from fracpress.methods.lifsw.compensation import RADIUS, Compensation
 from fracpress.methods.lifsw.decoder import fetched, reconstruct
 from fracpress.methods.lifsw.map_search import search_maps, select_maps
-from fracpress.methods.lifsw.maps import NO_MAPS, MapPredictor, Prediction, SubtreeMaps, Subtrees
+from fracpress.methods.lifsw.maps import NO_MAPS, MapPredictor, SubtreeMaps, Subtrees
 from fracpress.methods.lifsw.parameters import LifswParameters, from_parameters
 from fracpress.methods.lifsw.presets import (
     PERCEPTUAL,
@@ -49,15 +50,15 @@ from fracpress.transforms.colour_search import fit_plane_map
 from fracpress.transforms.planes import PlaneMap
 from fracpress.transforms.wavelet import Area, Band, analyse_level
 
-# A larger pyramid is made again for each trial, and not held beside the trial's reconstruction.
-_MAX_CACHED_SAMPLES = 2**26
 # Below this step, in 8-bit units, the networks' features saturate and the adaptive model wins.
 _MIN_MULTIPASS_STEP = 0.25
 # A large picture has tiles so small that a region decodes in a fraction of the time.
 _MAX_UNTILED_PIXELS, _WHOLE_TILE, _TILE = 2**20, 1024, 256
 _PIXELS_PER_LANE = 2**16
 # About this share of what restoration adds to one quantisation, it adds to the next one too.
-_RECURRING_CORRECTION = 0.45
+_RECURRING_CORRECTION = 0.7
+# Once that is left out of the coefficients, restoration has so much more to add.
+_SECOND_PASS_GAIN = 1.25
 
 # Pictures of one format, each with its weight in a sum.
 Terms = list[tuple[float, Source]]
@@ -124,7 +125,6 @@ class LifswStepEncoder:
         weighting = self._tune.weighting
         mix = weighting.colour_mix(source.fmt.channels) if weighting else None
         self._plane_map = fit_plane_map(source, mix)
-        self._cached: Pyramid | None = None
         self._candidates = None
         if preset.pool:
             self._candidates = search_maps(self.pyramid(), self._subtrees, preset.pool, runtime)
@@ -137,12 +137,9 @@ class LifswStepEncoder:
         table = weighting.table(fmt.channels, len(layout.levels) - 1, step) if weighting else None
         if not self._is_picture or (step < _MIN_MULTIPASS_STEP and not table):
             unit = tcq_step_for(step)
-            (pyramid, shared), quantiser = (
-                self._lend_pyramid(),
-                LevelQuantiser(layout, unit, runtime),
-            )
-            pyramid = fetched(pyramid, runtime)
-            quantised = _quantise(pyramid, shared, quantiser.next_level, maps, layout, unit)
+            pyramid = fetched(self.pyramid(), runtime)
+            quantiser = LevelQuantiser(layout, unit, runtime)
+            quantised = _quantise(pyramid, quantiser.next_level, maps, layout, unit)
             coded = QuantisedPyramid(self._plane_map, unit, NO_RESTORATION, maps, quantised)
             return LifswTrial(
                 coded,
@@ -157,20 +154,12 @@ class LifswStepEncoder:
         header = StreamHeader(unit, table, *_tiling(fmt))
         code = functools.partial(self._multipass_trial, header, maps)
         if not self._preset.restoration:
-            return code(NO_RESTORATION, *self._lend_pyramid())
+            return code(NO_RESTORATION, [])
         # A first pass shows how restoration does, and what it adds need not be coded.
-        restoration, terms = _try_restoration(
-            code(NO_RESTORATION, *self._lend_pyramid()), self._source
-        )
-        return code(restoration, analyse(self._source, self._plane_map, runtime, terms), False)
+        return code(*_try_restoration(code(NO_RESTORATION, []), self._source))
 
     def _multipass_trial(
-        self,
-        header: StreamHeader,
-        maps: SubtreeMaps,
-        restoration: Restoration,
-        pyramid: Pyramid,
-        shared: bool,
+        self, header: StreamHeader, maps: SubtreeMaps, restoration: Restoration, terms: Terms
     ) -> LifswTrial:
         fmt, layout, runtime = self._source.fmt, self._layout, self._runtime
         coder = self.coder_type(
@@ -180,7 +169,9 @@ class LifswStepEncoder:
             layout,
             runtime,
         )
-        quantised, payload = code_pyramid(pyramid, shared, maps, coder, runtime)
+        compensation = self._tune.compensation(header, layout)
+        pyramid = analyse(self._source, self._plane_map, runtime, terms, compensation)
+        quantised, payload = code_pyramid(pyramid, maps, coder, runtime)
         coded = QuantisedPyramid(
             self._plane_map, header.unit, restoration, maps, quantised, header.steps(layout)
         )
@@ -199,16 +190,8 @@ class LifswStepEncoder:
     def _rd_model(self) -> HistogramModel:
         return HistogramModel(self.pyramid(), self._runtime.backend)
 
-    def _lend_pyramid(self) -> tuple[Pyramid, bool]:
-        """The pyramid, and whether later trials share it."""
-        pyramid, shared = self.pyramid(), self._source.fmt.size <= _MAX_CACHED_SAMPLES
-        self._cached = pyramid if shared else None
-        return pyramid, shared
-
     def pyramid(self) -> Pyramid:
-        if self._cached is None:
-            self._cached = analyse(self._source, self._plane_map, self._runtime)
-        return self._cached
+        return analyse(self._source, self._plane_map, self._runtime)
 
 
 def _tiling(fmt: SampleFormat) -> tuple[int, int]:
@@ -221,7 +204,11 @@ def _tiling(fmt: SampleFormat) -> tuple[int, int]:
 @stage("analysis")
 @dispatched
 def analyse(
-    source: Source, plane_map: PlaneMap, runtime: Runtime, terms: Terms | None = None
+    source: Source,
+    plane_map: PlaneMap,
+    runtime: Runtime,
+    terms: Terms | None = None,
+    compensation: Compensation | None = None,
 ) -> Pyramid:
     """Of the source plus the `terms`, which are used up. A device keeps the pyramid."""
 
@@ -238,8 +225,9 @@ def analyse(
     layout = layout_of(source.fmt)
     read: Callable[[Area], Band] = read_planes
     levels: Pyramid = []
-    for level in reversed(layout.levels[1:]):
-        low, *details = analyse_level(read, layout.planes, merged_size(level), runtime)
+    for below, level in enumerate(reversed(layout.levels[1:])):
+        finish = (functools.partial(compensation.apply, below), RADIUS) if compensation else ()
+        low, *details = analyse_level(read, layout.planes, merged_size(level), runtime, *finish)
         levels.insert(0, details)
         read = functools.partial(_read_band, low)
         if terms:
@@ -254,16 +242,15 @@ def _read_band(band: Band, area: Area) -> Band:
 @stage("coefficient coding")
 @dispatched
 def code_pyramid(
-    pyramid: Pyramid, shared: bool, maps: SubtreeMaps, coder: MultipassEncoder, runtime: Runtime
+    pyramid: Pyramid, maps: SubtreeMaps, coder: MultipassEncoder, runtime: Runtime
 ) -> tuple[Pyramid, Callable[[], Payload]]:
     """Return the pyramid as a decoder will have it, and what gives its bytes."""
-    quantised = _quantise(pyramid, shared, coder.next_level, maps, coder.layout, coder.header.unit)
+    quantised = _quantise(pyramid, coder.next_level, maps, coder.layout, coder.header.unit)
     return quantised, coder.payload
 
 
 def _quantise(
     pyramid: Pyramid,
-    shared: bool,
     next_level: Callable[[list[Band]], list[NDArray[Any]]],
     maps: SubtreeMaps,
     layout: Layout,
@@ -271,25 +258,17 @@ def _quantise(
 ) -> Pyramid:
     """Predict each level from the decoded one before it, and quantise what is left.
 
-    A pyramid that is not `shared` is used up, to free its memory.
+    The pyramid is used up, to free its memory.
     """
     predictor = MapPredictor(maps, layout, Subtrees.of(layout), unit)
     quantised = [next_level(pyramid[0])]
     for depth in range(1, len(pyramid)):
         prediction = predictor.predict(depth, quantised[-1])
-        quantised.append(next_level(_subtract(pyramid[depth], prediction, shared)))
-        if not shared:
-            pyramid[depth].clear()
+        for band, predicted in zip(pyramid[depth], prediction, strict=False):
+            band[0] -= predicted
+        quantised.append(next_level(pyramid[depth]))
+        pyramid[depth] = []
     return quantised
-
-
-def _subtract(bands: list[Band], prediction: Prediction, shared: bool) -> list[Band]:
-    """Take the prediction off the first plane, in place unless the bands are `shared`."""
-    residuals = list(bands)
-    for band, predicted in enumerate(prediction):
-        residuals[band] = residuals[band].copy() if shared else residuals[band]
-        residuals[band][0] -= predicted
-    return residuals
 
 
 def _collage_distance(coded: QuantisedPyramid, source: Source, runtime: Runtime) -> float:
@@ -320,10 +299,10 @@ def _try_restoration(trial: LifswTrial, source: Source) -> tuple[Restoration, Te
         for decoded, reference in ((plain, source), (restored, source), (restored, plain))
     )
     lowest = 0.5 + (before - after) / (2 * energy) if energy else 0
-    strength = STRENGTH_STEP * round(min(lowest, MAX_STRENGTH) / STRENGTH_STEP)
+    strength = STRENGTH_STEP * round(min(_SECOND_PASS_GAIN * lowest, MAX_STRENGTH) / STRENGTH_STEP)
     if strength <= 0:
         return NO_RESTORATION, []
-    share = _RECURRING_CORRECTION * strength
+    share = _RECURRING_CORRECTION * strength / _SECOND_PASS_GAIN
     return Restoration(RESTORED, strength), [(-share, restored), (share, plain)]
 
 

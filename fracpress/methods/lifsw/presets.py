@@ -7,15 +7,18 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from fracpress.coefficients.layout import Layout
 from fracpress.coefficients.multipass.bitstream import (
     DIAGONAL_ONE,
     NIBBLE,
     PLAIN_STEP,
     STRENGTH_ONE,
     StepTable,
+    StreamHeader,
 )
 from fracpress.coefficients.multipass.contexts import STRENGTH_BITS
 from fracpress.coefficients.multipass.rdoq import Objective
+from fracpress.methods.lifsw.compensation import Compensation
 from fracpress.options import Effort
 from fracpress.transforms.planes import MIX_ONE
 
@@ -83,9 +86,16 @@ class Tune:
     phases: tuple[float, float, float, float]
     # As in `Objective`; the exponents are for luma and for chroma, by level.
     block_rule: tuple[float, float, float]
+    # As in `Compensation`. The dead zone is in steps.
+    dead_zone: float
+    overlap_shares: tuple[float, float, float]
     shares: tuple[float, float] = (0, 0)
     exponents: tuple[ByLevel, ByLevel] = ((0,), (0,))
     weighting: Weighting | None = None
+
+    def compensation(self, header: StreamHeader, layout: Layout) -> Compensation:
+        dead_zones = self.dead_zone * header.unit * header.steps(layout).T
+        return Compensation.of(dead_zones, self.overlap_shares)
 
     def objective(self, channels: int, levels_below: int) -> Objective:
         chroma = np.minimum(_plane_kinds(channels), 1)
@@ -105,14 +115,20 @@ PSNR = Tune(
     lambdas=((0.3, 0.33, 0.32, 0.29), (0.24, 0.27, 0.29, 0.27)),
     phases=(0.92, 1, 1.02, 1.08),
     block_rule=(4.5, 4.0, 0.55),
+    dead_zone=0.8,
+    overlap_shares=(1.1, 0.8, 0.8),
 )
 # For a picture that is restored, which has less error at the same step.
-RESTORED_PSNR = replace(PSNR, lambdas=((0.255, 0.28, 0.272, 0.247), (0.204, 0.23, 0.247, 0.23)))
+RESTORED_PSNR = replace(
+    PSNR, lambdas=((0.245, 0.27, 0.26, 0.24), (0.196, 0.22, 0.24, 0.22)), dead_zone=0.65
+)
 PERCEPTUAL = Tune(
     unit_ratio=0.031,
     lambdas=((0.174, 0.168, 0.252, 0.211), (0.358, 0.187, 0.326, 0.248)),
     phases=(0.917, 1.109, 1.136, 1.328),
     block_rule=(4.41, 3.64, 0.39),
+    dead_zone=1.0,
+    overlap_shares=(1.6, 1.1, 1.1),
     shares=(0.707, 0.951),
     exponents=((0.151, 0.177, 0.201, 0.424), (0.049, 0.081, 0.032)),
     weighting=Weighting(
