@@ -40,7 +40,8 @@ _BODIES = {Section.SEGMENTS, Section.TEXTBOOK, Section.STORED}
 # These correct single samples, so a preview needs all of the picture that they belong to.
 _FULL_SIZE_LAYERS = {Section.RESIDUAL, Section.FILLS, Section.GAPS}
 # A level is resized only if it is this much larger than the result, as its top octave aliases.
-_MIN_OVERSAMPLING = 2
+# A lossy output, up to a usual quality, hides all that lies below the top fifth.
+_OVERSAMPLING, _LOSSY_OVERSAMPLING, _MAX_LOSSY_QUALITY = 2, 1.25, 85
 # Decoding a region takes memory for this many more pixels on each side, as it takes whole tiles.
 _REGION_MARGIN = 256
 
@@ -74,7 +75,8 @@ def decode_parsed(
     is_as_coded = params.zoom == 1 and view.picture_axes == arrangement.picture_axes
     max_shrink = _max_shrink(parsed, method) * (is_as_coded and view.fmt == header.fmt)
     if fit:
-        wanted = replace(wanted, shrink=max(1, min(_coarsest(header, sides, fit), max_shrink)))
+        coarsest = _coarsest(header, sides, fit, options.quality)
+        wanted = replace(wanted, shrink=max(1, min(coarsest, max_shrink)))
     if is_direct := wanted.shrink <= max_shrink:
         params = replace(params, subset=wanted)
     limits.holding(_share(parsed, params.subset)).check_format(header.fmt.zoomed(params.zoom))
@@ -138,13 +140,14 @@ def _sides(subset: Subset, fmt: SampleFormat) -> list[int]:
     return [span.stop - span.start for span in subset.area or ()] or [fmt.height, fmt.width]
 
 
-def _coarsest(header: Header, sides: list[int], fit: Fit) -> int:
+def _coarsest(header: Header, sides: list[int], fit: Fit, quality: int | None) -> int:
     """The largest power of two to shrink by first. Colour under alpha has to be weighed whole."""
     if header.fmt.channels not in (1, 3) or not is_filtered(
         header.fmt.dtype, Origin(header.origin_id)
     ):
         return 1
-    factor = min(old / new for old, new in zip(sides, fit.size, strict=True)) / _MIN_OVERSAMPLING
+    factor = min(old / new for old, new in zip(sides, fit.size, strict=True))
+    factor /= _LOSSY_OVERSAMPLING if quality and quality <= _MAX_LOSSY_QUALITY else _OVERSAMPLING
     return 1 << max(0, int(factor).bit_length() - 1)
 
 

@@ -15,7 +15,7 @@ from torch.nn import functional
 from benchmarks.corpus import Pixels
 from benchmarks.training.examples import random_step, save_model, variations
 from benchmarks.training.optimiser import Optimiser, Tensor
-from fracpress.backend.jit import allocating_kernel, internal
+from fracpress.backend.jit import internal, kernel
 from fracpress.backend.numba_internals import flat
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients.multipass import contexts, rdoq
@@ -301,10 +301,13 @@ def _examples(source: Source, effort: Effort, random: np.random.Generator) -> ND
     share = min(_SHARE_PER_STEP * step, 1)
 
     class Recorder(MultipassEncoder):
-        def encode_level(self, *arguments: Any) -> Any:
-            values, low, examples = _encode_level(_TAPS, share, *arguments)
-            found.append(examples)
-            return values, low, np.zeros((0, 3), np.uint16)
+        def encode_batch(self, model: Any, batch: Any, targets: Any, *search: Any) -> Any:
+            size = int(3 * share * targets.size) + 64
+            examples = np.empty((size, _CANDIDATES + _LABELS), np.int32)
+            offsets = np.empty(_CANDIDATES, np.int32)
+            taken = _encode_tile(_TAPS, share, offsets, examples, model, batch, targets, *search)
+            found.append(examples[:taken])
+            return [np.zeros((0, 3), np.uint16)]
 
     encoder = LifswStepEncoder(source, PRESETS[effort]._replace(restoration=0, pool=0), Runtime())
     encoder.coder_type = Recorder
@@ -312,30 +315,22 @@ def _examples(source: Source, effort: Effort, random: np.random.Generator) -> ND
     return np.vstack(found)
 
 
-@allocating_kernel
-def _encode_level(
+@kernel
+def _encode_tile(
     taps: Any,
     share: float,
+    offsets: Any,
+    examples: Any,
     model: ContextModel,
-    rates: Any,
-    objective: Any,
-    steps: Any,
-    low: Any,
-    parents: Any,
-    height: int,
-    width: int,
+    batch: Any,
     targets: Any,
-    states: Any,
-) -> Any:
-    """`rdoq.encode_level`, with examples in place of the symbols."""
-    level = contexts.new_level(model, steps, low, parents, height, width)
-    search = rdoq.new_search(level, model, rates, objective, targets, states)
-    examples, taken = (
-        np.empty((int(3 * share * targets.size) + 64, _CANDIDATES + _LABELS), np.int32),
-        0,
-    )
-    offsets = np.empty(_CANDIDATES, np.int32)
-    for plane in range(len(low)):
+    lanes: Any,
+    shared: Any,
+) -> int:
+    """`rdoq.encode_batch` for a picture of one tile, with examples in place of the symbols."""
+    level, states, taken = contexts.start_tile(batch, 0), lanes[0], 0
+    search = rdoq.Search(targets[0], states, *shared)
+    for plane in range(len(level.low)):
         for band in range(BANDS * rdoq.start_plane(level, search, plane)):
             for phase in range(PHASES):
                 count = rdoq.choose_flags(level, model, search, plane, band, phase)
@@ -362,7 +357,7 @@ def _encode_level(
                     if (i + phase) * _GOLDEN_RATIO % 1 < share and taken < len(examples):
                         example = examples[taken]
                         _take(level, plane, band, phase, i, offsets, example)
-                        value = flat(targets[band, plane])[at] / contexts.local_step(
+                        value = flat(search.targets[band, plane])[at] / contexts.local_step(
                             level, plane, band, at
                         )
                         example[-3], example[-2], example[-1] = (
@@ -374,7 +369,8 @@ def _encode_level(
                     level.coded[i] = sign * max(2 * index - quantiser, 0)
                 contexts.record_coefficients(level, model, plane, band, count)
             contexts.end_band(level)
-    return level.values, contexts.next_low_band(level), examples[:taken]
+    contexts.end_tile(batch, 0)
+    return taken
 
 
 @internal

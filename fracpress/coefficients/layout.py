@@ -85,6 +85,12 @@ class Layout(NamedTuple):
         ]
 
 
+def merged_size(level: LevelShape) -> Size:
+    """The size of the planes that a detail level and its low band were split from."""
+    across, down, _ = level.bands
+    return across.size[0] + down.size[0], down.size[1] + across.size[1]
+
+
 def join_level(tiles: list[Tile], parts: list[list[NDArray[Any]]]) -> list[NDArray[Any]]:
     """Put one level together from each tile's bands."""
     if len(parts) == 1:

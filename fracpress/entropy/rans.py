@@ -4,6 +4,7 @@ A symbol is an interval of [0, PROB_ONE). rANS writes backwards, so an encoder l
 first and codes them last. docs/format/multipass.md has the stream.
 """
 
+import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -30,16 +31,19 @@ class RansReader(NamedTuple):
 
 
 def read_states(data: bytes) -> NDArray[np.int64]:
-    starts = range(0, len(data), STATE_BYTES)
-    return np.array([int.from_bytes(data[at : at + STATE_BYTES], "little") for at in starts])
+    digits = np.frombuffer(data, np.uint8).reshape(-1, STATE_BYTES)
+    return digits @ 256 ** np.arange(STATE_BYTES, dtype=np.int64)
 
 
 def pack_states(states: NDArray[np.int64]) -> bytes:
     return b"".join(state.to_bytes(STATE_BYTES, "little") for state in states.tolist())
 
 
-def read_words(data: bytes) -> NDArray[np.uint16]:
-    return np.frombuffer(data[: len(data) & ~1] + b"\0\0", "<u2").astype(np.uint16)
+def read_words(streams: Sequence[bytes]) -> tuple[NDArray[np.uint16], NDArray[np.int64]]:
+    """The streams' words in turn, each with a zero after it, and where each starts and ends."""
+    ended = [stream[: len(stream) & ~1] + b"\0\0" for stream in streams]
+    bounds = np.array([0, *itertools.accumulate(map(len, ended))], np.int64) // 2
+    return np.frombuffer(b"".join(ended), "<u2").astype(np.uint16), bounds
 
 
 @inline_internal

@@ -8,7 +8,7 @@ import numpy as np
 
 from fracpress.backend.protocol import Backend, DeviceArray, DeviceMemoryError, stage
 from fracpress.backend.runtime import Runtime
-from fracpress.coefficients.layout import Layout, Pyramid
+from fracpress.coefficients.layout import Layout, Pyramid, merged_size
 from fracpress.coefficients.multipass import bitstream, contexts, rdoq
 from fracpress.coefficients.multipass.bitstream import Stream, StreamHeader
 from fracpress.coefficients.multipass.contexts import BLOCK, MARGIN, LevelSteps
@@ -21,7 +21,6 @@ from fracpress.coefficients.multipass.model import (
     ContextModel,
 )
 from fracpress.entropy import rans
-from fracpress.methods.lifsw.bitstream import merged_size
 from fracpress.methods.lifsw.maps import SubtreeMaps, Subtrees
 from gpu.kernel import Kernel
 from gpu.lifsw.maps import Predictor

@@ -7,9 +7,9 @@ import numpy as np
 
 from fracpress.backend.protocol import Backend, DeviceArray
 from fracpress.backend.runtime import Runtime
-from fracpress.coefficients.layout import Pyramid, Size
+from fracpress.coefficients.layout import Pyramid, Size, merged_size
 from fracpress.methods.lifsw import bitstream, decoder
-from fracpress.methods.lifsw.bitstream import QuantisedPyramid, layout_of, merged_size
+from fracpress.methods.lifsw.bitstream import QuantisedPyramid, layout_of
 from fracpress.methods.lifsw.compensation import Compensation
 from fracpress.methods.lifsw.encoder import Terms
 from fracpress.methods.lifsw.maps import Subtrees

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -7,6 +9,7 @@ from fracpress.coefficients.layout import BandShape, Layout, LevelShape, Orienta
 from fracpress.coefficients.multipass import bitstream
 from fracpress.coefficients.multipass import model as models
 from fracpress.coefficients.multipass.encoder import MultipassEncoder
+from fracpress.coefficients.multipass.tiling import JoinedLevel, TileRun
 from fracpress.entropy.range_coder import PROB_ONE
 from fracpress.errors import DamagedInputError
 from fracpress.methods.lifsw.bitstream import MULTIPASS_MODELS
@@ -119,7 +122,9 @@ def test_a_part_of_the_wrong_length_is_damaged(change):
 def test_tiles_join_into_a_type_that_holds_them_all(far):
     shapes = [BandShape((2, 6), Orientation(number)) for number in range(3)]
     layout = Layout(1, [LevelShape(shapes[:1], (2, 2)), LevelShape(shapes, (2, 2))])
-    joined = bitstream.JoinedLevel(layout, 1)
+    joined = JoinedLevel(layout, 1)
     for column, value in (0, 7), (2, far):
-        joined.put((0, column), np.full((3, 1, 2, 2), value, np.float32))
+        values = np.full((1, 3, 1, 2, 2), value, np.float32)
+        batch = SimpleNamespace(values=values, low=values[:, 0])
+        joined.put(TileRun((0, column), slice(column, column + 1)), batch)
     np.testing.assert_array_equal(joined.bands()[2], [[[7, 7, 0, 0, far, far]] * 2])

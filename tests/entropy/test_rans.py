@@ -19,7 +19,7 @@ def test_each_run_reads_its_own_words_and_wastes_next_to_nothing(lanes, mean_siz
     first_states, streams = rans.encode(runs, lanes)
     states = rans.read_states(first_states)
     for symbols, stream in zip(runs, streams, strict=True):
-        reader, cursor = rans.RansReader(states, rans.read_words(stream)), 0
+        reader, cursor = rans.RansReader(states, rans.read_words([stream])[0]), 0
         for lane, start, size in (symbols.astype(np.int64) + np.array([0, 0, 1])).tolist():
             assert start <= rans.peek.py_func(reader, lane) < start + size
             cursor = rans.advance.py_func(reader, lane, start, size, cursor)

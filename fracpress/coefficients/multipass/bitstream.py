@@ -4,7 +4,6 @@ The first holds the step table and the lowpass. Then each level has one, coarses
 part for every tile. See docs/format/multipass.md.
 """
 
-import threading
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -16,10 +15,17 @@ from numpy.typing import NDArray
 from fracpress.backend.protocol import dispatched, stage
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.byte_io import ByteReader, sized
-from fracpress.coefficients.layout import Layout, LevelShape, Pyramid, Size, Tile
-from fracpress.coefficients.multipass.contexts import STRENGTH_BITS, Floats, LevelSteps, padded
+from fracpress.coefficients.layout import Layout, LevelShape, Pyramid, Tile
+from fracpress.coefficients.multipass.contexts import (
+    STRENGTH_BITS,
+    Floats,
+    LevelSteps,
+    blank_bands,
+    new_batch,
+)
 from fracpress.coefficients.multipass.decoder import decode_level
 from fracpress.coefficients.multipass.model import BANDS, ContextModel
+from fracpress.coefficients.multipass.tiling import JoinedLevel, TileRun, tile_runs
 from fracpress.coefficients.tiles import code_lowpass
 from fracpress.entropy import rans
 from fracpress.entropy.range_coder import start_decoder
@@ -31,8 +37,6 @@ TILE_UNIT = 128
 DIAGONAL_ONE, STRENGTH_ONE, NIBBLE = 16, 32, 16
 PLAIN_STEP = 32
 _CHECK_BYTES = 2
-# The finest two levels hold 15 in 16 coefficients.
-_NARROWED_LEVELS = 2
 
 Area = tuple[slice, slice]
 
@@ -136,62 +140,6 @@ class Stream(NamedTuple):
     is_cut: bool
 
 
-class TileState:
-    """What a tile's next level is coded from, alike in both directions."""
-
-    def __init__(self, layout: Layout, tile: Tile, lowpass: Floats, lanes: int) -> None:
-        self.tile = tile
-        self.low = np.ascontiguousarray(lowpass[:, *layout.levels[0].area(tile)])
-        self.trellis_states = np.zeros(lanes, np.int64)
-
-    def blank_bands(self) -> Floats:
-        planes, rows, columns = self.low.shape
-        return np.zeros((BANDS, planes, *padded(rows, columns)), np.float32)
-
-    def part_of(self, bands: Sequence[NDArray[Any]], level: LevelShape, scale: float) -> Floats:
-        """This tile's part of a level, scaled, in an array like `blank_bands`."""
-        parts = self.blank_bands()
-        for target, band in zip(parts, bands, strict=False):
-            part = band[:, *level.area(self.tile)]
-            np.multiply(part, np.float32(scale), out=target[:, : part.shape[1], : part.shape[2]])
-        return parts
-
-    def merged_size(self, level: LevelShape) -> Size:
-        ((_, right), _), ((below, _), _), _ = level.bands
-        (rows, columns), (_, low_rows, low_columns) = level.area(self.tile), self.low.shape
-        return low_rows + len(range(below)[rows]), low_columns + len(range(right)[columns])
-
-    def advance(self, values: Floats, low: Floats, joined: "JoinedLevel") -> None:
-        """Hand over a level's `values`, and go on to the next."""
-        joined.put(self.tile, values[..., : self.low.shape[1], : self.low.shape[2]])
-        self.low = low
-
-
-class JoinedLevel:
-    """A level's bands, from its tiles' values. What no tile gives is zero, and takes no memory."""
-
-    def __init__(self, layout: Layout, depth: int) -> None:
-        self._level, self._lock = layout.levels[depth], threading.Lock()
-        size = self._level.bands[0].size[0], self._level.bands[1].size[1]
-        dtype = np.int16 if len(layout.levels) - depth <= _NARROWED_LEVELS else np.float32
-        self._whole: NDArray[Any] = np.zeros((BANDS, layout.planes, *size), dtype)
-
-    def put(self, tile: Tile, values: Floats) -> None:
-        if values.shape == self._whole.shape:
-            self._whole = values
-            return
-        with self._lock:
-            if self._whole.dtype == np.int16 and max(values.max(), -values.min()) >= 2**15:
-                self._whole = self._whole.astype(np.float32)
-            self._whole[:, :, *self._level.area(tile)] = values
-
-    def bands(self) -> list[NDArray[Any]]:
-        return [
-            band[:, :rows, :columns]
-            for band, ((rows, columns), _) in zip(self._whole, self._level.bands, strict=True)
-        ]
-
-
 def write(
     header: StreamHeader, lowpass: bytes, levels: Iterable[Sequence[bytes]], before: bytes
 ) -> list[bytes]:
@@ -247,32 +195,26 @@ def read(
 @dispatched
 def decode_tiles(stream: Stream, runtime: Runtime) -> Pyramid:
     """A device keeps the pyramid."""
-    layout, tiles = stream.layout, stream.layout.tiles
+    layout = stream.layout
     details = [JoinedLevel(layout, 1 + depth) for depth in range(len(stream.steps))]
 
-    def decode_tile(number: int) -> None:
-        first_states, parts = stream.tiles[number]
-        if not parts:
-            return
-        states = rans.read_states(first_states)
-        state = TileState(layout, tiles[number], stream.lowpass, stream.header.lanes)
-        values = state.blank_bands()
-        for depth, part in enumerate(parts):
-            words = rans.RansReader(states, rans.read_words(part))
-            values, low, needed = decode_level(
-                stream.model,
-                stream.steps[depth],
-                state.low,
-                values,
-                *state.merged_size(layout.levels[1 + depth]),
-                words,
-                state.trellis_states,
-            )
-            if 2 * needed != len(part) and not stream.is_cut:
+    def decode_run(run: TileRun) -> None:
+        first_states, parts = zip(*stream.tiles[run.numbers], strict=True)
+        rans_states = rans.read_states(b"".join(first_states)).reshape(len(parts), -1)
+        states, needed = np.zeros_like(rans_states), np.empty(len(parts), np.int64)
+        low = run.stacked(stream.lowpass, layout.levels[0])
+        parents = blank_bands(low)
+        for depth, own in enumerate(zip(*parts, strict=True)):
+            size = run.merged_size(layout.levels[1 + depth])
+            batch = new_batch(stream.model, stream.steps[depth], low, parents, size)
+            decode_level(stream.model, batch, *rans.read_words(own), rans_states, states, needed)
+            if not stream.is_cut and (2 * needed).tolist() != list(map(len, own)):
                 raise wrong_length()
-            state.advance(values, low, details[depth])
+            details[depth].put(run, batch)
+            low, parents = batch.next_low, batch.values
 
-    runtime.map(decode_tile, range(len(tiles)))
+    runs = tile_runs(layout, len(details), lambda number: len(stream.tiles[number].parts))
+    runtime.map(decode_run, (run for run in runs if stream.tiles[run.numbers.start].parts))
     return [[stream.lowpass], *(level.bands() for level in details)]
 
 

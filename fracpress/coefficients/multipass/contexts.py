@@ -5,14 +5,15 @@ from the tile's own low band, without maps or restoration, so that tiles decode 
 A feature is a byte from 0 to 127. A signed value is two: its positive and its negative part.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.backend.jit import allocating_internal, inline, inline_internal, internal
+from fracpress.backend.jit import inline_internal, internal
 from fracpress.backend.numba_internals import flat
 from fracpress.backend.simd import LANES, load, store
+from fracpress.coefficients.layout import Size
 from fracpress.coefficients.multipass.model import (
     ACTIVATION_QUADS,
     BANDS,
@@ -29,7 +30,7 @@ from fracpress.coefficients.multipass.model import (
     network_number,
     run_network,
 )
-from fracpress.transforms.lifting import SCRATCH_ROWS, merge
+from fracpress.transforms.lifting import merge, new_scratch
 
 Floats = NDArray[np.float32]
 
@@ -97,12 +98,12 @@ class Level(NamedTuple):
     A position is an index into any of them, flattened.
     """
 
-    steps: LevelSteps
     # Planes x rows x columns, not padded.
     low: Floats
     # Bands x planes x rows x columns, in units: of the coarser level, and of this one.
     parents: Floats
     values: Floats
+    steps: LevelSteps
     # The size of the planes that the level was split from.
     height: int
     width: int
@@ -121,55 +122,69 @@ class Level(NamedTuple):
     outputs: NDArray[np.uint8]
 
 
-@inline
+class Batch(NamedTuple):
+    """A level of tiles of one size, which a kernel codes in turn. Their arrays are stacked."""
+
+    low: Floats
+    parents: Floats
+    values: Floats
+    # It has no planes after the finest level.
+    next_low: Floats
+    lifting_scratch: Floats
+    # The other fields of a `Level`, which the tiles share.
+    shared: tuple[Any, ...]
+
+
 def padded(rows: int, columns: int) -> tuple[int, int]:
     return -(-rows // BLOCK) * BLOCK, -(-columns // BLOCK) * BLOCK + MARGIN
 
 
-@allocating_internal
-def new_level(
-    model: ContextModel, steps: LevelSteps, low: Floats, parents: Floats, height: int, width: int
-) -> Level:
-    planes, (rows, pitch) = len(low), padded(low.shape[1], low.shape[2])
+def blank_bands(low: Floats) -> Floats:
+    """For each of the tiles whose low bands are stacked in `low`."""
+    tiles, planes, rows, columns = low.shape
+    return np.zeros((tiles, BANDS, planes, *padded(rows, columns)), np.float32)
+
+
+def new_batch(
+    model: ContextModel, steps: LevelSteps, low: Floats, parents: Floats, size: Size
+) -> Batch:
+    """`size` is that of the planes that each tile's level was split from."""
+    values = blank_bands(low)
+    tiles, _, planes, rows, pitch = values.shape
     channels, most = SHARED_CHANNELS + planes * PLANE_CHANNELS, rows * pitch // PHASES + PADDING
-    lists = np.empty((2, most), np.int32)
     work = np.empty((6, rows + 1, pitch), np.float32)
-    return Level(
+    shared = (
         steps,
-        low,
-        parents,
-        np.zeros((BANDS, planes, rows, pitch), np.float32),
-        height,
-        width,
-        np.zeros((channels, rows + 2 * _FIRST_ROW, pitch), np.int32),
+        *size,
+        np.empty((channels, rows + 2 * _FIRST_ROW, pitch), np.int32),
         work[0],
         work[1],
         work[2:4],
         work[4:],
-        lists[0],
-        lists[1],
+        *np.empty((2, most), np.int32),
         np.empty(model.taps.shape[1], np.int32),
         np.empty(ACTIVATION_QUADS, np.int32),
         np.empty((most, OUTPUTS), np.uint8),
     )
+    next_low = np.empty((tiles, planes if steps.levels_below else 0, *size), np.float32)
+    return Batch(np.ascontiguousarray(low), parents, values, next_low, new_scratch(size[1]), shared)
 
 
-@allocating_internal
-def next_low_band(level: Level) -> Floats:
-    """Empty after the finest level."""
-    planes = len(level.low) if level.steps.levels_below else 0
-    low, values = np.empty((planes, level.height, level.width), np.float32), level.values
-    scratch = np.empty((SCRATCH_ROWS, level.width + 4), np.float32)
-    for plane in range(planes):
-        merge(
-            level.low[plane],
-            values[0, plane],
-            values[1, plane],
-            values[2, plane],
-            low[plane],
-            scratch,
-        )
-    return low
+@inline_internal
+def start_tile(batch: Batch, tile: int) -> Level:
+    level = Level(batch.low[tile], batch.parents[tile], batch.values[tile], *batch.shared)
+    features = flat(level.features)
+    for at in range(len(features)):
+        features[at] = 0
+    return level
+
+
+@inline_internal
+def end_tile(batch: Batch, tile: int) -> None:
+    low, values, next_low = batch.low[tile], batch.values[tile], batch.next_low[tile]
+    for plane in range(len(next_low)):
+        across, down, diagonal = values[0, plane], values[1, plane], values[2, plane]
+        merge(low[plane], across, down, diagonal, next_low[plane], batch.lifting_scratch)
 
 
 @inline_internal
@@ -263,12 +278,11 @@ def predict(
 @inline_internal
 def locate_taps(level: Level, plane: int, taps: NDArray[np.int8], offsets: Indices) -> None:
     _, height, pitch = level.features.shape
-    own, first = plane * PLANE_CHANNELS, OWN - FIRST
-    previous = max(own - PLANE_CHANNELS, 0) + OWN - PREVIOUS
+    # The first channel of each three sources: shared, own, first and previous.
+    starts = 0, OWN + plane * PLANE_CHANNELS, OWN, OWN + max(plane - 1, 0) * PLANE_CHANNELS
     for tap in range(len(taps)):
-        source = np.int64(taps[tap, 0])
-        shift = own if source < FIRST else first if source < PREVIOUS else previous
-        source += shift if source >= OWN else 0
+        role, channel = divmod(taps[tap, 0], PLANE_CHANNELS)
+        source = starts[role] + channel
         offsets[tap] = (source * height + _FIRST_ROW + taps[tap, 1]) * pitch + taps[tap, 2]
 
 

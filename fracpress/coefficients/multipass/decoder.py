@@ -1,12 +1,12 @@
-"""Decodes one level of a tile."""
+"""Decodes one level of a batch of tiles."""
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.backend.jit import allocating_kernel, inline_internal, internal
+from fracpress.backend.jit import inline_internal, internal, kernel
 from fracpress.backend.simd import count_below
 from fracpress.coefficients.multipass import contexts
-from fracpress.coefficients.multipass.contexts import Floats, Level, LevelSteps
+from fracpress.coefficients.multipass.contexts import Batch, Level
 from fracpress.coefficients.multipass.model import (
     BANDS,
     EXTRA_BITS,
@@ -26,24 +26,24 @@ from fracpress.entropy.range_coder import PROB_ONE
 from fracpress.entropy.rans import RansReader, advance, peek, read_bits
 
 
-@allocating_kernel
+@kernel
 def decode_level(
     model: ContextModel,
-    steps: LevelSteps,
-    low: Floats,
-    parents: Floats,
-    height: int,
-    width: int,
-    reader: RansReader,
+    batch: Batch,
+    words: NDArray[np.uint16],
+    bounds: NDArray[np.int64],
+    rans_states: NDArray[np.int64],
     states: NDArray[np.int64],
-) -> tuple[Floats, Floats, int]:
-    """Return the level's values, the next low band and the number of words that were needed.
+    needed: NDArray[np.int64],
+) -> None:
+    """Fill the batch, and for each tile the number of words that were `needed`.
 
-    If the words run out, the pass that needs more stays zero, and so does all after it.
+    If a tile's words run out, the pass that needs more stays zero, and so does all after it.
     """
-    level = contexts.new_level(model, steps, low, parents, height, width)
-    needed = _decode_planes(level, model, reader, states)
-    return level.values, contexts.next_low_band(level), needed
+    for tile in range(len(needed)):
+        reader = RansReader(rans_states[tile], words[bounds[tile] : bounds[tile + 1]])
+        needed[tile] = _decode_planes(contexts.start_tile(batch, tile), model, reader, states[tile])
+        contexts.end_tile(batch, tile)
 
 
 @internal

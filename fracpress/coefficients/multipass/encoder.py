@@ -8,11 +8,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fracpress.backend.runtime import Runtime
-from fracpress.coefficients.layout import Layout
+from fracpress.coefficients.layout import Layout, LevelShape, merged_size
 from fracpress.coefficients.multipass import bitstream, rdoq
-from fracpress.coefficients.multipass.bitstream import JoinedLevel, StreamHeader, TileState
-from fracpress.coefficients.multipass.contexts import Floats
+from fracpress.coefficients.multipass.bitstream import StreamHeader
+from fracpress.coefficients.multipass.contexts import Floats, blank_bands, new_batch
 from fracpress.coefficients.multipass.model import ContextModel
+from fracpress.coefficients.multipass.tiling import JoinedLevel, TileRun, tile_runs
 from fracpress.coefficients.tiles import code_lowpass
 from fracpress.entropy import rans
 from fracpress.entropy.range_coder import finish_encoder, start_encoder
@@ -41,11 +42,14 @@ class MultipassEncoder:
         """`objective` is given the number of levels below one."""
         self.header, self.model, self.objective = header, model, objective
         self.layout, self._runtime = header.tiled(layout), runtime
-        self._scale = 1 / header.unit
+        self._scale = np.float32(1 / header.unit)
         self._depths = iter(range(len(layout.levels)))
-        self._tiles: list[TileState] = []
         self._lowpass = np.empty(0, np.int32)
+        # What the next level is coded from: the tiles' own low bands, the last level's values
+        # and each lane's state in the trellis.
+        self._low = np.empty(0, np.float32)
         self._parents: list[NDArray[Any]] = []
+        self._states = np.zeros((len(self.layout.tiles), header.lanes), np.int64)
         # For each tile: the symbols of its levels, and after the last its bytes for each.
         self._symbols: list[list[rans.Symbols]] = [[] for _ in self.layout.tiles]
         self._parts: list[list[bytes]] = [[] for _ in self._symbols]
@@ -65,9 +69,9 @@ class MultipassEncoder:
         code_lowpass(coder, self.layout, [[lowpass]])
         return bitstream.write(self.header, finish_encoder(coder), zip(*parts, strict=True), before)
 
-    def encode_level(self, *arguments: Any) -> tuple[Floats, Floats, rans.Symbols]:
+    def encode_batch(self, *arguments: Any) -> list[rans.Symbols]:
         """Training replaces this, to take examples."""
-        return rdoq.encode_level(*arguments)
+        return rdoq.encode_batch(*arguments)
 
     @functools.cached_property
     def _rates(self) -> rdoq.Rates:
@@ -75,44 +79,48 @@ class MultipassEncoder:
 
     def _encode_lowpass(self, band: Floats) -> Floats:
         steps = self.header.lowpass_steps(self.layout)
-        self._lowpass = np.rint(band * np.float32(self._scale) / steps).astype(np.int32)
-        values = self._lowpass.astype(np.float32) * steps
-        self._tiles = [
-            TileState(self.layout, tile, values, self.header.lanes) for tile in self.layout.tiles
-        ]
-        return values
+        self._lowpass = np.rint(band * self._scale / steps).astype(np.int32)
+        self._low = self._lowpass.astype(np.float32) * steps
+        return self._low
 
     def _encode_details(self, depth: int, bands: list[Floats]) -> list[NDArray[Any]]:
-        level, below = self.layout.levels[depth], len(self.layout.levels) - 1 - depth
-        settings = (
-            self.model,
-            self._rates,
-            self.objective(below),
-            self.header.level_steps(self.layout.planes, below),
+        model, layout, lanes = self.model, self.layout, self.header.lanes
+        coarser, level, *finer = layout.levels[depth - 1 :]
+        steps, objective = (
+            self.header.level_steps(layout.planes, len(finer)),
+            self.objective(len(finer)),
         )
-        joined = JoinedLevel(self.layout, depth)
-        # The memory of one large array returns to the system, and that of many small ones does not.
-        lows = np.empty((len(self._tiles), 4 * self._tiles[0].low.size * (below > 0)), np.float32)
+        joined = JoinedLevel(layout, depth)
+        next_low = np.empty((layout.planes if finer else 0, *merged_size(level)), np.float32)
 
-        def encode_tile(number: int) -> None:
-            state, runs = self._tiles[number], self._symbols[number]
-            values, low, symbols = self.encode_level(
-                *settings,
-                state.low,
-                state.part_of(self._parents, self.layout.levels[depth - 1], 1),
-                *state.merged_size(level),
-                state.part_of(bands, level, self._scale),
-                state.trellis_states,
-            )
-            runs.append(symbols.copy() if below else symbols)  # Without its spare room.
-            if not below:
-                states, (first, *later) = rans.encode(runs, self.header.lanes)
-                self._parts[number] = [states + first, *later]
-                runs.clear()
-            kept = lows[number, : low.size].reshape(low.shape)
-            kept[:] = low
-            state.advance(values, kept, joined)
+        def encode_run(run: TileRun) -> None:
+            low = run.stacked(self._low, level)
+            parents = _padded(self._parents, run, coarser, low[..., ::2, ::2], np.float32(1))
+            batch = new_batch(model, steps, low, parents, run.merged_size(level))
+            targets = _padded(bands, run, level, low, self._scale)
+            search = rdoq.new_search(model, self._rates, objective, batch, lanes)
+            found = self.encode_batch(model, batch, targets, self._states[run.numbers], search)
+            joined.put(run, batch)
+            if finer:
+                run.stacked(next_low, finer[0])[...] = batch.next_low
+            for number, symbols in enumerate(found, run.numbers.start):
+                # A copy frees the search's spare room.
+                self._symbols[number].append(symbols.copy() if finer else symbols)
+                if not finer:
+                    states, (first, *later) = rans.encode(self._symbols[number], lanes)
+                    self._parts[number], self._symbols[number] = [states + first, *later], []
 
-        self._runtime.map(encode_tile, range(len(self._tiles)))
-        self._parents = joined.bands()
+        self._runtime.map(encode_run, tile_runs(layout, depth))
+        self._low, self._parents = next_low, joined.bands()
         return self._parents
+
+
+def _padded(
+    bands: list[NDArray[Any]], run: TileRun, level: LevelShape, low: Floats, scale: np.float32
+) -> Floats:
+    """The tiles' parts of a level, scaled, in an array of `blank_bands(low)`."""
+    parts = blank_bands(low)
+    for number, band in enumerate(bands):
+        part = run.stacked(band, level)
+        np.multiply(part, scale, out=parts[:, number, :, : part.shape[-2], : part.shape[-1]])
+    return parts

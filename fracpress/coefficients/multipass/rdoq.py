@@ -1,19 +1,20 @@
-"""Quantises and codes one level of a tile, by rate and distortion.
+"""Quantises and codes one level of a batch of tiles, by rate and distortion.
 
 Earlier passes are final, so a position's rate is exact under either quantiser, and a Viterbi
 search along each lane finds that lane's best path. Costs are in bits.
 """
 
-from typing import NamedTuple
+import itertools
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.backend.jit import allocating_internal, allocating_kernel, inline_internal, internal
+from fracpress.backend.jit import inline_internal, internal, kernel
 from fracpress.backend.numba_internals import flat
 from fracpress.backend.simd import GROUP_LANES, lanes_below, load_group, minimum, store
 from fracpress.coefficients.multipass import contexts
-from fracpress.coefficients.multipass.contexts import BLOCK, Floats, Level, LevelSteps
+from fracpress.coefficients.multipass.contexts import BLOCK, Batch, Floats, Level
 from fracpress.coefficients.multipass.model import (
     BANDS,
     EXTRA_BITS,
@@ -76,10 +77,12 @@ class Objective(NamedTuple):
 
 
 class Search(NamedTuple):
-    rates: Rates
-    objective: Objective
     # Bands x planes x rows x columns, padded, in units.
     targets: Floats
+    # Each lane's state in the trellis.
+    states: NDArray[np.int64]
+    rates: Rates
+    objective: Objective
     # For the plane in hand: what a squared error counts for at each position, and by band about
     # the bits that each block saves.
     weights: Floats
@@ -93,8 +96,7 @@ class Search(NamedTuple):
     parities: NDArray[np.uint8]
     # States x lanes, before and after a round.
     path_costs: Floats
-    # For each lane: its state, and that of its path while it is traced back.
-    states: NDArray[np.int64]
+    # For each lane, the state of its path while it is traced back.
     ends: NDArray[np.int64]
     lane_bits: int
     symbols: Symbols
@@ -108,41 +110,16 @@ def rates_of(model: ContextModel) -> Rates:
     return Rates(*(np.array(table, np.float32) for table in tables))
 
 
-@allocating_kernel
-def encode_level(
-    model: ContextModel,
-    rates: Rates,
-    objective: Objective,
-    steps: LevelSteps,
-    low: Floats,
-    parents: Floats,
-    height: int,
-    width: int,
-    targets: Floats,
-    states: NDArray[np.int64],
-) -> tuple[Floats, Floats, Symbols]:
-    """Return the level's values, the next low band and the symbols for rANS."""
-    level = contexts.new_level(model, steps, low, parents, height, width)
-    search = new_search(level, model, rates, objective, targets, states)
-    count = _encode_planes(level, model, search)
-    return level.values, contexts.next_low_band(level), search.symbols[:count]
-
-
-@allocating_internal
 def new_search(
-    level: Level,
-    model: ContextModel,
-    rates: Rates,
-    objective: Objective,
-    targets: Floats,
-    states: NDArray[np.int64],
-) -> Search:
-    most, (rows, pitch), paths = len(level.coded), targets.shape[2:], len(model.trellis) // 2
-    rounds = most // len(states) + 1
-    return Search(
+    model: ContextModel, rates: Rates, objective: Objective, batch: Batch, lanes: int
+) -> tuple[Any, ...]:
+    """The fields of a `Search` that a batch's tiles share."""
+    (rows, pitch), paths = batch.values.shape[-2:], len(model.trellis) // 2
+    most, coefficients = rows * pitch // PHASES, batch.values.size
+    rounds = most // lanes + 1
+    return (
         rates,
         objective,
-        targets,
         np.ones((rows, pitch), np.float32),
         np.empty((BANDS, rows // BLOCK, pitch // BLOCK), np.float32),
         np.empty(most, np.float32),
@@ -150,31 +127,53 @@ def new_search(
         np.empty((rounds, _CANDIDATES, MAX_LANES), np.int32),
         np.empty((rounds, paths), np.uint8),
         np.empty((2, paths * MAX_LANES), np.float32),
-        states,
-        np.empty_like(states),
-        round(np.log2(len(states))),
+        np.empty(lanes, np.int64),
+        lanes.bit_length() - 1,
         # Two for a coefficient at most.
-        np.empty((2 * targets.size + targets.size // BLOCK**2, 3), np.uint16),
+        np.empty((2 * coefficients + coefficients // BLOCK**2, 3), np.uint16),
     )
 
 
-@internal
-def _encode_planes(level: Level, model: ContextModel, search: Search) -> int:
-    written = 0
-    for plane in range(len(level.low)):
-        is_coded = start_plane(level, search, plane)
-        written = append_bits(search.symbols, written, 0, 1, int(is_coded))
-        for band in range(BANDS * is_coded):
-            for phase in range(PHASES):
-                count = choose_flags(level, model, search, plane, band, phase)
-                written = _write_flags(level, model, search, count, written)
-                contexts.record_flags(level, band, count)
-            for phase in range(PHASES):
-                count = choose_indices(level, model, search, plane, band, phase)
-                written = write_coefficients(level, model, search, count, written)
-                contexts.record_coefficients(level, model, plane, band, count)
-            contexts.end_band(level)
-    return written
+def encode_batch(
+    model: ContextModel,
+    batch: Batch,
+    targets: Floats,
+    states: NDArray[np.int64],
+    shared: tuple[Any, ...],
+) -> list[Symbols]:
+    """Fill the batch, and return each tile's symbols for rANS. `shared` is from `new_search`."""
+    bounds = np.zeros(len(targets) + 1, np.int64)
+    _encode_level(model, batch, targets, states, shared, bounds)
+    return [shared[-1][start:end] for start, end in itertools.pairwise(bounds.tolist())]
+
+
+@kernel
+def _encode_level(
+    model: ContextModel,
+    batch: Batch,
+    targets: Floats,
+    states: NDArray[np.int64],
+    shared: tuple[Any, ...],
+    bounds: NDArray[np.int64],
+) -> None:
+    for tile in range(len(targets)):
+        level = contexts.start_tile(batch, tile)
+        search, written = Search(targets[tile], states[tile], *shared), bounds[tile]
+        for plane in range(len(level.low)):
+            is_coded = start_plane(level, search, plane)
+            written = append_bits(search.symbols, written, 0, 1, int(is_coded))
+            for band in range(BANDS * is_coded):
+                for phase in range(PHASES):
+                    count = choose_flags(level, model, search, plane, band, phase)
+                    written = _write_flags(level, model, search, count, written)
+                    contexts.record_flags(level, band, count)
+                for phase in range(PHASES):
+                    count = choose_indices(level, model, search, plane, band, phase)
+                    written = _write_coefficients(level, model, search, count, written)
+                    contexts.record_coefficients(level, model, plane, band, count)
+                contexts.end_band(level)
+        contexts.end_tile(batch, tile)
+        bounds[tile + 1] = written
 
 
 @internal
@@ -377,7 +376,7 @@ def _write_flags(
 
 
 @internal
-def write_coefficients(
+def _write_coefficients(
     level: Level, model: ContextModel, search: Search, count: int, written: int
 ) -> int:
     """Code the indices in `level.coded`, and leave their signed multiples there."""

@@ -16,7 +16,14 @@ from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.byte_io import ByteReader, varint
 from fracpress.bitstream.container import unknown_id
 from fracpress.coefficients import adaptive_model, neural_model, tiles
-from fracpress.coefficients.layout import BandShape, Layout, LevelShape, Orientation, Pyramid
+from fracpress.coefficients.layout import (
+    BandShape,
+    Layout,
+    LevelShape,
+    Orientation,
+    Pyramid,
+    merged_size,
+)
 from fracpress.coefficients.multipass import bitstream as multipass
 from fracpress.coefficients.multipass.model import context_model
 from fracpress.entropy.binary_model import (
@@ -69,7 +76,7 @@ _ORIENTATIONS = (Orientation.VERTICAL, Orientation.HORIZONTAL, Orientation.DIAGO
 
 _MAX_BYTES_PER_MAP = 160
 # The reach of the filter that centres a shrunk picture's samples.
-_SPLINE_RADIUS = 3
+LANCZOS_RADIUS = 3
 _ALL = Subset()
 
 
@@ -105,12 +112,6 @@ def layout_of(fmt: SampleFormat) -> Layout:
         tile = band_sizes(tile)[0]
         levels.insert(0, LevelShape(list(map(BandShape, details, orientations)), tile))
     return Layout(fmt.channels, [LevelShape([BandShape(size, orientations[0])], tile), *levels])
-
-
-def merged_size(level: LevelShape) -> Size:
-    """The size of the planes that a detail level and its low band were split from."""
-    across, down, _ = level.bands
-    return across.size[0] + down.size[0], down.size[1] + across.size[1]
 
 
 def allows_networks(fmt: SampleFormat) -> bool:
@@ -174,7 +175,7 @@ def needed_areas(
     area = subset.area
     if area and dropped:
         rows, columns = (slice(span.start >> dropped, (span.stop >> dropped) + 1) for span in area)
-        area = widened((rows, columns), _SPLINE_RADIUS)
+        area = widened((rows, columns), LANCZOS_RADIUS + 1)
     needed = []
     for below, level in list(enumerate(reversed(layout.levels[1:])))[dropped:]:
         size = band_sizes(merged_size(level))[0]

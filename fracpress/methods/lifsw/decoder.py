@@ -12,10 +12,17 @@ from numpy.typing import NDArray
 
 from fracpress.backend.protocol import DeviceArray, dispatched, stage
 from fracpress.backend.runtime import Runtime
-from fracpress.coefficients.layout import BandShape, Layout, LevelShape, Orientation, Pyramid
+from fracpress.coefficients.layout import (
+    BandShape,
+    Layout,
+    LevelShape,
+    Orientation,
+    Pyramid,
+    merged_size,
+)
 from fracpress.coefficients.tcq import dequantise
 from fracpress.methods.lifsw import bitstream, restoration
-from fracpress.methods.lifsw.bitstream import QuantisedPyramid, layout_of, merged_size
+from fracpress.methods.lifsw.bitstream import LANCZOS_RADIUS, QuantisedPyramid, layout_of
 from fracpress.methods.lifsw.maps import MapPredictor, Prediction, Subtrees
 from fracpress.methods.lifsw.parameters import LifswParameters, from_parameters, to_parameters
 from fracpress.methods.lifsw.textbook import decode_textbook
@@ -35,7 +42,6 @@ from fracpress.transforms.wavelet import (
 _HALF_STEP = np.array([3, -25, 150, 150, -25, 3], np.float32) / 256
 # The radius of `_align`, in coefficients.
 _ALIGN_RADIUS = 4
-_CATMULL_ROM = np.array([[-1, 2, -1, 0], [3, -5, 0, 2], [-3, 4, 1, 0], [1, -1, 0, 0]]) / 2
 _ALL = Subset()
 _ROOT_TWO = np.float32(1.41421356)
 
@@ -162,13 +168,14 @@ def _write_samples(
 def _centred(low: Band, area: Area, shrink: int) -> Band:
     """An area of the picture from a low band, without its gain, at the middle of each box.
 
-    The wavelet's samples lie on multiples of `shrink`, so Catmull-Rom splines interpolate them.
+    The wavelet's samples lie on multiples of `shrink`, so a Lanczos filter interpolates them.
     """
     for axis, span in enumerate(area, 1):
-        first, t = divmod((span.start + (shrink - 1) / 2) / shrink, 1)
-        taps = (_CATMULL_ROM @ [t**3, t**2, t, 1]).astype(np.float32)
+        centre = (span.start + (shrink - 1) / 2) / shrink
+        nearest = int(centre) + np.arange(1 - LANCZOS_RADIUS, 1 + LANCZOS_RADIUS)
+        taps = np.sinc(nearest - centre) * np.sinc((nearest - centre) / LANCZOS_RADIUS)
         count = len(range(span.start, span.stop, shrink))
-        low = _filtered(low, taps, int(first) - 1, count, axis)
+        low = _filtered(low, (taps / taps.sum()).astype(np.float32), nearest[0], count, axis)
     return low / np.float32(shrink)
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fracpress.backend.protocol import DeviceArray, dispatched, stage
 from fracpress.backend.runtime import Runtime
 from fracpress.coefficients import tiles
-from fracpress.coefficients.layout import Layout, Pyramid
+from fracpress.coefficients.layout import Layout, Pyramid, merged_size
 from fracpress.coefficients.multipass.bitstream import StreamHeader
 from fracpress.coefficients.multipass.encoder import MultipassEncoder, Payload
 from fracpress.coefficients.multipass.model import context_model
@@ -19,7 +19,7 @@ from fracpress.coefficients.multipass.rdoq import MAX_LANES
 from fracpress.coefficients.rd_model import HistogramModel
 from fracpress.coefficients.rdoq import LevelQuantiser, tcq_step_for
 from fracpress.methods.lifsw import bitstream
-from fracpress.methods.lifsw.bitstream import QuantisedPyramid, layout_of, merged_size
+from fracpress.methods.lifsw.bitstream import QuantisedPyramid, layout_of
 from fracpress.methods.lifsw.compensation import RADIUS, Compensation
 from fracpress.methods.lifsw.decoder import fetched, reconstruct
 from fracpress.methods.lifsw.map_search import search_maps, select_maps

@@ -87,9 +87,9 @@ def test_a_preview_lies_where_boxes_of_the_picture_do(factor, region):
 def test_only_what_is_needed_is_decoded(options, most, monkeypatch):
     sizes, decode_level = [], bitstream.decode_level
 
-    def counted(model, steps, low, parents, height, width, *rest):
-        sizes.append(height * width)
-        return decode_level(model, steps, low, parents, height, width, *rest)
+    def counted(model, batch, *rest):
+        sizes.append(4 * batch.low[:, 0].size)
+        return decode_level(model, batch, *rest)
 
     monkeypatch.setattr(bitstream, "decode_level", counted)
     fracpress.decode(tiled(), **options)
