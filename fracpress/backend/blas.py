@@ -6,7 +6,7 @@ import os
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -19,7 +19,7 @@ class _SharedLimit:
         self._modules = modules
         self._lock = threading.Lock()
         self._jobs = 0
-        self._restore = ExitStack()
+        self._earlier: list[tuple[Any, int]] = []
         if hasattr(os, "register_at_fork"):
             # A child has none of the threads that might hold the lock.
             os.register_at_fork(after_in_child=lambda: setattr(self, "_lock", threading.Lock()))
@@ -30,8 +30,10 @@ class _SharedLimit:
             if self._jobs == 0:
                 for module in self._modules:
                     importlib.import_module(module)
-                controller = _controller("scipy.linalg" in sys.modules)
-                self._restore.enter_context(controller.limit(limits=1, user_api="blas"))
+                libraries = _libraries("scipy.linalg" in sys.modules)
+                self._earlier = [(library, library.get_num_threads()) for library in libraries]
+                for library in libraries:
+                    _set_threads(library, 1)
             self._jobs += 1
         try:
             yield
@@ -39,13 +41,21 @@ class _SharedLimit:
             with self._lock:
                 self._jobs -= 1
                 if self._jobs == 0:
-                    self._restore.close()
+                    for library, threads in self._earlier:
+                        _set_threads(library, threads)
 
 
 @functools.cache
-def _controller(_with_scipy: bool) -> Any:
-    """It knows the libraries that are loaded by now, and SciPy brings a BLAS of its own."""
-    return ThreadpoolController()
+def _libraries(_with_scipy: bool) -> list[Any]:
+    """Those that are loaded by now, and SciPy brings a BLAS of its own."""
+    return list(ThreadpoolController().select(user_api="blas").lib_controllers)
+
+
+def _set_threads(library: Any, threads: int) -> None:
+    library.set_num_threads(threads)
+    # Newer threadpoolctl would now ignore all other threads, one of which may be the last job out.
+    if hasattr(library, "clear_controlling_thread"):
+        library.clear_controlling_thread()
 
 
 single_threaded_blas = _SharedLimit()

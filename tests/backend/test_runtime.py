@@ -1,8 +1,11 @@
 import math
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from threadpoolctl import ThreadpoolController
 
 from fracpress.backend import runtime
+from fracpress.backend.blas import single_threaded_blas
 
 V1 = "4:memory:/a\n3:cpu,cpuacct:/docker/a\n0::/\n"
 
@@ -39,3 +42,17 @@ def test_threads_keep_to_the_quota(monkeypatch, quota, cores):
     monkeypatch.setattr(runtime.os, "sched_getaffinity", lambda _: range(64), raising=False)
     monkeypatch.setattr(runtime, "cpu_quota", lambda: quota)
     assert runtime.usable_cores() == cores
+
+
+def test_the_blas_limit_is_lifted_by_the_last_job_on_whichever_thread():
+    def threads():
+        return {library["num_threads"] for library in controller.info()}
+
+    controller = ThreadpoolController().select(user_api="blas")
+    earlier, first, last = threads(), single_threaded_blas(), single_threaded_blas()
+    with ThreadPoolExecutor(1) as other:
+        with first:
+            other.submit(last.__enter__).result()
+        assert threads() <= {1}
+        other.submit(last.__exit__, None, None, None).result()
+    assert threads() == earlier
