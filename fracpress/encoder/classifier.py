@@ -19,34 +19,46 @@ _EDGE_THRESHOLD, _RAMP_TOLERANCE = 24, 1.5
 class ContentClass(NamedTuple):
     is_photo: bool
     is_gradient: bool
-    # Roughly what a sample takes to store to within one 8-bit unit.
-    near_lossless_bits: float
 
 
 @np.errstate(all="ignore")  # A constant channel may lie countless units out.
 def classify(source: Source) -> ContentClass:
     """A pixel is textured if it differs from the next both across and down, and not on a ramp."""
     if min(source.fmt.height, source.fmt.width) < 2:
-        return ContentClass(False, False, 0)
-    down, across = (side // _PIXELS_PER_SIDE | 1 for side in source.fmt.shape[:2])
-
-    def sampled(rows: slice, columns: slice) -> NDArray[np.float64]:
-        """Channel by pixel, in 8-bit units."""
-        pixels = source.samples[rows, columns, :3][::down, ::across].transpose(2, 0, 1)
-        return np.asarray(pixels.reshape(len(pixels), -1) / source.unit_sizes.max())
-
-    early, late = slice(None, -1), slice(1, None)
-    pixels = sampled(early, early)
-    dx, dy = sampled(early, late) - pixels, sampled(late, early) - pixels
-    gradients = np.abs([dx, dy]).max(axis=1)
-    dxy = np.abs(sampled(late, late) - pixels - dx - dy).max(axis=0)
-    textured = np.mean((dxy > 0) & gradients.all(axis=0))
-    edges = np.mean(gradients.max(axis=0) > _EDGE_THRESHOLD)
+        return ContentClass(False, False)
+    dx, dy, dxy = sizes = np.abs(_differences(source)).max(axis=1)
+    textured = np.count_nonzero(sizes.min(axis=0) > 0) / dx.size
+    edges = np.count_nonzero(np.maximum(dx, dy) > _EDGE_THRESHOLD) / dx.size
     is_textured = bool(textured > min(_TEXTURED_SHARE, _TEXTURED_PER_EDGE * edges))
     is_continuous_tone = is_textured and not has_palette(source.samples)
     is_ramp = bool(dxy.max() < _RAMP_TOLERANCE)
-    bits = float(np.log2(1 + 2 * np.abs(np.diff(dx, axis=0, prepend=0))).mean())
-    return ContentClass(is_continuous_tone and not is_ramp, is_continuous_tone and is_ramp, bits)
+    return ContentClass(is_continuous_tone and not is_ramp, is_continuous_tone and is_ramp)
+
+
+@np.errstate(all="ignore")
+def near_lossless_bits(source: Source) -> float:
+    """Roughly what a sample of a photo takes to store to within one 8-bit unit."""
+    between_channels = np.diff(_differences(source)[0], axis=0, prepend=0)
+    return float(np.log2(1 + 2 * np.abs(between_channels)).mean())
+
+
+def _differences(source: Source) -> NDArray[np.float64]:
+    """Across, down and mixed, each as channels x sampled pixels, in 8-bit units."""
+    down, across = (side // _PIXELS_PER_SIDE | 1 for side in source.fmt.shape[:2])
+    planes = source.samples[..., :3].transpose(2, 0, 1)
+    corners = [
+        planes[:, rows, columns]
+        for rows in (np.s_[:-1:down], np.s_[1::down])
+        for columns in (np.s_[:-1:across], np.s_[1::across])
+    ]
+    pixels = np.array(corners, np.float64).reshape(len(corners), len(planes), -1)
+    if (unit := source.max_unit_size) != 1:
+        pixels /= unit
+    dx, dy, dxy = differences = pixels[1:]
+    differences -= pixels[0]
+    dxy -= dx
+    dxy -= dy
+    return differences
 
 
 def is_for_the_eye(media: Media) -> bool:

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from fracpress.encoder.classifier import ContentClass, classify
+from fracpress.encoder.classifier import classify, near_lossless_bits
 from fracpress.encoder.distortion import DistortionMeter
 from fracpress.encoder.sampling import excerpt
 from fracpress.encoder.ssimulacra2 import MIN_SIDE
@@ -76,7 +76,7 @@ def _candidates(whole: MethodEncoder, target: Target) -> list[_Candidate]:
     if source.is_stack:
         return [lifsw, causal, *lossless]
     content, is_small = classify(source), source.fmt.size <= _EXHAUSTIVE_MAX_SAMPLES
-    if content.is_photo and not is_small and _is_ordinary_rate(whole, target, content):
+    if content.is_photo and not is_small and _is_ordinary_rate(whole, target):
         return [lifsw]
     if is_small and not source.fmt.is_signal and not is_fast:
         return [*(_Candidate(method, target) for method in METHODS), *lossless]
@@ -84,14 +84,14 @@ def _candidates(whole: MethodEncoder, target: Target) -> list[_Candidate]:
     return [lifsw, *lossless] if content.is_gradient and lossless else [lifsw, causal, *lossless]
 
 
-def _is_ordinary_rate(whole: MethodEncoder, target: Target, content: ContentClass) -> bool:
+def _is_ordinary_rate(whole: MethodEncoder, target: Target) -> bool:
     if target.name == "quality":
         return step_for_quality(target.value) >= _PHOTO_MIN_STEP
     if target.name == "ssimulacra2":
         return target.value <= _PHOTO_MAX_SCORE
     if target.name == "max_bytes":
         bits = 8 * target.value / whole.source.fmt.size
-        return bits <= _PHOTO_MAX_RATE_SHARE * content.near_lossless_bits
+        return bits <= _PHOTO_MAX_RATE_SHARE * near_lossless_bits(whole.source)
     rmse = whole.meter.rmse_for(target.value) if target.name == "psnr" else target.value
     return rmse >= _PHOTO_MIN_RMSE * whole.source.max_unit_size
 

@@ -1,5 +1,7 @@
 """Tells screen content from photos, by its colours and by how often small patches repeat."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -35,14 +37,20 @@ def is_textured(samples: Samples, ignored: Mask | None = None) -> bool:
     return bool(np.count_nonzero(differs) > _TEXTURED_SHARE * differs.size)
 
 
-@np.errstate(all="ignore")
 def has_palette(samples: Samples) -> bool:
     """Judged by the first three channels of some thousands of pixels."""
     down, across = (side // _PALETTE_SIDE | 1 for side in samples.shape[:2])
-    planes = np.ascontiguousarray(samples[::down, ::across, :3].transpose(2, 0, 1))
-    colours = np.unique((planes * _CHANNEL_WEIGHTS[: len(planes), None, None]).sum(axis=0))
+    planes = samples[::down, ::across, :3].transpose(2, 0, 1)
+    if _count_colours(planes[:, ::4, ::4]) > _FEW_COLOURS:  # A photo shows it in far fewer.
+        return False
     is_grey = all(np.array_equal(plane, planes[0], equal_nan=True) for plane in planes[1:])
-    return len(colours) <= (_FEW_GREYS if is_grey else _FEW_COLOURS)
+    return _count_colours(planes) <= (_FEW_GREYS if is_grey else _FEW_COLOURS)
+
+
+@np.errstate(all="ignore")
+def _count_colours(planes: NDArray[Any]) -> int:
+    weighted = np.ascontiguousarray(planes) * _CHANNEL_WEIGHTS[: len(planes), None, None]
+    return len(np.unique(weighted.sum(axis=0)))
 
 
 def screen_blocks(levels: Pixels) -> BlockModes:
