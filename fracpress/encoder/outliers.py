@@ -137,14 +137,23 @@ def flat_background(samples: Samples, lowest: Any, highest: Any) -> Mask | None:
     for value in (lowest, highest):
         if value.item() not in _BLACK_OR_WHITE or lowest == highest:
             continue
-        if (samples[::_FLAT_SIDE, ::_FLAT_SIDE] == value).all(2).mean() < _MIN_BACKGROUND_SHARE:
+        if _share(_pixels_of(value, samples[::_FLAT_SIDE, ::_FLAT_SIDE])) < _MIN_BACKGROUND_SHARE:
             continue
         from scipy.ndimage import maximum_filter, minimum_filter
 
-        flat = maximum_filter(minimum_filter((samples == value).all(2), _FLAT_SIDE), _FLAT_SIDE)
-        if flat.mean() >= _MIN_BACKGROUND_SHARE:
+        flat = maximum_filter(minimum_filter(_pixels_of(value, samples), _FLAT_SIDE), _FLAT_SIDE)
+        if _share(flat) >= _MIN_BACKGROUND_SHARE:
             background = flat if background is None else background | flat
     return background
+
+
+def _pixels_of(value: Any, samples: Samples) -> Mask:
+    """Plane by plane, as NumPy is slow along a short last axis."""
+    return np.asarray(np.equal(samples.transpose(2, 0, 1), value, order="C").all(axis=0))
+
+
+def _share(mask: Mask) -> float:
+    return int(np.count_nonzero(mask)) / mask.size
 
 
 def _subsample(values: NDArray[Any], count: int = len(_SAMPLED_PLACES)) -> NDArray[Any]:

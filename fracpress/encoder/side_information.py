@@ -57,6 +57,9 @@ _MAX_DECIMAL_UNITS = 2.0**44
 # An error of less than half a unit is rounded away.
 _ROUNDED_AWAY = 0.49
 
+# The index of a part of the samples that may be in a unit of its own.
+Band = tuple[Any, ...]
+
 
 @dataclass(frozen=True)
 class Split:
@@ -112,7 +115,7 @@ def split(media: Media, target: Target, options: EncodeOptions, runtime: Runtime
 
     # Textbook mode is the published scheme and nothing else, unless a fill is declared.
     if target == LOSSLESS or not (options.quantize or media.fill_values):
-        source = replace(_source(samples, media, target), ignored=gaps)
+        source = _source(samples, gaps, media, target)
         return Split(source, _meter(source, media, gaps, runtime), sections)
     readings = _split_readings(media, samples, gaps, lossy, target, runtime)
     return replace(readings, sections=sections | readings.sections)
@@ -134,10 +137,12 @@ def _split_readings(
     conceal = fill_nonfinite if target.is_bound and media.arrangement.slices else inpaint
     free = _union(gaps, concealed)
     readings = samples if concealed is None or free is None else conceal(samples, free)
-    source = replace(_source(readings, media, target), ignored=_union(free, strays))
+    source = _source(readings, _union(free, strays), media, target)
     # The figures are those of all the colours, the hidden ones too.
-    judged = readings if hidden is None else np.where(hidden, samples, readings)
-    meter = _meter(replace(source, samples=judged), media, ignored, runtime)
+    judged = source
+    if hidden is not None:
+        judged = replace(source, samples=np.where(hidden, samples, readings))
+    meter = _meter(judged, media, ignored, runtime)
 
     tolerances = _tolerances(media, target, meter, channels)
     value_range = _value_range(media, readings, ignored, channels, tolerances)
@@ -163,15 +168,19 @@ def _union(*masks: Mask | None) -> Mask | None:
     return functools.reduce(operator.or_, given) if given else None
 
 
-def _source(samples: Samples, media: Media, target: Target) -> Source:
+def _without(mask: Mask | None, other: Mask | None) -> Mask | None:
+    return _union(mask if mask is None or other is None else mask & ~other)
+
+
+def _source(samples: Samples, ignored: Mask | None, media: Media, target: Target) -> Source:
     # A signal's channels may be in different units, which only `quality` is free to respect.
     apart = media.fmt.is_signal and target.name == "quality"
     source = Source.of(samples, media.kind, scale_each_channel=apart)
     arrangement = media.arrangement
     is_for_show = samples.itemsize == 1 or not (media.is_data or media.origin is Origin.ARRAY)
-    if is_for_show and not arrangement.slices and media.fmt.channels <= MAX_PIXEL_CHANNELS:
-        return source
-    return replace(source, row_axes=arrangement.lengths[: arrangement.rows])
+    is_picture = is_for_show and not arrangement.slices and media.fmt.channels <= MAX_PIXEL_CHANNELS
+    row_axes = () if is_picture else arrangement.lengths[: arrangement.rows]
+    return replace(source, row_axes=row_axes, ignored=ignored)
 
 
 def _meter(source: Source, media: Media, ignored: Mask | None, runtime: Runtime) -> DistortionMeter:
@@ -181,15 +190,14 @@ def _meter(source: Source, media: Media, ignored: Mask | None, runtime: Runtime)
     return DistortionMeter(source, ignored, max(count, 1), runtime, is_complex=media.is_complex)
 
 
-def _bands(fmt: SampleFormat) -> Iterator[tuple[Any, ...]]:
-    """An index for each part of the samples that may be in a unit of its own."""
+def _bands(fmt: SampleFormat) -> Iterator[Band]:
     if fmt.is_signal or (fmt.channels <= _MAX_BANDS and not has_fixed_scale(fmt)):
         yield from (np.s_[..., channel] for channel in range(fmt.channels))
     else:
         yield (...,)
 
 
-def _values(samples: Samples, ignored: Mask | None, band: tuple[Any, ...]) -> NDArray[Any]:
+def _values(samples: Samples, ignored: Mask | None, band: Band) -> NDArray[Any]:
     if ignored is None or not ignored[band].any():
         return np.ravel(samples[band])
     return np.asarray(samples[band][~ignored[band]])
@@ -200,34 +208,44 @@ def _find_fills(
 ) -> tuple[Mask | None, Mask | None]:
     """Return the samples that are no readings, and the readings that stay exact all the same."""
     fmt = media.fmt.with_channels(samples.shape[2])
-    fills, strays = _known_fills(media, samples, absent), np.zeros(fmt.shape, np.bool_)
-    known = _union(fills, absent)
+    declared = _known_fills(media, samples, absent)
+    known = _union(declared, absent)
+    fills: list[tuple[Band, Mask]] = []
+    strays: list[tuple[Band, Mask]] = []
     for band in _bands(fmt):
         if not len(values := _values(samples, known, band)):
             continue
         far = far_values(values)
-        for mask, found in (fills, far.fills), (strays, far.strays):
+        for parts, found in (fills, far.fills), (strays, far.strays):
             if found:
-                mask[band] |= np.isin(samples[band], found)
+                parts.append((band, np.isin(samples[band], found)))
         if target.name == "quality" and not has_fixed_scale(fmt):
             bulk = bulk_of(values[~np.isin(values, far.fills)] if far.fills else values)
-            fills[band] |= (samples[band] < bulk.floor) | (samples[band] > bulk.ceiling)
-    if media.is_complex:
-        fills = _both_parts(fills)
-    if absent is not None:
-        fills[absent] = strays[absent] = False
-    return _union(fills), _union(strays)
+            fills.append((band, (samples[band] < bulk.floor) | (samples[band] > bulk.ceiling)))
+    all_fills = _union(declared, _assembled(fills, fmt))
+    if media.is_complex and all_fills is not None:
+        all_fills = _both_parts(all_fills)
+    return _without(all_fills, absent), _without(_assembled(strays, fmt), absent)
 
 
-def _known_fills(media: Media, samples: Samples, absent: Mask | None) -> Mask:
-    fills = np.zeros(samples.shape, np.bool_)
-    for value in media.fill_values:
-        fills |= samples == value
+def _known_fills(media: Media, samples: Samples, absent: Mask | None) -> Mask | None:
+    masks = [samples == value for value in media.fill_values]
     if media.table:
-        fills.reshape(len(media.samples), -1)[media.table.setting_rows] = True
+        row_length = samples.size // len(media.samples)
+        masks.append(media.table.setting_rows.repeat(row_length).reshape(samples.shape))
     if media.is_complex and absent is not None:
-        fills |= _both_parts(absent)
-    return fills
+        masks.append(_both_parts(absent))
+    return _union(*masks)
+
+
+def _assembled(parts: list[tuple[Band, Mask]], fmt: SampleFormat) -> Mask | None:
+    """Most inputs have no parts, and are spared a mask of their size."""
+    if not parts:
+        return None
+    mask = np.zeros(fmt.shape, np.bool_)
+    for band, part in parts:
+        mask[band] |= part
+    return mask
 
 
 def _both_parts(mask: Mask) -> Mask:
@@ -327,9 +345,9 @@ def _value_range(
     tolerances: list[float],
 ) -> ValueRange:
     axes = (0, 1) if media.fmt.is_signal else None
-    lowest, highest = (np.atleast_1d(end(axis=axes)) for end in (readings.min, readings.max))
-    declared = np.unique(np.array(media.fill_values, readings.dtype))
-    reserved = declared[(declared > lowest.min()) & (declared < highest.max())]
+    lowest, highest = readings.min(axes).reshape(-1), readings.max(axes).reshape(-1)
+    within = {value for value in media.fill_values if lowest.min() < value < highest.max()}
+    reserved = np.array(sorted(within), readings.dtype)
     decimals: tuple[int | None, ...] = ()
     if media.table and readings.dtype == np.float64:
         precisions = [media.table.precisions[channel] for channel in channels]
