@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Literal, Protocol, Unpack, overload, runtime_checkable
+from typing import Any, Literal, Protocol, TypeGuard, Unpack, overload
 
 from numpy.typing import NDArray
 
@@ -20,7 +20,6 @@ from fracpress.methods.registry import check_options
 from fracpress.options import DecodeOptions, EncodeOptions, FileFormat
 
 
-@runtime_checkable
 class _Readable(Protocol):
     def read(self) -> bytes | str: ...
 
@@ -57,7 +56,7 @@ def encode(
     runtime = make_runtime(options.pop("device", None), options.pop("threads", None))
     parsed = EncodeOptions.parse({"output": output, **options})
     check_options(parsed)
-    if isinstance(data, bytes | bytearray | memoryview | str | os.PathLike | _Readable):
+    if isinstance(data, bytes | bytearray | memoryview | str | os.PathLike) or _is_readable(data):
         file = _contents(data)
         media, input_bytes = read_file(file, parsed, Limits.from_environment()), len(file)
     else:
@@ -130,7 +129,12 @@ def _loaded(encoded: File | Mapping[str, Any]) -> bytes | Mapping[str, Any]:
 def _contents(file: File) -> bytes:
     if isinstance(file, str | os.PathLike):
         return Path(file).read_bytes()
-    if isinstance(file, _Readable):
+    if _is_readable(file):
         content = file.read()
         return content.encode(errors="surrogateescape") if isinstance(content, str) else content
     return bytes(memoryview(file)) if not isinstance(file, bytes) else file
+
+
+def _is_readable(data: object) -> TypeGuard[_Readable]:
+    """A DataFrame may have a column of that name."""
+    return callable(getattr(data, "read", None))
