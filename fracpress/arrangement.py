@@ -27,6 +27,12 @@ NOT_A_TIME = np.int64(-(2**63))
 _MAX_SHORT_SIDE = 8
 
 
+@functools.lru_cache(maxsize=64)
+def name_of(dtype: np.dtype[Any]) -> str:
+    """NumPy works it out anew each time, in Python."""
+    return dtype.name
+
+
 def is_supported(dtype_name: str) -> bool:
     return dtype_name in NUMBER_DTYPES or bool(re.fullmatch(TIME_DTYPE, dtype_name))
 
@@ -96,7 +102,8 @@ class Arrangement:
         sides = (-1, samples.shape[1])[2 - len(self.picture_axes) :]
         lengths = (*self.slices, *sides, *self.lengths[self.rows + 1 :])
         arranged = np.ascontiguousarray(samples).view(self.dtype).reshape(lengths)
-        return np.asarray(arranged.transpose(np.argsort(self.order)), order="C")
+        inverse = [self.order.index(axis) for axis in range(len(self.order))]
+        return np.asarray(arranged.transpose(inverse), order="C")
 
 
 def scaled_axes(shape: tuple[int, ...], kind: Kind) -> tuple[int, ...]:

@@ -47,14 +47,13 @@ class SampleFormat:
         return self.height * self.width * self.channels
 
     def with_channels(self, channels: int) -> Self:
-        return replace(self, channels=channels)
+        return type(self)(self.kind, self.height, self.width, channels, self.dtype)
 
     def with_size(self, height: int, width: int) -> Self:
-        return replace(self, height=height, width=width)
+        return type(self)(self.kind, height, width, self.channels, self.dtype)
 
     def zoomed(self, factor: int) -> Self:
-        height = 1 if self.is_signal else self.height * factor
-        return replace(self, height=height, width=self.width * factor)
+        return self.with_size(1 if self.is_signal else self.height * factor, self.width * factor)
 
     def pieces(self, samples: int = 2**18) -> list[tuple[slice, slice]]:
         """Rows and columns that cover the samples in tiles small enough to stay in the cache."""
@@ -166,7 +165,7 @@ def round_to_dtype(values: NDArray[np.floating], dtype: np.dtype[Any]) -> NDArra
         return values >= 0.5
     if dtype.kind == "f":
         largest = min(float(np.finfo(dtype).max), float(np.finfo(values.dtype).max))
-        return np.asarray(np.clip(values, -largest, largest), dtype)
+        return np.asarray(values.clip(-largest, largest), dtype)
     bounds = np.iinfo(dtype)
     highest = values.dtype.type(bounds.max)
     if int(highest) > bounds.max:  # A wide integer's maximum rounds up as a float.

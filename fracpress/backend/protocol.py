@@ -141,5 +141,7 @@ def dispatched(on_cpu: Function) -> Function:
 
 
 def _backend_in(arguments: tuple[Any, ...]) -> Backend:
-    candidates = (getattr(argument, "backend", argument) for argument in reversed(arguments))
-    return next(candidate for candidate in candidates if isinstance(candidate, Backend))
+    for argument in reversed(arguments):
+        if isinstance(backend := getattr(argument, "backend", argument), Backend):
+            return backend
+    raise TypeError("A stage needs a backend or a runtime among its arguments.")

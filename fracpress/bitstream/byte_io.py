@@ -59,13 +59,15 @@ class ByteReader:
         return struct.unpack("<" + layout, self.take(struct.calcsize("<" + layout)))
 
     def varint(self) -> int:
-        value = 0
-        for index in range(_MAX_VARINT_BYTES):
-            byte = self.byte()
+        value, start = 0, self._position
+        for index, byte in enumerate(field := self._data[start : start + _MAX_VARINT_BYTES]):
             value |= (byte & 0x7F) << (7 * index)
             if byte < 0x80:
+                self._position += index + 1
                 return value
-        raise self.damaged("holds a number that is too long")
+        self._position += len(field)
+        is_whole = len(field) == _MAX_VARINT_BYTES
+        raise self.damaged("holds a number that is too long" if is_whole else "ends early")
 
     def signed_varint(self) -> int:
         value = self.varint()

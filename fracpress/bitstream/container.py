@@ -10,7 +10,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from fracpress.arrangement import CODED_AS, MAX_DIMENSIONS, TIME_DTYPE, Arrangement
+from fracpress.arrangement import CODED_AS, MAX_DIMENSIONS, TIME_DTYPE, Arrangement, name_of
 from fracpress.bitstream.byte_io import ByteReader, sized, varint
 from fracpress.errors import DamagedInputError, TooLargeError, UnsupportedFormatError
 from fracpress.limits import Limits
@@ -66,7 +66,7 @@ class Header:
 
     @property
     def dtype_name(self) -> str:
-        return self.arrangement.dtype.name
+        return name_of(self.arrangement.dtype)
 
     @property
     def kind(self) -> Kind:

@@ -22,7 +22,7 @@ INTEGER_COUNTERS = 2 * _MAX_EXPONENT + 2
 
 def new_counters(*shape: int) -> Counters:
     """Counters at probability 1/2 that have seen nothing."""
-    return primed_counters(np.full(shape, PROB_ONE // 2), 0)
+    return np.full(shape, 1 << _COUNTER_PROB_BITS - 1 << _COUNT_BITS, np.int32)
 
 
 def primed_counters(probs_of_one: ArrayLike, count: int) -> Counters:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.lib import format as npy
 from numpy.typing import DTypeLike, NDArray
 
-from fracpress.arrangement import MAX_DIMENSIONS, NOT_A_TIME, Arrangement, is_supported
+from fracpress.arrangement import MAX_DIMENSIONS, NOT_A_TIME, Arrangement, is_supported, name_of
 from fracpress.errors import InvalidDataError, InvalidOptionError
 from fracpress.limits import Limits
 from fracpress.media.file_types import damaged, failures_as_damage
@@ -70,7 +70,7 @@ def write_npy(media: Media) -> bytes:
 
 def native(array: NDArray[Any]) -> NDArray[Any]:
     """Return `array` as the kernels need it, which copies only an unusual one."""
-    plain = np.asarray(array).astype(array.dtype.name, order="C", copy=False)
+    plain = np.asarray(array).astype(name_of(array.dtype), order="C", copy=False)
     return np.require(plain, requirements="A")
 
 
@@ -102,7 +102,7 @@ def checked_kind(
     shape: tuple[int, ...], dtype: np.dtype[Any], asked: Kind | None, limits: Limits
 ) -> Kind:
     """Refuse an array that cannot be encoded. Otherwise say which kind it is."""
-    if not is_supported(dtype.name):
+    if not is_supported(name_of(dtype)):
         problem = _UNUSABLE_KINDS.get(dtype.kind, f"{dtype.name}. Convert them to float64")
         raise InvalidDataError(f"The array's values are {problem}.")
     if len(shape) > MAX_DIMENSIONS:

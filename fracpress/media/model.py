@@ -86,9 +86,10 @@ class Media:
 
     @functools.cached_property
     def arrangement(self) -> Arrangement:
+        if self.chosen_arrangement:
+            return self.chosen_arrangement
         plain = Arrangement.plain(self.samples.shape, self.samples.dtype, self.kind)
-        own = replace(plain, rows=self.frame_axes + 1) if self.frame_axes else plain
-        return self.chosen_arrangement or own
+        return replace(plain, rows=self.frame_axes + 1) if self.frame_axes else plain
 
     @property
     def fmt(self) -> SampleFormat:

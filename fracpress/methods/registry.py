@@ -4,6 +4,7 @@ A method's code loads at first use: from its package's `decoder` or `encoder` mo
 that has the method's name in capitals.
 """
 
+import functools
 import importlib
 from dataclasses import dataclass
 from typing import Any, cast
@@ -28,11 +29,11 @@ class Method:
     zooms: bool = False
     iterates: bool = False
 
-    @property
+    @functools.cached_property
     def decoder(self) -> Decoder[Any]:
         return cast(Decoder[Any], self._load("decoder"))
 
-    @property
+    @functools.cached_property
     def encoder(self) -> Encoder[Any]:
         return cast(Encoder[Any], self._load("encoder"))
 

@@ -88,7 +88,7 @@ def encode_bounded(
 
     Given another method's reconstruction as `base`, this writes the residual layer over it.
     """
-    bounds = np.broadcast_to(np.array(max_error, np.float64), source.fmt.channels).tolist()
+    bounds = np.full(source.fmt.channels, max_error, np.float64).tolist()
     return _encode(source, base, [*map(ErrorTarget, bounds)], effort, runtime)
 
 

@@ -307,6 +307,8 @@ def exceeds(first: NDArray[Any], second: NDArray[Any], bound: float) -> Mask:
     with np.errstate(over="ignore", invalid="ignore"):
         distances = np.subtract(first, second, dtype=np.float64)
         apart: Mask = np.abs(distances, out=distances) >= bound
+        if not apart.any():
+            return apart
         ties = np.flatnonzero(distances == bound)
         pair = first[ties].astype(np.float64), second[ties].astype(np.float64)
         low, high = np.minimum(*pair), np.maximum(*pair)

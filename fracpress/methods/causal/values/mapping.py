@@ -104,8 +104,10 @@ class Lattice(Schema):
     shift: float = 0.0
 
     def positions(self, values: NDArray[Any]) -> NDArray[np.float64]:
+        scaled = values.astype(np.float64)
         with np.errstate(over="ignore"):
-            scaled: NDArray[np.float64] = np.subtract(values, self.shift, dtype=np.float64)
+            if self.shift:
+                scaled -= self.shift
             if self.divisor != 1:
                 scaled *= self.divisor
             scaled /= self.multiplier
