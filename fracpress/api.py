@@ -62,7 +62,7 @@ def encode(
     else:
         media = read_array(data, parsed, Limits.from_environment())
         input_bytes = media.samples.nbytes
-    encoded = encode_media(media, parsed, runtime)
+    encoded = encode_media(media, parsed, runtime, with_stats=output != "binary")
     _warn(encoded.warnings)
     if output == "binary":
         return encoded.payload

@@ -136,7 +136,8 @@ def _trial_encode(candidate: _Candidate, whole: MethodEncoder, part: MethodEncod
     if target.name == "max_bytes":
         overrun = max(size - int(target.value), 0)
         by_eye = part.source.is_perceptual and min(part.source.fmt.shape[:2]) >= MIN_SIDE
-        error = 100 - part.meter.score(body.reconstruction) if by_eye else body.distortion.rmse
+        meter = part.meter
+        error = 100 - meter.score(body.reconstruction) if by_eye else body.measure(meter).rmse
         return _Result(overrun, error, size, candidate, body)
     return _Result(0, size / _LOSSLESS_BONUS if target == LOSSLESS else size, size, candidate, body)
 

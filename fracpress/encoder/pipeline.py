@@ -58,7 +58,7 @@ class Encoded:
 
     payload: bytes
     header: Header
-    distortion: Distortion
+    distortion: Distortion | None
     backend: str
     parameters: Schema | None = None
     envelope: bytes | None = None
@@ -67,6 +67,7 @@ class Encoded:
     lossy_columns: list[str] | None = None
 
     def stats(self, input_bytes: int) -> EncodeStats:
+        assert self.distortion is not None
         return EncodeStats(
             method=method_with_id(self.header.method_id).name,
             shape=list(self.header.shape),
@@ -89,13 +90,18 @@ class Encoded:
         return ParametersDocument(kind=kind, parameters=self.parameters, envelope=envelope, **stats)
 
 
-def encode_media(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
+def encode_media(
+    media: Media, options: EncodeOptions, runtime: Runtime, *, with_stats: bool = True
+) -> Encoded:
+    """A caller that wants only the file is spared the measuring of its distortion."""
     check_options(options)
     media = fitted(media, options, runtime)
+    # Whether a file is exact also decides the fate of an upload and of a palette.
+    measures = with_stats or media.upload is not None or Attachment.PALETTE in media.attachments
 
     def encode_on(used: Runtime) -> Encoded:
         reason = used.backend.fallback_reason if used.backend.replaces_gpu else None
-        return replace(_encode(media, options, used), fallback_reason=reason)
+        return replace(_encode(media, options, used, measures), fallback_reason=reason)
 
     size = media.fmt.height * media.fmt.width
     workload = Workload("encode", size, media.kind, options.method, options.effort)
@@ -103,7 +109,7 @@ def encode_media(media: Media, options: EncodeOptions, runtime: Runtime) -> Enco
         return runtime.attempt(encode_on, workload)
 
 
-def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
+def _encode(media: Media, options: EncodeOptions, runtime: Runtime, measures: bool) -> Encoded:
     asked = target = resolve_target(options, media)
     has_no_readings = len(exact_channels(media, asked)) == media.fmt.channels
     if options.method == ORIGINAL.name or (options.quantize and has_no_readings):
@@ -114,7 +120,7 @@ def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
     if options.method == ORIGINAL.name:
         encoded = _hold_upload(media, options, runtime)
     else:
-        encoded = _code_samples(media, target, options, runtime)
+        encoded = _code_samples(media, target, options, runtime, measures)
     if may_hold_upload:
         encoded = _original_if_better(encoded, media, options)
     if asked.name == "max_bytes" and len(encoded.payload) > asked.value:
@@ -135,7 +141,7 @@ def _encode(media: Media, options: EncodeOptions, runtime: Runtime) -> Encoded:
 
 
 def _code_samples(
-    media: Media, target: Target, options: EncodeOptions, runtime: Runtime
+    media: Media, target: Target, options: EncodeOptions, runtime: Runtime, measures: bool
 ) -> Encoded:
     media, warnings = _with_alpha(_arranged(media, target, options), target, options)
     parts = split(media, target, options, runtime)
@@ -161,7 +167,8 @@ def _code_samples(
     else:
         body = encoder.encode_to_target(absolute) if options.quantize else encoder.encode_textbook()
 
-    needed, distortion = parts.finish(body)
+    needed, measure = parts.finish(body)
+    distortion = measure() if measures else None
     if distortion != EXACT and Attachment.PALETTE in media.attachments:
         metadata = _metadata(media, but=Attachment.PALETTE)
     side = b"".join(packed[section] for section in needed) + metadata

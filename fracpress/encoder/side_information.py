@@ -8,7 +8,7 @@ import functools
 import math
 import operator
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -71,21 +71,20 @@ class Split:
     # Whether `source` has other values in place of the fills.
     conceals_fills: bool = False
 
-    def finish(self, body: CodedBody) -> tuple[list[Section], Distortion]:
-        """The sections that change some sample of `body`, and the distortion of the whole file."""
+    def finish(self, body: CodedBody) -> tuple[list[Section], Callable[[], Distortion]]:
+        """The sections that change some sample of `body`, and what measures the whole file."""
         needed, meter = list(self.sections), self.meter
         if meter.value_range is None:
-            return needed, body.distortion
-        decoded, distortion = body.reconstruction, body.distortion
-        if (effects := meter.side_effects(self.source, decoded)).is_exact:
+            return needed, functools.partial(body.measure, meter)
+        if (effects := meter.side_effects(self.source, body.reconstruction)).is_exact:
             # Rounding would only spoil it. And it may still differ in the colour under alpha 0.
-            meter = replace(meter, value_range=None)
-            distortion, effects = meter.measure(decoded), meter.side_effects(self.source, decoded)
+            meter, body = replace(meter, value_range=None), body._replace(distortion=None)
+            effects = meter.side_effects(self.source, body.reconstruction)
         if not effects.range_moves:
             needed.remove(Section.RANGE)
         if Section.FILLS in needed and not (self.conceals_fills or effects.fills_mend):
             needed.remove(Section.FILLS)
-        return needed, distortion
+        return needed, functools.partial(body.measure, meter)
 
 
 def exact_channels(media: Media, target: Target) -> list[int]:

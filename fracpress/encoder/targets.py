@@ -110,11 +110,15 @@ def _interpolated(steps: dict[int, float], at: float) -> float:
 
 
 class CodedBody(NamedTuple):
-    """The sections that a method wrote, the samples that they give, and the file's distortion."""
+    """The sections that a method wrote, and the samples that they give."""
 
     sections: Sections
     reconstruction: Samples
-    distortion: Distortion
+    # That of the file, if it is known already.
+    distortion: Distortion | None = None
+
+    def measure(self, meter: DistortionMeter) -> Distortion:
+        return self.distortion or meter.measure(self.reconstruction)
 
 
 @dataclass(frozen=True)
@@ -164,14 +168,14 @@ class MethodEncoder:
                 bounds = [step * size for size in source.unit_sizes.tolist()]
             spacings = [nested_spacing(bound) for bound in bounds]
         body = replace(self, source=on_grid(source, spacings, bounds))._within_bound(0)
-        return body._replace(distortion=self.meter.measure(body.reconstruction))
+        return body._replace(distortion=None)  # It is exact only on the grid.
 
     def encode_textbook(self) -> CodedBody:
         method, source, runtime = self.method, self.source, self.runtime
         parameters = method.encoder.fit_textbook(source, self.options, runtime)
         decoded = method.decoder.from_parameters(parameters, source.fmt, DecodeParams(), runtime)
         sections = {Section.TEXTBOOK: parameters.model_dump_json().encode()}
-        return CodedBody(sections, decoded, self.meter.measure(decoded))
+        return CodedBody(sections, decoded)
 
     def _with_score(self, score: float) -> CodedBody:
         scores: dict[int, float] = {}
@@ -187,17 +191,16 @@ class MethodEncoder:
                 Constraint.on_score(measure, least, _interpolated(_SCORE_STEPS, score))
             )
             if (reached := measure(trial)) >= least:
-                body = self._body(trial)
-                if body.distortion == EXACT:
-                    return body
-                return body._replace(distortion=body.distortion._replace(ssimulacra2=reached))
+                if (distortion := self.meter.measure(trial.reconstruction)) != EXACT:
+                    distortion = distortion._replace(ssimulacra2=reached)
+                return self._body(trial, distortion)
         return self._within_bound(0)
 
     def _within_rmse(self, rmse: float) -> CodedBody:
         if 0 < (limit := rmse / self.source.max_unit_size) < math.inf:
-            body = self._body(self._search(Constraint.on_error(self._trial_error, limit)))
-            if body.distortion.rmse <= rmse:
-                return body
+            trial = self._search(Constraint.on_error(self._trial_error, limit))
+            if (distortion := self.meter.measure(trial.reconstruction)).rmse <= rmse:
+                return self._body(trial, distortion)
         # Past the method's own precision. No mean error exceeds the largest one.
         return self._within_bound(rmse)
 
@@ -205,7 +208,8 @@ class MethodEncoder:
         source, runtime, effort = self.source, self.runtime, self.options.effort
         bounds = [min(max_error, most) for most in self.meter.max_bounds or [max_error]]
         if self.method is CAUSAL:
-            return self._body(encode_bounded(source, bounds, effort, runtime), not any(bounds))
+            coded = encode_bounded(source, bounds, effort, runtime)
+            return self._body(coded, None if any(bounds) else EXACT)
         bound = min(bounds) / source.max_unit_size
         step = _BASE_STEP_PER_BOUND * bound if bound >= TIGHT_BOUND else _COARSE_BASE_STEP
         base = self._prepare().at(min(step, MAX_STEP))
@@ -214,7 +218,6 @@ class MethodEncoder:
         return CodedBody(
             {Section.SEGMENTS: sized(base.segments), Section.RESIDUAL: sized(residual.segments)},
             residual.reconstruction,
-            self.meter.measure(residual.reconstruction),
         )
 
     def _search(self, constraint: Constraint) -> Trial:
@@ -232,6 +235,6 @@ class MethodEncoder:
     def _trial_error(self, trial: Trial) -> float:
         return self.meter.measure(trial.reconstruction).rmse / self.source.max_unit_size
 
-    def _body(self, trial: Trial, exact: bool = False) -> CodedBody:
-        sections, decoded = {Section.SEGMENTS: sized(trial.segments)}, trial.reconstruction
-        return CodedBody(sections, decoded, EXACT if exact else self.meter.measure(decoded))
+    def _body(self, trial: Trial, distortion: Distortion | None = None) -> CodedBody:
+        sections = {Section.SEGMENTS: sized(trial.segments)}
+        return CodedBody(sections, trial.reconstruction, distortion)

@@ -41,7 +41,8 @@ def encode_chunk(chunk: NDArray[Any], options: Mapping[str, Any]) -> bytes:
     is_rewritten = not given.pop("write_once", False)
     parsed = EncodeOptions.parse(given)
     media = read_array(chunk.reshape(shape), parsed, Limits.from_environment())
-    encoded = encode_media(replace(media, is_rewritten=is_rewritten), parsed, make_runtime())
+    media = replace(media, is_rewritten=is_rewritten)
+    encoded = encode_media(media, parsed, make_runtime(), with_stats=False)
     for sentence in encoded.warnings:
         warnings.warn(sentence, FracpressWarning, stacklevel=2)
     return encoded.payload
