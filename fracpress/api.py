@@ -56,7 +56,7 @@ def encode(
     runtime = make_runtime(options.pop("device", None), options.pop("threads", None))
     parsed = EncodeOptions.parse({"output": output, **options})
     check_options(parsed)
-    if isinstance(data, bytes | bytearray | memoryview | str | os.PathLike) or _is_readable(data):
+    if _is_file(data):
         file = _contents(data)
         media, input_bytes = read_file(file, parsed, Limits.from_environment()), len(file)
     else:
@@ -129,12 +129,13 @@ def _loaded(encoded: File | Mapping[str, Any]) -> bytes | Mapping[str, Any]:
 def _contents(file: File) -> bytes:
     if isinstance(file, str | os.PathLike):
         return Path(file).read_bytes()
-    if _is_readable(file):
+    if hasattr(file, "read"):
         content = file.read()
         return content.encode(errors="surrogateescape") if isinstance(content, str) else content
     return bytes(memoryview(file)) if not isinstance(file, bytes) else file
 
 
-def _is_readable(data: object) -> TypeGuard[_Readable]:
-    """A DataFrame may have a column of that name."""
-    return callable(getattr(data, "read", None))
+def _is_file(data: object) -> TypeGuard[File]:
+    """A DataFrame may have a column named `read`."""
+    is_named_or_held = isinstance(data, bytes | bytearray | memoryview | str | os.PathLike)
+    return is_named_or_held or callable(getattr(data, "read", None))

@@ -60,6 +60,11 @@ def test_an_index_comes_back_along_either_axis(name):
     assert len(fracpress.decode(fracpress.encode(frame), format="csv").splitlines()) > ROWS
 
 
+def test_a_column_named_read_does_not_make_it_a_file():
+    frame = pd.DataFrame({"read": [1.5, 2.5], "written": [3, 4]})
+    assert_frame_equal(fracpress.decode(fracpress.encode(frame), format="dataframe"), frame)
+
+
 def test_a_level_of_integers_with_gaps_is_not_rounded():
     index = pd.MultiIndex([[2**60 + 1], ["a", "b"]], [[0, -1], [0, 1]])
     found = back(pd.DataFrame({"v": [1.5, 2.5]}, index)).index
