@@ -76,7 +76,10 @@ _HIGH_ORDERS = 3
 _SOURCES = 2 * ORDERS + 5
 _PATTERN = np.array(NEIGHBOURS[:20], np.int64)
 # Where the weight sets start that are selected by the highest order, outcomes and match length.
-_BY_ORDER, _BY_OUTCOMES, _BY_LENGTH, _CANDIDATE_SETS = 1, 73, 201, 377
+_BY_ORDER = 1
+_BY_OUTCOMES = _BY_ORDER + (ORDERS + 1) * 4 * 2
+_BY_LENGTH = _BY_OUTCOMES + (LITERAL + 1) ** 3 * 2
+_CANDIDATE_SETS = _BY_LENGTH + 11 * 8 * 2
 _CANDIDATE_MIXER = MixerConfig(2, 11, 4, _CANDIDATE_SETS, rate=0.0015, boost=5)
 
 # How many of a literal's contexts count the value itself, and how many a residual of it.
