@@ -4,7 +4,7 @@ import os
 import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any, Literal, Protocol, Unpack, overload, runtime_checkable
+from typing import Any, Literal, Protocol, TypeGuard, Unpack, overload
 
 from numpy.typing import NDArray
 
@@ -20,7 +20,6 @@ from fracpress.methods.registry import check_options
 from fracpress.options import DecodeOptions, EncodeOptions, FileFormat
 
 
-@runtime_checkable
 class _Readable(Protocol):
     def read(self) -> bytes | str: ...
 
@@ -57,13 +56,13 @@ def encode(
     runtime = make_runtime(options.pop("device", None), options.pop("threads", None))
     parsed = EncodeOptions.parse({"output": output, **options})
     check_options(parsed)
-    if isinstance(data, bytes | bytearray | memoryview | str | os.PathLike | _Readable):
+    if _is_file(data):
         file = _contents(data)
         media, input_bytes = read_file(file, parsed, Limits.from_environment()), len(file)
     else:
         media = read_array(data, parsed, Limits.from_environment())
         input_bytes = media.samples.nbytes
-    encoded = encode_media(media, parsed, runtime)
+    encoded = encode_media(media, parsed, runtime, with_stats=output != "binary")
     _warn(encoded.warnings)
     if output == "binary":
         return encoded.payload
@@ -130,7 +129,13 @@ def _loaded(encoded: File | Mapping[str, Any]) -> bytes | Mapping[str, Any]:
 def _contents(file: File) -> bytes:
     if isinstance(file, str | os.PathLike):
         return Path(file).read_bytes()
-    if isinstance(file, _Readable):
+    if hasattr(file, "read"):
         content = file.read()
         return content.encode(errors="surrogateescape") if isinstance(content, str) else content
     return bytes(memoryview(file)) if not isinstance(file, bytes) else file
+
+
+def _is_file(data: object) -> TypeGuard[File]:
+    """A DataFrame may have a column named `read`."""
+    is_named_or_held = isinstance(data, bytes | bytearray | memoryview | str | os.PathLike)
+    return is_named_or_held or callable(getattr(data, "read", None))
