@@ -10,7 +10,6 @@ import numpy as np
 from pydantic import ValidationError
 
 from fracpress.arrangement import NOT_A_TIME, Arrangement, scaled_axes
-from fracpress.backend.blas import single_threaded_blas
 from fracpress.backend.protocol import Workload
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream import container
@@ -53,6 +52,12 @@ class ParsedFile:
     container: Container
     parameters: Schema | None = None
 
+    @functools.cached_property
+    def segments(self) -> list[bytes]:
+        file = self.container
+        reader = ByteReader(file.sections[Section.SEGMENTS], "the list of segments")
+        return reader.sized_while_there(reader.remaining) if file.is_cut else reader.all_sized()
+
 
 def parse_file(file: bytes, limits: Limits, partial: bool = False) -> ParsedFile:
     return ParsedFile(container.read(file, limits, partial))
@@ -89,10 +94,8 @@ def decode_parsed(
         samples = resample(arrangement.fold(held.samples), header.fmt, params.zoom)
     else:
         workload = Workload("decode", params.subset.pixels(header.fmt), header.kind, method.name)
-        with single_threaded_blas():
-            samples = runtime.attempt(
-                functools.partial(_decode_layers, parsed, method, params), workload
-            )
+        decode = functools.partial(_decode_layers, parsed, method, params)
+        samples = runtime.attempt(decode, workload)
     array = arrangement.unfold(samples)
     fills = [NOT_A_TIME] if array.dtype.kind in "mM" else _no_data(attachments, header.fmt)
     if not is_direct and wanted != Subset():
@@ -164,18 +167,13 @@ def _max_shrink(parsed: ParsedFile, method: Method) -> int:
     """0 if the method cannot leave out what is not wanted. A cut file needs one that can."""
     file, most = parsed.container, 0
     if Section.SEGMENTS in file.sections:
-        most = method.decoder.max_shrink(_segments(file), file.header.fmt)
+        most = method.decoder.max_shrink(parsed.segments, file.header.fmt)
     if file.is_cut and not most:
         raise DamagedInputError(
             "The file is damaged or cut short, and what is there shows nothing. 'partial' needs "
             "a photo that lifsw coded, at least up to its first level."
         )
     return 0 if _FULL_SIZE_LAYERS & file.sections.keys() else most
-
-
-def _segments(file: Container) -> list[bytes]:
-    reader = ByteReader(file.sections[Section.SEGMENTS], "the list of segments")
-    return reader.sized_while_there(reader.remaining) if file.is_cut else reader.all_sized()
 
 
 def _subset_of(
@@ -294,7 +292,7 @@ def _decode_body(
     if parsed.parameters is not None:
         return method.decoder.from_parameters(parsed.parameters, fmt, params, runtime)
     if Section.SEGMENTS in sections:
-        return method.decoder.decode(_segments(parsed.container), fmt, params, runtime)
+        return method.decoder.decode(parsed.segments, fmt, params, runtime)
     if Section.STORED in sections:
         return enlarge(unpack_raw(sections[Section.STORED], fmt), fmt, params.zoom)
     try:

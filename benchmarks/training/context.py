@@ -304,8 +304,8 @@ def _examples(source: Source, effort: Effort, random: np.random.Generator) -> ND
         def encode_batch(self, model: Any, batch: Any, targets: Any, *search: Any) -> Any:
             size = int(3 * share * targets.size) + 64
             examples = np.empty((size, _CANDIDATES + _LABELS), np.int32)
-            offsets = np.empty(_CANDIDATES, np.int32)
-            taken = _encode_tile(_TAPS, share, offsets, examples, model, batch, targets, *search)
+            offsets = contexts.tap_offsets(_TAPS.tobytes(), *batch.values.shape[2:])
+            taken = _encode_tile(share, offsets, examples, model, batch, targets, *search)
             found.append(examples[:taken])
             return [np.zeros((0, 3), np.uint16)]
 
@@ -317,7 +317,6 @@ def _examples(source: Source, effort: Effort, random: np.random.Generator) -> ND
 
 @kernel
 def _encode_tile(
-    taps: Any,
     share: float,
     offsets: Any,
     examples: Any,
@@ -334,9 +333,6 @@ def _encode_tile(
         for band in range(BANDS * rdoq.start_plane(level, search, plane)):
             for phase in range(PHASES):
                 count = rdoq.choose_flags(level, model, search, plane, band, phase)
-                contexts.locate_taps(
-                    level, plane, taps[network_number(plane, band, FLAG_NETWORK)], offsets
-                )
                 for i in range(count):
                     if taken < len(examples):
                         _take(level, plane, band, FLAG_NETWORK, i, offsets, examples[taken])
@@ -344,9 +340,6 @@ def _encode_tile(
                 contexts.record_flags(level, band, count)
             for phase in range(PHASES):
                 count = rdoq.choose_indices(level, model, search, plane, band, phase)
-                contexts.locate_taps(
-                    level, plane, taps[network_number(plane, band, phase)], offsets
-                )
                 for i in range(count):
                     lane, index, at = i % len(states), level.coded[i], np.uintp(level.positions[i])
                     sign = -1 if search.residuals[i] < 0 else 1
@@ -378,9 +371,9 @@ def _take(
     level: Level, plane: int, band: int, phase: int, i: int, offsets: Any, example: Any
 ) -> None:
     """As for a flag."""
-    features = flat(level.features)
+    features, network = flat(level.features), network_number(plane, band, phase)
     for tap in range(_CANDIDATES):
-        example[tap] = features[np.uintp(level.positions[i] + offsets[tap])]
-    example[-5] = network_number(plane, band, phase)
+        example[tap] = features[np.uintp(level.positions[i] + offsets[plane, network, tap])]
+    example[-5] = network
     example[-4] = condition_number(level.steps.levels_below, plane, level.steps.weighted)
     example[-3], example[-2], example[-1] = 0, level.coded[i], 0

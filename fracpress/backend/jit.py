@@ -35,10 +35,6 @@ def allocating_kernel(function: Function) -> Function:
     return cast(Function, compiled(function, entry=True, allocates=True))
 
 
-def allocating_internal(function: Function) -> Function:
-    return cast(Function, compiled(function, entry=False, allocates=True))
-
-
 def reordering_kernel(function: Function) -> Function:
     """Compile a `kernel` whose float sums may be reordered and fused, so that they vectorise.
 

@@ -48,6 +48,14 @@ class LevelShape(NamedTuple):
         (row, column), (height, width) = tile, self.tile_size
         return slice(row * height, (row + 1) * height), slice(column * width, (column + 1) * width)
 
+    def tiles_in(self, area: tuple[slice, slice]) -> tuple[slice, slice]:
+        """The rows and columns of the tiles that an area touches."""
+        rows, columns = (
+            slice(span.start // side, -(-span.stop // side))
+            for span, side in zip(area, self.tile_size, strict=True)
+        )
+        return rows, columns
+
     def within(self, tile: Tile) -> "LevelShape":
         """The shape of the part that lies in `tile`."""
         rows, columns = self.area(tile)

@@ -59,7 +59,7 @@ class PlaneMap(Schema):
             centres, sizes = (FULL_SCALE / 2,) * channels, (1.0,) * channels
         else:
             centres, sizes = reader.unpack(f"{channels}d"), reader.unpack(f"{channels}d")
-        if not np.isfinite([centres, sizes]).all() or min(sizes) <= 0:
+        if not all(map(math.isfinite, centres + sizes)) or min(sizes) <= 0:
             raise reader.damaged("holds an impossible scale")
         turns = [0] * rotation_count(channels)
         colour = list(reader.unpack(f"{channels**2 if has_mix else len(turns)}b"))

@@ -4,6 +4,8 @@ The first holds the step table and the lowpass. Then each level has one, coarses
 part for every tile. See docs/format/multipass.md.
 """
 
+import functools
+import itertools
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -15,7 +17,7 @@ from numpy.typing import NDArray
 from fracpress.backend.protocol import dispatched, stage
 from fracpress.backend.runtime import Runtime
 from fracpress.bitstream.byte_io import ByteReader, sized
-from fracpress.coefficients.layout import Layout, LevelShape, Pyramid, Tile
+from fracpress.coefficients.layout import Layout, LevelShape, Pyramid
 from fracpress.coefficients.multipass.contexts import (
     STRENGTH_BITS,
     Floats,
@@ -55,14 +57,15 @@ class StepTable(NamedTuple):
 
     def pack(self) -> bytes:
         masking = self.strengths * NIBBLE + self.knees
-        return np.vstack([self.steps, self.diagonals, masking]).astype(np.uint8).tobytes()
+        return np.concatenate([self.steps, self.diagonals, masking]).astype(np.uint8).tobytes()
 
     @classmethod
     def unpack(cls, reader: ByteReader, planes: int, levels: int) -> Self:
-        rows = np.frombuffer(reader.take((2 * planes + 1) * levels), np.uint8).reshape(-1, levels)
-        steps, diagonals, masking = np.split(rows.astype(np.int32), [planes, planes + 1])
-        if not (steps.all() and diagonals.all()):
+        fields = reader.take((2 * planes + 1) * levels)
+        if 0 in fields[: (planes + 1) * levels]:
             raise reader.damaged("holds a step of zero")
+        rows = np.frombuffer(fields, np.uint8).reshape(-1, levels).astype(np.int32)
+        steps, diagonals, masking = rows[:planes], rows[planes : planes + 1], rows[planes + 1 :]
         return cls(steps, diagonals, *np.divmod(masking, NIBBLE))
 
 
@@ -81,22 +84,29 @@ class StreamHeader:
             return LevelSteps(
                 plain, np.zeros(planes, np.float32), np.zeros(planes, np.int32), levels_below, False
             )
-        steps, diagonal, strengths, knees = (part[:, levels_below] for part in self.table)
-        unmasked = np.outer(steps, [1, 1, diagonal[0] / DIAGONAL_ONE])
+        return self._masked_steps[levels_below]
+
+    @functools.cached_property
+    def _masked_steps(self) -> list[LevelSteps]:
+        assert self.table is not None
+        steps, diagonals, strengths, knees = (part.T for part in self.table)
+        unmasked = steps[..., None].repeat(BANDS, axis=2).astype(np.float32)
+        unmasked[..., -1] *= diagonals / DIAGONAL_ONE
         # The low band has a gain of 2 for each level.
-        sensitivities = self.unit**2 * 0.5 ** (knees + 2 * (levels_below + 1))
-        return LevelSteps(
-            unmasked.astype(np.float32),
-            sensitivities.astype(np.float32),
-            (strengths * 2**STRENGTH_BITS // STRENGTH_ONE).astype(np.int32),
-            levels_below,
-            True,
+        sensitivities = self.unit**2 * 0.5 ** (knees + 2 * np.arange(1, len(knees) + 1)[:, None])
+        fields = (
+            unmasked,
+            sensitivities.astype(np.float32, order="C"),
+            (strengths * 2**STRENGTH_BITS // STRENGTH_ONE).astype(np.int32, order="C"),
         )
+        levels = enumerate(zip(*fields, strict=True))
+        return [LevelSteps(*level, below, True) for below, level in levels]
 
     def steps(self, layout: Layout) -> NDArray[Any]:
         """As in a `StepTable`."""
-        plain = np.full((layout.planes, len(layout.levels) - 1), PLAIN_STEP)
-        return plain if self.table is None else self.table.steps
+        if self.table is None:
+            return np.full((layout.planes, len(layout.levels) - 1), PLAIN_STEP)
+        return self.table.steps
 
     def lowpass_steps(self, layout: Layout) -> Floats:
         return self.steps(layout)[:, -1, None, None].astype(np.float32)
@@ -176,17 +186,19 @@ def read(
     steps = [header.level_steps(layout.planes, depths - 1 - depth) for depth in range(len(areas))]
     state_bytes = header.lanes * rans.STATE_BYTES
 
-    def parts_of(number: int, tile: Tile) -> TileParts:
-        wanted = len(areas)
-        while wanted and not _touches(layout.levels[wanted], tile, areas[wanted - 1]):
-            wanted -= 1
-        parts = [level[number] for level in levels[:wanted] if number < len(level)]
+    # A tile that is wanted at one level needs all before it.
+    wanted = np.zeros(np.add(tiles[-1], 1), np.int64)
+    for depth, area in enumerate(areas[: len(levels)], 1):
+        wanted[layout.levels[depth].tiles_in(area)] = depth
+
+    def parts_of(number: int, count: int) -> TileParts:
+        parts = [level[number] for level in levels[:count] if number < len(level)]
         if not parts or (is_cut and len(parts[0]) < state_bytes):
             return TileParts(b"", [])
         first = ByteReader(parts[0], "a tile")
         return TileParts(first.take(state_bytes), [first.rest(), *parts[1:]])
 
-    parts = [parts_of(number, tile) for number, tile in enumerate(tiles)]
+    parts = list(itertools.starmap(parts_of, enumerate(wanted.ravel().tolist())))
     stream = Stream(model, header, layout, lowpass, steps, parts, is_cut)
     return header.steps(layout), decode_tiles(stream, runtime)
 
@@ -265,8 +277,3 @@ def _tile_parts(segment: bytes, tiles: int, is_cut: bool) -> list[bytes]:
         else [reader.sized() for _ in range(tiles - 1)]
     )
     return [*parts, reader.rest()] if len(parts) == tiles - 1 else parts
-
-
-def _touches(level: LevelShape, tile: Tile, area: Area) -> bool:
-    spans = zip(level.area(tile), area, strict=True)
-    return all(own.start < wanted.stop and wanted.start < own.stop for own, wanted in spans)

@@ -5,6 +5,7 @@ from the tile's own low band, without maps or restoration, so that tiles decode 
 A feature is a byte from 0 to 127. A signed value is two: its positive and its negative part.
 """
 
+import functools
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,9 +18,9 @@ from fracpress.coefficients.layout import Size
 from fracpress.coefficients.multipass.model import (
     ACTIVATION_QUADS,
     BANDS,
-    FLAG_NETWORK,
     MAX_ACTIVATION,
     MEAN,
+    NETWORKS,
     OUTPUTS,
     PADDING,
     PHASES,
@@ -109,6 +110,8 @@ class Level(NamedTuple):
     width: int
     # Channels x rows x columns, with more zeros above and below.
     features: Quads
+    # Planes x networks x taps: where each lies in `features`, from a position.
+    offsets: Indices
     # For the plane in hand. `slopes` has two planes, and `room` is for sums on the way to them.
     activity: Floats
     masking: Floats
@@ -117,7 +120,6 @@ class Level(NamedTuple):
     # For the pass in hand: its positions, and for each the flag or the signed multiple of the step.
     positions: Indices
     coded: Indices
-    offsets: Indices
     activations: Quads
     outputs: NDArray[np.uint8]
 
@@ -157,17 +159,29 @@ def new_batch(
         steps,
         *size,
         np.empty((channels, rows + 2 * _FIRST_ROW, pitch), np.int32),
+        tap_offsets(model.taps.tobytes(), planes, rows, pitch),
         work[0],
         work[1],
         work[2:4],
         work[4:],
         *np.empty((2, most), np.int32),
-        np.empty(model.taps.shape[1], np.int32),
         np.empty(ACTIVATION_QUADS, np.int32),
         np.empty((most, OUTPUTS), np.uint8),
     )
     next_low = np.empty((tiles, planes if steps.levels_below else 0, *size), np.float32)
     return Batch(np.ascontiguousarray(low), parents, values, next_low, new_scratch(size[1]), shared)
+
+
+@functools.lru_cache(maxsize=64)
+def tap_offsets(taps: bytes, planes: int, rows: int, pitch: int) -> Indices:
+    """`Level.offsets`, from a model's taps and the size of `values`."""
+    sources, down, across = np.frombuffer(taps, np.int8).reshape(-1, 3).T.astype(np.int32)
+    roles, channels = np.divmod(sources, PLANE_CHANNELS)
+    # The first channel for each role of a source: shared, own, first and previous.
+    starts = [[-1, plane, 0, max(plane - 1, 0)] for plane in range(planes)]
+    channels = channels + OWN + PLANE_CHANNELS * np.take(starts, roles, axis=1)
+    offsets = (channels * (rows + 2 * _FIRST_ROW) + _FIRST_ROW + down) * pitch + across
+    return np.array(offsets.reshape(planes, NETWORKS, -1), np.int32, order="C")
 
 
 @inline_internal
@@ -259,9 +273,8 @@ def predict(
 ) -> None:
     """Fill `outputs` for the positions listed. For flags, `phase` is FLAG_NETWORK."""
     network = network_number(plane, band, phase)
-    locate_taps(level, plane, model.taps[network], level.offsets)
-    if plane and phase != FLAG_NETWORK:
-        _fill_predictions(level, plane, band, count)
+    if plane and count and not phase:
+        _fill_predictions(level, plane, band)
     level.positions[count : count + PADDING] = 0
     run_network(
         model,
@@ -269,21 +282,10 @@ def predict(
         condition_number(level.steps.levels_below, plane, level.steps.weighted),
         flat(level.features),
         level.positions[: count + PADDING],
-        level.offsets,
+        level.offsets[plane, network],
         level.activations,
         flat(level.outputs),
     )
-
-
-@inline_internal
-def locate_taps(level: Level, plane: int, taps: NDArray[np.int8], offsets: Indices) -> None:
-    _, height, pitch = level.features.shape
-    # The first channel of each three sources: shared, own, first and previous.
-    starts = 0, OWN + plane * PLANE_CHANNELS, OWN, OWN + max(plane - 1, 0) * PLANE_CHANNELS
-    for tap in range(len(taps)):
-        role, channel = divmod(taps[tap, 0], PLANE_CHANNELS)
-        source = starts[role] + channel
-        offsets[tap] = (source * height + _FIRST_ROW + taps[tap, 1]) * pitch + taps[tap, 2]
 
 
 @internal
@@ -350,29 +352,30 @@ def _fill_parents(level: Level, plane: int, row: int, scales: Floats) -> None:
     across, down = level.parents[0, plane, row // 2], level.parents[1, plane, row // 2]
     diagonal = level.parents[2, plane, row // 2]
     for x in range((len(scales) + 1) // 2):
-        scale = scales[2 * x]
-        features[2 * x] = features[2 * x + 1] = (
+        even, odd = np.uintp(2 * x), np.uintp(2 * x + 1)
+        scale = scales[even]
+        features[even] = features[odd] = (
             _magnitude_feature(across[x] * scale)
             | _magnitude_feature(down[x] * scale) << 8
             | _magnitude_feature(diagonal[x] * scale) << 16
-            | _log_bits(masking[2 * x]) >> _COMPANDING_SHIFT - 1 << 24
+            | _log_bits(masking[even]) >> _COMPANDING_SHIFT - 1 << 24
         )
     features[len(scales)] = 0
 
 
-@inline_internal
-def _fill_predictions(level: Level, plane: int, band: int, count: int) -> None:
-    """They hold at the positions listed, and no tap reads them anywhere else."""
-    features = flat(level.features[PREDICTIONS, _FIRST_ROW:])
-    first, previous = flat(level.values[band, 0]), flat(level.values[band, plane - 1])
-    first_slopes, previous_slopes = flat(level.slopes[0]), flat(level.slopes[min(plane - 1, 1)])
-    for i in range(count):
-        at = np.uintp(level.positions[i])
-        scale = np.float32(1) / local_step(level, plane, band, at)
-        features[at] = (
-            _signed_feature(first_slopes[at] * first[at] * scale)
-            | _signed_feature(previous_slopes[at] * previous[at] * scale) << 16
-        )
+@internal
+def _fill_predictions(level: Level, plane: int, band: int) -> None:
+    (rows, columns), step = band_size(level, band), level.steps.unmasked[plane, band]
+    for row in range(rows):
+        features, masking = level.features[PREDICTIONS, _FIRST_ROW + row], level.masking[row]
+        first, previous = level.values[band, 0, row], level.values[band, plane - 1, row]
+        first_slopes, previous_slopes = level.slopes[0, row], level.slopes[min(plane - 1, 1), row]
+        for x in range(columns):
+            scale = np.float32(1) / (step * masking[x])
+            features[x] = (
+                _signed_feature(first_slopes[x] * first[x] * scale)
+                | _signed_feature(previous_slopes[x] * previous[x] * scale) << 16
+            )
 
 
 @internal

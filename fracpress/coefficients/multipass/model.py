@@ -94,7 +94,7 @@ def model_of(arrays: dict[str, NDArray[np.integer]]) -> ContextModel:
     return ContextModel(
         np.array(arrays["taps"], np.int8, order="C"),
         np.array([layer.shape[1] for layer in layers]),
-        np.hstack([group.swapaxes(2, 3).reshape(NETWORKS, -1) for group in groups]),
+        _aligned(np.hstack([group.swapaxes(2, 3).reshape(NETWORKS, -1) for group in groups])),
         np.dstack([arrays["first_biases"], later]).astype(np.uint16),
         logistic,
         tails,
@@ -103,6 +103,15 @@ def model_of(arrays: dict[str, NDArray[np.integer]]) -> ContextModel:
         _trellis(*arrays["parity_checks"].tolist()),
         (np.arange(_BATCH) * [[_MAX_WIDTH // 4], [1]]).astype(np.int32),
     )
+
+
+def _aligned(weights: Quads) -> Quads:
+    """A copy in which no vector straddles two cache lines."""
+    room = np.empty(weights.size + LANES, np.int32)
+    start = -room.ctypes.data // room.itemsize % LANES
+    aligned = room[start : start + weights.size].reshape(weights.shape)
+    aligned[:] = weights
+    return aligned
 
 
 def _token_ends(logistic: NDArray[np.int64], tails: NDArray[np.int64]) -> NDArray[np.int64]:

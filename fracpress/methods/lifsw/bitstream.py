@@ -125,7 +125,7 @@ def pack_header(coded: QuantisedPyramid, model_id: int, fmt: SampleFormat) -> by
         struct.pack("<Be", model_id | _PERCEPTUAL * bool(coded.plane_map.mix), coded.tcq_step)
         + _pack_restoration(coded.restoration)
         + coded.plane_map.pack(fmt)
-        + _pack_maps(coded.maps, Subtrees.of(layout_of(fmt)))
+        + _pack_maps(coded.maps, layout_of(fmt))
     )
 
 
@@ -150,7 +150,7 @@ def read(
     restoration = _unpack_restoration(reader)
     plane_map = PlaneMap.unpack(reader, fmt, model_id >= _PERCEPTUAL)
     layout = layout_of(fmt)
-    maps = _unpack_maps(reader, Subtrees.of(layout))
+    maps = _unpack_maps(reader, layout)
     if model_id in ENTROPY_MODELS:
         quantised = tiles.decode(segments[1:], layout, runtime, ENTROPY_MODELS[model_id])
         return QuantisedPyramid(plane_map, tcq_step, restoration, maps, quantised)
@@ -178,7 +178,7 @@ def needed_areas(
         area = widened((rows, columns), LANCZOS_RADIUS + 1)
     needed = []
     for below, level in list(enumerate(reversed(layout.levels[1:])))[dropped:]:
-        size = band_sizes(merged_size(level))[0]
+        size = level.bands[0].size[0], level.bands[1].size[1]
         rows, columns = (
             slice(span.start // 2, min(-(-span.stop // 2), side))
             for span, side in zip(area or whole(merged_size(level)), size, strict=True)
@@ -206,17 +206,18 @@ def _unpack_restoration(reader: ByteReader) -> Restoration:
     return Restoration(model_id, strength)
 
 
-def _pack_maps(maps: SubtreeMaps, subtrees: Subtrees) -> bytes:
+def _pack_maps(maps: SubtreeMaps, layout: Layout) -> bytes:
     if not len(maps.ranges):
         return b""
     coder = start_encoder(_MAX_BYTES_PER_MAP * len(maps.ranges))
-    _code_maps(coder, new_counters(2, INTEGER_COUNTERS), maps, subtrees.domain_bits)
+    _code_maps(coder, new_counters(2, INTEGER_COUNTERS), maps, Subtrees.of(layout).domain_bits)
     return varint(len(maps.ranges)) + finish_encoder(coder)
 
 
-def _unpack_maps(reader: ByteReader, subtrees: Subtrees) -> SubtreeMaps:
+def _unpack_maps(reader: ByteReader, layout: Layout) -> SubtreeMaps:
     if not reader.remaining:
         return NO_MAPS
+    subtrees = Subtrees.of(layout)
     count, range_count = reader.varint(), int(np.prod(subtrees.range_grid))
     if not 0 < count <= range_count:
         raise reader.damaged("holds an impossible number of maps")

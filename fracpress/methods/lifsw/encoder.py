@@ -121,13 +121,13 @@ class LifswStepEncoder:
         plain = RESTORED_PSNR if preset.restoration else PSNR
         self._tune = tune or (PERCEPTUAL if source.is_perceptual and self._is_picture else plain)
         self._layout = layout_of(source.fmt)
-        self._subtrees = Subtrees.of(self._layout)
         weighting = self._tune.weighting
         mix = weighting.colour_mix(source.fmt.channels) if weighting else None
         self._plane_map = fit_plane_map(source, mix)
         self._candidates = None
         if preset.pool:
-            self._candidates = search_maps(self.pyramid(), self._subtrees, preset.pool, runtime)
+            subtrees = Subtrees.of(self._layout)
+            self._candidates = search_maps(self.pyramid(), subtrees, preset.pool, runtime)
 
     def at(self, step: float) -> LifswTrial:
         fmt, layout, runtime = self._source.fmt, self._layout, self._runtime

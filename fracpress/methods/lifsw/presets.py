@@ -1,5 +1,7 @@
 """The encoder's tunables: what each effort uses, and where each tune spends its bits."""
 
+import functools
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -58,11 +60,15 @@ class Weighting:
 
     def colour_mix(self, channels: int) -> list[int]:
         """Grey is luma alone, and alpha is coded like it."""
-        mix = np.eye(channels) * self.mix[1][0]
-        if channels > 2:
-            mix[:3, :3] = self.mix
-        return [round(MIX_ONE * share) for share in mix.ravel()]
+        colours = range(3 if channels > 2 else 0)
 
+        def share(row: int, column: int) -> float:
+            is_colour = row in colours and column in colours
+            return self.mix[row][column] if is_colour else self.mix[1][0] * (row == column)
+
+        return [round(MIX_ONE * share(*at)) for at in itertools.product(range(channels), repeat=2)]
+
+    @functools.lru_cache(maxsize=64)  # noqa: B019 (weightings are constants)
     def table(self, channels: int, levels: int, step: float) -> StepTable:
         planes = _plane_kinds(channels)
         chroma = np.minimum(planes, 1)
@@ -151,4 +157,4 @@ def _plane_kinds(channels: int) -> list[int]:
 
 
 def _by_level(rows: Sequence[ByLevel], levels: int) -> NDArray[np.float64]:
-    return np.array([np.take(row, range(levels), mode="clip") for row in rows], np.float64)
+    return np.array([(*row, *row[-1:] * levels)[:levels] for row in rows], np.float64)
