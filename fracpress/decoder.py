@@ -143,7 +143,7 @@ def _sides(subset: Subset, fmt: SampleFormat) -> list[int]:
     return [span.stop - span.start for span in subset.area or ()] or [fmt.height, fmt.width]
 
 
-def _coarsest(header: Header, sides: list[int], fit: Fit, quality: int | None) -> int:
+def _coarsest(header: Header, sides: list[int], fit: Fit, quality: float | None) -> int:
     """The largest power of two to shrink by first. Colour under alpha has to be weighed whole."""
     if header.fmt.channels not in (1, 3) or not is_filtered(
         header.fmt.dtype, Origin(header.origin_id)
@@ -204,7 +204,7 @@ def read_original(file: Container, limits: Limits) -> Media:
     from fracpress.media.tables.numbers import read_numbers
 
     header = file.header
-    if file.sections.keys() != {Section.ORIGINAL}:
+    if file.sections.keys() != {Section.ORIGINAL} or file.attachments:
         raise DamagedInputError("The file is damaged: it must hold its original and nothing else.")
     original = unpack_original(file.sections[Section.ORIGINAL], header.fmt, limits)
     metadata = "keep" if original.keeps_metadata else "appearance"

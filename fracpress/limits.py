@@ -1,8 +1,11 @@
 """How much one input may ask for. Checked from headers, before memory is taken."""
 
+import functools
 import os
 from dataclasses import dataclass, fields
 from typing import Self
+
+from pydantic import ByteSize, NonNegativeInt, TypeAdapter, ValidationError
 
 from fracpress.errors import InvalidOptionError, TooLargeError
 from fracpress.samples import MAX_PIXEL_CHANNELS, SampleFormat
@@ -20,9 +23,7 @@ class Limits:
         for limit in fields(cls):
             variable = f"FRACPRESS_{limit.name.upper()}"
             if text := os.environ.get(variable):
-                if not text.isdecimal():
-                    raise InvalidOptionError(f"{variable} must be a whole number, not {text!r}.")
-                limits[limit.name] = int(text)
+                limits[limit.name] = _number(variable, text)
         return cls(**limits)
 
     def checkpoint(self) -> None:
@@ -45,3 +46,14 @@ class Limits:
             self.check_count(fmt.size)
         else:
             self.check_count(fmt.height * fmt.width, "pixels")
+
+
+@functools.lru_cache(maxsize=8)
+def _number(variable: str, text: str) -> int:
+    """As the service reads its settings, since its jobs come here too."""
+    is_size = variable.endswith("_BYTES")
+    try:
+        return int(TypeAdapter(ByteSize if is_size else NonNegativeInt).validate_python(text))
+    except ValidationError:
+        wanted = "a size, such as 512MiB" if is_size else "a whole number"
+        raise InvalidOptionError(f"{variable} must be {wanted}, not {text!r}.") from None

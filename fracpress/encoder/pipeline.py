@@ -48,6 +48,8 @@ from fracpress.schema import Schema
 _MAX_GROWTH_BYTES = 64
 # With no target, a loss has to bring the file down to this share of the exact original.
 _WORTHWHILE_SHARE = 0.75
+# The most that `original` adds to an upload.
+_FRAMING_BYTES = 64
 # No spacing of a fixed grid follows from these targets.
 _OFF_THE_GRID = ("max_bytes", "ssimulacra2")
 
@@ -135,8 +137,8 @@ def _encode(media: Media, options: EncodeOptions, runtime: Runtime, measures: bo
             "No column looks like readings, so the table is kept exactly. Name the columns that "
             "the target applies to in 'columns'."
         )
-    if not may_hold_upload and options.method != ORIGINAL.name and options.quantize:
-        warnings += _growth(encoded, media)
+    if encoded.header.method_id != ORIGINAL.id and options.quantize:
+        warnings += _growth(encoded, media, may_hold_upload)
     return replace(encoded, warnings=tuple(warnings), lossy_columns=_lossy_columns(media, target))
 
 
@@ -288,11 +290,13 @@ def _losses(encoded: Encoded, media: Media, options: EncodeOptions) -> Iterator[
     yield from not_kept(dropped)
 
 
-def _growth(encoded: Encoded, media: Media) -> Iterator[str]:
-    if media.upload and len(encoded.payload) > len(media.upload):
-        yield (
-            f"The file grew from {len(media.upload):,} to {len(encoded.payload):,} bytes. With no "
-            "target and no method, it is kept at about its own size or less."
+def _growth(encoded: Encoded, media: Media, tried_original: bool) -> Iterator[str]:
+    if media.upload and len(encoded.payload) > len(media.upload) + _FRAMING_BYTES * tried_original:
+        grew = f"The file grew from {len(media.upload):,} to {len(encoded.payload):,} bytes. "
+        yield grew + (
+            "It cannot be held as it came, unless perhaps with metadata=keep."
+            if tried_original
+            else "With no target and no method, it is kept at about its own size or less."
         )
 
 

@@ -46,7 +46,7 @@ METHODS = LIFSW, LIFSM, FIS, FRACTAL_HAAR, CAUSAL = (
     Method(
         1,
         "lifsw",
-        "Fractal-wavelet coding: the smallest files for photos and for lossy signals.",
+        "Fractal-wavelet coding: the smallest files for photos, with previews and zoom.",
         package="lifsw",
         textbook_options=("wavelet", "domain_level", "range_level", "threshold"),
         zooms=True,
@@ -88,7 +88,7 @@ METHODS = LIFSW, LIFSM, FIS, FRACTAL_HAAR, CAUSAL = (
 ORIGINAL = Method(
     6,
     "original",
-    "The upload itself, exact and never larger. A JPEG is repacked.",
+    "The upload itself, exact and at most 64 bytes larger. A JPEG is repacked.",
     package="original",
     zooms=True,
 )

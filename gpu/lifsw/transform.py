@@ -40,17 +40,19 @@ def analyse(
         weight, term = terms.pop(0)
         planes += np.float32(weight) * to_planes(plane_map, term, np.s_[:, :], runtime)
     backend, levels = runtime.backend, list[Bands]()
-    dead_zones, *taps = upload_all(compensation, backend) if compensation else [None]
+    tables = upload_all(compensation, backend) if compensation else []
     for below in range(len(layout_of(source.fmt).levels) - 1):
         bands = split(planes, backend)
-        if compensation:
-            plain, bands = bands, Bands.empty(bands.planes, bands.size, backend)
-            own = dead_zones[below * bands.planes :]
-            _COMPENSATE(backend, bands.low.size, own, *taps, plain, bands)
-            del plain
+        bands = _compensated(bands, below, tables, backend) if tables else bands
         levels.insert(0, bands)
         planes = bands.low
     return pyramid_of(levels)
+
+
+def _compensated(plain: Bands, below: int, tables: list[DeviceArray], backend: Backend) -> Bands:
+    (dead_zones, *taps), bands = tables, Bands.empty(plain.planes, plain.size, backend)
+    _COMPENSATE(backend, plain.low.size, dead_zones[below * plain.planes :], *taps, plain, bands)
+    return bands
 
 
 def reconstruct(

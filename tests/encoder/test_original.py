@@ -10,6 +10,7 @@ import fracpress
 from fracpress.bitstream import container
 from fracpress.errors import DamagedInputError, FracpressWarning, InvalidOptionError
 from fracpress.limits import Limits
+from fracpress.media.model import Attachment
 from tests.media.files import (
     PROFILE,
     animation,
@@ -166,6 +167,19 @@ def test_an_original_that_is_larger_than_its_header_says_is_damaged(file):
     header = container.Header(**vars(parsed.header) | {"arrangement": plain((8, 8, 3))})
     with pytest.raises(DamagedInputError, match="fit the shape"):
         fracpress.decode(container.write(header, container.pack(parsed.sections, {})))
+
+
+def test_an_attachment_beside_an_original_is_damage():
+    parsed = container.read(fracpress.encode(JPEG, method="original"), Limits())
+    entries = container.pack(parsed.sections, {Attachment.XMP: b"<x/>"})
+    with pytest.raises(DamagedInputError, match="nothing else"):
+        fracpress.decode(container.write(parsed.header, entries))
+
+
+def test_growth_is_told_where_the_upload_cannot_be_held(monkeypatch):
+    monkeypatch.setattr("fracpress.encoder.original.without_metadata", lambda _: None)
+    with pytest.warns(FracpressWarning, match="cannot be held as it came"):
+        fracpress.encode(JPEG, lossless=True)
 
 
 def test_the_library_warns_at_the_callers_line():

@@ -14,6 +14,7 @@ from fracpress.encoder.distortion import DistortionMeter
 from fracpress.errors import DamagedInputError
 from fracpress.methods.lifsw import decoder, encoder, map_search
 from fracpress.methods.lifsw.bitstream import QuantisedPyramid, layout_of
+from fracpress.methods.lifsw.compensation import Compensation
 from fracpress.methods.lifsw.maps import NO_MAPS, SubtreeMaps, Subtrees
 from fracpress.methods.lifsw.presets import PRESETS
 from fracpress.methods.lifsw.restoration import NO_RESTORATION, Restoration
@@ -25,8 +26,8 @@ from tests import samples
 from tests.gpu.tools import SCALES, same_bits
 
 
-def _analysed(source, plane_map):
-    return lambda on: decoder.fetched(encoder.analyse(source, plane_map, on), on)
+def _analysed(source, plane_map, compensation=None):
+    return lambda on: decoder.fetched(encoder.analyse(source, plane_map, on, [], compensation), on)
 
 
 def _reconstructed(coded, fmt, zoom=1):
@@ -48,6 +49,13 @@ def check_wavelet(device, random):
         coded = _coded(source)
         same_bits(_analysed(source, coded.plane_map), device)
         same_bits(_reconstructed(coded, source.fmt), device)
+
+
+def check_compensation(device, random):
+    for size in (2, 1), (7, 6), (37, 50):
+        source = Source.of(random.normal(0, 9, (*size, 2)).astype(np.float32), "image")
+        compensation = Compensation.of(random.uniform(1, 9, (2, 2)), (1.5, 1, 0.5))
+        same_bits(_analysed(source, _coded(source).plane_map, compensation), device)
 
 
 def check_colour(device, random):
@@ -161,6 +169,10 @@ def check_damaged_streams(device, random):
         same_bits(decode, device)
         outcomes.add(decode(Runtime()).ndim)
     assert outcomes == {0, 3}
+    # In noise, a pass reads far beyond a cut.
+    noise = Source.of(random.integers(0, 256, (16, 64, 1), np.uint8), "image")
+    *whole, last = _trial(noise, "fast", 4, 1, Runtime()).segments
+    same_bits(_decoded([*whole, last[:4]], noise.fmt, Subset(is_cut=True)), device)
 
 
 def check_distortion(device, random):

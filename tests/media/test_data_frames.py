@@ -78,6 +78,14 @@ def test_a_frequency_that_has_no_name_is_dropped_with_a_warning():
         assert back(pd.DataFrame(WALK, index)).index.equals(index)
 
 
+def test_a_frequency_that_pandas_has_renamed_is_found_again(monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr(pd.DatetimeIndex, "freqstr", "hourly")
+        patch.setattr(pd.tseries.frequencies, "to_offset", lambda _: TIMES.freq)
+        file = fracpress.encode(pd.DataFrame(WALK, TIMES), lossless=True)
+    assert fracpress.decode(file, format="dataframe").index.freq == TIMES.freq
+
+
 def test_a_series_is_its_values_and_loses_nothing_in_silence():
     with pytest.warns(FracpressWarning, match="the Series' index"):
         file = fracpress.encode(pd.Series(WALK[:, 0], TIMES))

@@ -47,7 +47,7 @@ class MultipassEncoder:
         self._lowpass = np.empty(0, np.int32)
         # What the next level is coded from: the tiles' own low bands, the last level's values
         # and each lane's state in the trellis.
-        self._low = np.empty(0, np.float32)
+        self._low: Floats = np.empty(0, np.float32)
         self._parents: list[NDArray[Any]] = []
         self._states = np.zeros((len(self.layout.tiles), header.lanes), np.int64)
         # For each tile: the symbols of its levels, and after the last its bytes for each.

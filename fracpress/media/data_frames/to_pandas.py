@@ -54,11 +54,16 @@ def _index(description: Description, index: Index) -> pd.Index:
                 for each in multi.levels
             ]
         )
-    level = (
-        type(levels[0])(levels[0], freq=index["frequency"]) if "frequency" in index else levels[0]
-    )
+    level = _with_frequency(levels[0], index["frequency"]) if "frequency" in index else levels[0]
     level.name = names[0]
     return level
+
+
+def _with_frequency(index: pd.Index, name: str) -> pd.Index:
+    try:
+        return type(index)(index, freq=name)
+    except ValueError:  # pandas renames frequencies from time to time.
+        return type(index)(index, freq="infer")
 
 
 def _as_index(series: pd.Series) -> pd.Index:

@@ -1,9 +1,11 @@
 """`region`, `scale` below 1 and `partial`."""
 
 import functools
+import io
 
 import numpy as np
 import pytest
+from PIL import Image
 
 import fracpress
 from benchmarks.measure import psnr
@@ -160,3 +162,20 @@ def test_over_http_a_cut_file_needs_partial():
         assert client.post("/decode", content=start).status_code == 400
         reply = client.post("/decode?partial=true&region=0,0,64,32&format=json", content=start)
     assert np.shape(reply.json()["data"]) == (32, 64, 3)
+
+
+def test_a_lossy_thumbnail_comes_from_a_coarser_level_and_looks_alike(monkeypatch):
+    levels, read = [], bitstream.read
+
+    def counted(segments, coding, areas, *rest):
+        levels.append(len(areas))
+        return read(segments, coding, areas, *rest)
+
+    monkeypatch.setattr(bitstream, "read", counted)
+    exact, lossy = (
+        np.asarray(Image.open(io.BytesIO(fracpress.decode(tiled(), width=70, **options))))
+        for options in ({"format": "png"}, {"format": "jpeg", "quality": 85})
+    )
+    assert levels[1] == levels[0] - 1
+    Image.fromarray(exact).save(file := io.BytesIO(), "JPEG", quality=85)
+    assert psnr(exact, lossy) > psnr(exact, np.asarray(Image.open(file))) - 1
