@@ -86,7 +86,7 @@ def _multipass(
 ) -> tuple[list[bytes], Pyramid, float]:
     unit, runtime = float(np.float16(step * PSNR.unit_ratio)), Runtime()
     model = context_model(MULTIPASS_MODELS[PRESETS[effort].model_id])
-    header = bitstream.StreamHeader(unit, None, _TILE_SIDE, _LANES)
+    header = bitstream.StreamHeader(unit, None, _TILE_SIDE, _LANES, PRESETS[effort].lane_length)
     objective = functools.partial(PSNR.objective, layout.planes)
     encoder = MultipassEncoder(header, model, objective, layout, runtime)
     for level in pyramid:

@@ -55,7 +55,6 @@ from fracpress.coefficients.multipass.model import (
     condition_number,
     context_model,
     network_number,
-    next_state,
 )
 from fracpress.entropy.range_coder import PROB_ONE
 from fracpress.methods.lifsw.bitstream import MULTIPASS_MODELS
@@ -323,12 +322,12 @@ def _encode_tile(
     model: ContextModel,
     batch: Any,
     targets: Any,
-    lanes: Any,
+    states: Any,
     shared: Any,
 ) -> int:
     """`rdoq.encode_batch` for a picture of one tile, with examples in place of the symbols."""
-    level, states, taken = contexts.start_tile(batch, 0), lanes[0], 0
-    search = rdoq.Search(targets[0], states, *shared)
+    level, taken = contexts.start_tile(batch, 0), 0
+    search = rdoq.Search(targets[0], states[0], *shared)
     for plane in range(len(level.low)):
         for band in range(BANDS * rdoq.start_plane(level, search, plane)):
             for phase in range(PHASES):
@@ -341,12 +340,9 @@ def _encode_tile(
             for phase in range(PHASES):
                 count = rdoq.choose_indices(level, model, search, plane, band, phase)
                 for i in range(count):
-                    lane, index, at = i % len(states), level.coded[i], np.uintp(level.positions[i])
+                    index, at = level.coded[i], np.uintp(level.positions[i])
+                    quantiser = search.trellis.chosen[i] >> 1
                     sign = -1 if search.residuals[i] < 0 else 1
-                    quantiser, states[lane] = (
-                        states[lane] & 1,
-                        next_state(model, states[lane], index),
-                    )
                     if (i + phase) * _GOLDEN_RATIO % 1 < share and taken < len(examples):
                         example = examples[taken]
                         _take(level, plane, band, phase, i, offsets, example)

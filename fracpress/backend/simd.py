@@ -90,6 +90,22 @@ def store(emitter: Emitter) -> None:
     emitter.builder.store(elements, address, align=1)
 
 
+@operation(lambda array, start, evens, odds: None)
+def store_interleaved(emitter: Emitter) -> None:
+    """`store_interleaved(array, start, evens, odds)`: twice LANES elements."""
+    evens, odds = (emitter.operand(position, _INTS) for position in (2, 3))
+    order = [lane + half for lane in range(LANES) for half in (0, LANES)]
+    emitter.builder.store(emitter.shuffle(evens, order, odds), emitter.address(2 * LANES), align=1)
+
+
+@operation(lambda flags, first, second: first)
+def select(emitter: Emitter) -> Any:
+    """`select(integers, first, second)`: the first in the lanes that are not 0."""
+    flags, first, second = _operands(emitter)
+    is_set = emitter.builder.icmp_signed("!=", flags, flags.type(None))
+    return emitter.builder.select(is_set, first, second)
+
+
 @operation(_first_vector)
 def clip(emitter: Emitter) -> Any:
     """`clip(integers, lowest, highest)`."""
@@ -207,6 +223,7 @@ def _define(symbol: Callable[[Any, Any], Any], on_integers: str, on_floats: str 
 
 _define(operator.add, "add", "fadd")
 _define(operator.mul, "mul", "fmul")
+_define(operator.and_, "and_")
 _define(operator.rshift, "ashr")
 
 

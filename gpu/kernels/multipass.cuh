@@ -50,7 +50,7 @@ struct Workspace {
     int *positions, *coded;
     Byte* outputs;
     int* trellis_states;
-    Index side, lanes, rows, pitch, most;
+    Index side, lanes, lane_length, rows, pitch, most;
 };
 
 struct Interval {
@@ -140,7 +140,7 @@ struct Tile {
     const LevelSteps& steps;
     // The level's low band is the tile's own, and its details are filled in here.
     const Bands &level, &parents;
-    int top, left, height, width, rows, columns, pitch, area, channel_size, lanes;
+    int top, left, height, width, rows, columns, pitch, area, channel_size, lanes, lane_length;
     int *features, *positions, *coded, *trellis_states;
     Sample *masking, *slopes;
     Byte* outputs;
@@ -153,7 +153,7 @@ struct Tile {
         height = lesser(2 * work.side, level.height - 2 * top), rows = (height + 1) / 2;
         width = lesser(2 * work.side, level.width - 2 * left), columns = (width + 1) / 2;
         pitch = work.pitch, area = work.rows * pitch, channel_size = area + 2 * FIRST_ROW * pitch;
-        lanes = work.lanes;
+        lanes = work.lanes, lane_length = work.lane_length;
         features = work.features + number * (SHARED_CHANNELS + level.planes * PLANE_CHANNELS) * channel_size;
         positions = work.positions + number * work.most, coded = work.coded + number * work.most;
         trellis_states = work.trellis_states + number * lanes;
@@ -177,6 +177,12 @@ struct Tile {
     __device__ int band_columns(int band) const { return (width + (band == 1)) / 2; }
     __device__ Odds odds(int i) const { return {model, outputs + i * OUTPUTS}; }
     __device__ int next_state(int state, int index) const { return model.trellis[2 * state + (index & 1)]; }
+
+    __device__ int lanes_in_pass(int count) const {
+        int used = lanes;
+        while (used > 1 && count < used * lane_length) used /= 2;
+        return used;
+    }
 
     template <class Work> __device__ void for_each_position(Work work) const {
         for_each(rows * columns, [&](int i) { work(i / columns, i % columns, i / columns * pitch + i % columns); });

@@ -60,9 +60,10 @@ struct Decoder {
 
     __device__ void code_coefficients(int, int, int, int count) {
         if (!is_lane()) return;
+        const int lanes = tile.lanes_in_pass(count);
         int trellis_state = tile.trellis_states[threadIdx.x];
-        for (int first = 0; first < count; first += tile.lanes) {
-            const int i = first + threadIdx.x, quantiser = trellis_state & 1;
+        for (int first = 0; first < count; first += lanes) {
+            const int i = int(threadIdx.x) < lanes ? first + threadIdx.x : count, quantiser = trellis_state & 1;
             int token = 0;
             bool negative = false;
             Interval symbol = {};

@@ -1,5 +1,5 @@
-// Quantises and codes the multipass stream, with the arithmetic of coefficients/multipass/rdoq.py
-// in the same order, so that the bytes are the CPU's.
+// Quantises and codes the multipass stream, with the arithmetic of rdoq.py and
+// viterbi_search.py in the same order, so that the bytes are the CPU's.
 
 #include "multipass.cuh"
 
@@ -9,6 +9,7 @@ constexpr float UNREACHED = 1e30f;
 
 struct Rates {
     const float *binary, *tokens;
+    const Byte* labels;
     Index max_multiple, min_plane_bits;
 };
 
@@ -17,20 +18,21 @@ struct Objective {
     const int* strengths;
 };
 
-// As a Workspace. `parities` has a word for each state in each round, with a bit for each lane.
+// As a Workspace. `decisions` has a word for each state and 32 positions.
 struct Search {
     float *weights, *savings, *residuals, *costs;
     int* indices;
-    unsigned* parities;
+    unsigned* decisions;
     float* path_costs;
 };
 
-// A symbol and the number that follows it. The default one codes nothing, and fills up a round.
+// A symbol and the number that follows it. The default one codes nothing.
 struct Slot {
-    unsigned short start = 0, last = PROB_ONE - 1, bits = 0, number = 0;
+    unsigned short start = 0, last = PROB_ONE - 1, number = 0;
+    Byte bits = 0, lane = 0;
 };
 
-// Each tile has `capacity` slots, in rounds of one for each lane. A level's go from `first` to `end`.
+// Each tile has `capacity` slots. A level's go from `first` to `end`.
 struct Symbols {
     Slot* slots;
     const Index* first;
@@ -73,16 +75,15 @@ struct Encoder {
         return token;
     }
 
-    // Appends `count` symbols, which `symbol_at` gives, as whole rounds.
-    template <class Symbol> __device__ void append(int count, Symbol symbol_at) {
-        const int length = parts_of(count, tile.lanes) * tile.lanes;
-        for_each(length, [&](int i) { slots[i] = i < count ? symbol_at(i) : Slot{}; });
-        slots += length;
+    // Appends `count` symbols, which `symbol_at` gives, on so many lanes in turn.
+    template <class Symbol> __device__ void append(int count, int lanes, Symbol symbol_at) {
+        for_each(count, [&](int i) { slots[i] = symbol_at(i), slots[i].lane = i % lanes; });
+        slots += count;
     }
 
     __device__ static Slot slot_of(Interval symbol, int bits = 0, int number = 0) {
         using Word = unsigned short;
-        return {Word(symbol.start), Word(symbol.size - 1), Word(bits), Word(number)};
+        return {Word(symbol.start), Word(symbol.size - 1), Word(number), Byte(bits)};
     }
 
     __device__ float weight_of(int plane, int row, int column, float activity) const {
@@ -125,12 +126,12 @@ struct Encoder {
             total += greater(saving(band, y, x) = estimate_saving(plane, band, y, x), 0.f);
         });
         const bool is_coded = block_sums(total).total > rates.min_plane_bits;
-        append(1, [&](int) { return slot_of({is_coded * PROB_ONE / 2, PROB_ONE / 2}); });
+        append(1, 1, [&](int) { return slot_of({is_coded * PROB_ONE / 2, PROB_ONE / 2}); });
         return is_coded;
     }
 
     __device__ void code_flags(int band, int count) {
-        append(count, [&](int i) {
+        append(count, tile.lanes, [&](int i) {
             const int output = tile.odds(i).outputs[NONZERO], position = tile.positions[i];
             const float flag_bits = binary_bits(1, output) - binary_bits(0, output);
             const float saved = saving(band, position / tile.pitch, position % tile.pitch);
@@ -141,10 +142,11 @@ struct Encoder {
 
     __device__ void code_coefficients(int plane, int band, int phase, int count) {
         for_each(count, [&](int i) { list_candidates(plane, band, phase, i); });
-        const float* path_costs = viterbi(count);
-        if (int(threadIdx.x) < lesser(tile.lanes, count)) trace_back(path_costs, count);
+        const int lanes = tile.lanes_in_pass(count);
+        const float* path_costs = viterbi(count, lanes);
+        if (int(threadIdx.x) < lesser(lanes, count)) trace_back(path_costs, count, lanes);
         __syncthreads();  // The candidates are chosen.
-        append(count, [&](int i) {
+        append(count, lanes, [&](int i) {
             const int quantiser = tile.coded[i] / 2, index = search.indices[i * CANDIDATES + tile.coded[i]];
             const int token = token_of(index);
             const bool negative = search.residuals[i] < 0 && index > 0;
@@ -179,37 +181,32 @@ struct Encoder {
         }
     }
 
-    // The candidate that leads to `state` with an index of this parity, and the state that it is for.
-    __device__ int candidate_into(int state, int parity) const { return 2 * (2 * state >= tile.model.states) + parity; }
-    __device__ int state_before(int state, int parity) const {
-        const int quantiser = candidate_into(state, parity) / 2;
-        return 2 * (state ^ quantiser * tile.model.trellis[2] ^ parity * tile.model.trellis[1]) + quantiser;
-    }
-
     // A thread for each state, and a barrier for each round. Returns the costs, as lanes x states.
-    __device__ const float* viterbi(int count) const {
+    __device__ const float* viterbi(int count, int lanes) const {
         const int states = tile.model.states;
-        float *paths = search.path_costs, *extended = paths + tile.lanes * states;
-        for_each(tile.lanes * states, [&](int i) {
+        float *paths = search.path_costs, *extended = paths + lanes * states;
+        for_each(lanes * states, [&](int i) {
             paths[i] = i % states == tile.trellis_states[i / states] ? 0 : UNREACHED;
         });
         __syncthreads();
-        for (int first = 0; first < count; first += tile.lanes) {
+        for (int first = 0; first < count; first += lanes) {
             for_each(states, [&](int state) {
-                const int even = state_before(state, 0), odd = state_before(state, 1);
-                unsigned parities = 0;
-                for (int lane = 0; lane < tile.lanes; lane++) {
+                const int candidate = rates.labels[state / 2] ^ state % 2;
+                unsigned& word = search.decisions[first / 32 * states + state];
+                unsigned decisions = first % 32 ? word : 0;
+                for (int lane = 0; lane < lanes; lane++) {
                     const float* before = paths + lane * states;
                     float best = before[state];  // The last round is for some of the lanes only.
                     if (first + lane < count) {
-                        const float* costs = search.costs + (first + lane) * CANDIDATES + candidate_into(state, 0);
-                        const float by_even = before[even] + costs[0], by_odd = before[odd] + costs[1];
-                        best = lesser(by_even, by_odd);
-                        parities |= unsigned(by_odd < by_even) << lane;
+                        const float* costs = search.costs + (first + lane) * CANDIDATES;
+                        const float by_lower = before[state / 2] + costs[candidate];
+                        const float by_upper = before[(state + states) / 2] + costs[candidate ^ 1];
+                        best = lesser(by_lower, by_upper);
+                        decisions |= unsigned(by_upper < by_lower) << (first + lane) % 32;
                     }
                     extended[lane * states + state] = best;
                 }
-                search.parities[first / tile.lanes * states + state] = parities;
+                word = decisions;
             });
             float* const spare = paths;
             paths = extended, extended = spare;
@@ -219,16 +216,16 @@ struct Encoder {
     }
 
     // Leaves in `tile.coded` the candidates on this lane's best path.
-    __device__ void trace_back(const float* path_costs, int count) const {
+    __device__ void trace_back(const float* path_costs, int count, int lanes) const {
         const int lane = threadIdx.x, states = tile.model.states;
         const float* costs = path_costs + lane * states;
         int state = 0;
         for (int other = 1; other < states; other++) state = costs[other] < costs[state] ? other : state;
         tile.trellis_states[lane] = state;
-        for (int round = (count - 1 - lane) / tile.lanes; round >= 0; round--) {
-            const int parity = search.parities[round * states + state] >> lane & 1;
-            tile.coded[round * tile.lanes + lane] = candidate_into(state, parity);
-            state = state_before(state, parity);
+        for (int i = lane + (count - 1 - lane) / lanes * lanes; i >= 0; i -= lanes) {
+            const int bit = state % 2, is_upper = search.decisions[i / 32 * states + state] >> i % 32 & 1;
+            state = (state + is_upper * states) / 2;
+            tile.coded[i] = rates.labels[state] ^ bit;
         }
     }
 };
@@ -258,7 +255,7 @@ extern "C" TWO_TILES __global__ void encode_level(
         all.residuals + pass,
         all.costs + pass * CANDIDATES,
         all.indices + pass * CANDIDATES,
-        all.parities + pass / work.lanes * model.states,
+        all.decisions + pass / 32 * model.states,
         all.path_costs + number * 2 * work.lanes * model.states,
     };
     Slot* const slots = symbols.slots + number * symbols.capacity;
@@ -283,13 +280,16 @@ extern "C" __global__ void write_words(
     Index capacity, Index levels, Index tiles
 ) {
     const Index tile = blockIdx.x, lanes = blockDim.x, lane = threadIdx.x;
+    const Slot* const own = slots + tile * capacity;
     unsigned short* const end = words + (tile + 1) * 2 * capacity;
     unsigned long long state = MIN_STATE;
     Index length = 0;
     for (Index level = levels - 1; level >= 0; level--) {
         const Index first = bounds[level * tiles + tile];
-        for (Index round = bounds[(level + 1) * tiles + tile] - lanes; round >= first; round -= lanes) {
-            const Slot slot = slots[tile * capacity + round + lane];
+        for (Index round = bounds[(level + 1) * tiles + tile]; round > first;) {
+            const Index used = own[round - 1].lane + 1;  // Every round starts at lane 0.
+            round -= used;
+            const Slot slot = lane < used ? own[round + lane] : Slot{};
             const unsigned size = PROB_ONE >> slot.bits;
             unsigned short of_number = 0, of_symbol = 0;
             const bool second = slot.bits && put(state, slot.number * size, size, of_number);

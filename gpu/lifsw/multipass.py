@@ -20,6 +20,7 @@ from fracpress.coefficients.multipass.model import (
     TOKEN_STARTS,
     ContextModel,
 )
+from fracpress.coefficients.multipass.viterbi_search import CANDIDATES
 from fracpress.entropy import rans
 from fracpress.methods.lifsw.maps import SubtreeMaps, Subtrees
 from gpu.kernel import Kernel
@@ -35,7 +36,7 @@ _GATHER_WORDS = Kernel("multipass_encoder", "gather_words")
 
 # As in multipass.cuh, which takes any smaller number that is no less than the lanes.
 TILE_THREADS = 256
-_OUTPUT_BYTES, _CANDIDATES, _SLOT_BYTES = 8, 4, 8
+_OUTPUT_BYTES, _SLOT_BYTES, _WORD_BITS = 8, 8, 32
 
 
 class _Tiling(NamedTuple):
@@ -44,19 +45,22 @@ class _Tiling(NamedTuple):
     tiles: int
     side: int
     lanes: int
+    lane_length: int
     rows: int
     pitch: int
     most: int
 
     @classmethod
-    def of(cls, layout: Layout, depth: int, lanes: int) -> "_Tiling":
+    def of(cls, layout: Layout, depth: int, header: StreamHeader) -> "_Tiling":
         level = layout.levels[depth]
         side, (height, width) = level.tile_size[0], merged_size(level)
         low_rows, low_columns = -(-height // 2), -(-width // 2)
         rows, pitch = contexts.padded(min(side, low_rows), min(side, low_columns))
         most = rows * (pitch - MARGIN) // PHASES
         tiles = -(-low_rows // side) * -(-low_columns // side)
-        return cls(tiles, side, lanes, rows, pitch, most + -most % lanes)
+        return cls(
+            tiles, side, header.lanes, header.lane_length, rows, pitch, most + -most % _WORD_BITS
+        )
 
     @property
     def threads(self) -> int:
@@ -64,9 +68,9 @@ class _Tiling(NamedTuple):
 
     @property
     def slots(self) -> int:
-        """The most that a plane of a tile can fill: a round for its own flag, and whole passes."""
-        flags = self.most * PHASES // BLOCK**2 + PHASES * self.lanes
-        return self.lanes + BANDS * (PHASES * self.most + flags + -flags % self.lanes)
+        """The most that a plane of a tile can fill: its own flag, its blocks' and its values."""
+        values = BANDS * PHASES * self.most
+        return 1 + values // BLOCK**2 + values
 
     def empty(self, each: int, dtype: type[Any], backend: Backend) -> DeviceArray:
         return backend.xp.empty(self.tiles * each, dtype)
@@ -88,11 +92,11 @@ class _Tiling(NamedTuple):
 
     def search(self, states: int, backend: Backend) -> tuple[DeviceArray, ...]:
         area = self.rows * self.pitch
-        floats = area, BANDS * area // BLOCK**2, self.most, self.most * _CANDIDATES
+        floats = area, BANDS * area // BLOCK**2, self.most, self.most * CANDIDATES
         return (
             *(self.empty(each, np.float32, backend) for each in floats),
-            self.empty(self.most * _CANDIDATES, np.int32, backend),
-            self.empty(self.most // self.lanes * states, np.uint32, backend),
+            self.empty(self.most * CANDIDATES, np.int32, backend),
+            self.empty(self.most // _WORD_BITS * states, np.uint32, backend),
             self.empty(2 * self.lanes * states, np.float32, backend),
         )
 
@@ -105,7 +109,7 @@ class _Levels:
     ) -> None:
         self._layout, self._runtime, self._backend = layout, runtime, runtime.backend
         self._model = store_of(self._backend).constant(model, lambda: _model(model, self._backend))
-        self.tilings = [_Tiling.of(layout, d, header.lanes) for d in range(1, len(layout.levels))]
+        self.tilings = [_Tiling.of(layout, d, header) for d in range(1, len(layout.levels))]
         self.tiles = self.tilings[0].tiles
         self._trellis = self._backend.xp.zeros(self.tiles * header.lanes, np.int32)
         self.values = [self._blank(1)]

@@ -10,6 +10,7 @@ from fracpress.coefficients.multipass import bitstream
 from fracpress.coefficients.multipass import model as models
 from fracpress.coefficients.multipass.encoder import MultipassEncoder
 from fracpress.coefficients.multipass.tiling import JoinedLevel, TileRun
+from fracpress.coefficients.multipass.viterbi_search import best_path, labels_of, new_trellis
 from fracpress.entropy.range_coder import PROB_ONE
 from fracpress.errors import DamagedInputError
 from fracpress.methods.lifsw.bitstream import MULTIPASS_MODELS
@@ -23,6 +24,11 @@ SMALL = MULTIPASS_MODELS[2]
 @kernel
 def run_network(model, network, features, positions, offsets, activations, outputs):
     models.run_network(model, network, 5, features, positions, offsets, activations, outputs)
+
+
+@kernel
+def search_lane(trellis, count):
+    best_path(trellis, 0, 0, 1, count)
 
 
 @each_model
@@ -64,12 +70,12 @@ def test_two_branches_enter_each_state_and_differ_in_parity(name):
         assert sorted(following) == list(range(len(following)))
 
 
-def coded(bands, model, lanes):
+def coded(bands, model, lanes, lane_length=4):
     """One level over a zero lowpass, at a step of 1: the result, its segments and their coding."""
     _, planes, *size = bands.shape
     shapes = [BandShape(tuple(size), Orientation(number)) for number in range(3)]
     layout = Layout(planes, [LevelShape(shapes[:1], size), LevelShape(shapes, size)])
-    header = bitstream.StreamHeader(1 / bitstream.PLAIN_STEP, None, 1024, lanes)
+    header = bitstream.StreamHeader(1 / bitstream.PLAIN_STEP, None, 1024, lanes, lane_length)
     encoder = MultipassEncoder(
         header, model, lambda _: PSNR.objective(planes, 0), layout, Runtime()
     )
@@ -98,16 +104,41 @@ def test_any_coefficients_come_back_as_the_encoder_had_them(lanes, scale, size):
     assert np.abs(values / bitstream.PLAIN_STEP - bands)[in_reach].max(initial=0) < 5
 
 
+@each_model
+def test_the_search_finds_a_path_that_a_decoder_follows(name):
+    model, random, count = models.context_model(name), np.random.default_rng(0), 14
+    trellis = new_trellis(labels_of(model), count)
+    costs = trellis.costs.reshape(count, -1)
+    costs[:] = random.random(costs.shape)
+    search_lane(trellis, count)
+    states, totals = np.zeros(1, np.int64), np.zeros(1)
+    for by_candidate in costs:  # Every sequence of parities.
+        totals = (totals[:, None] + by_candidate.reshape(2, 2)[states & 1]).ravel()
+        states = model.trellis.reshape(-1, 2)[states].ravel()
+    parities = [totals.argmin() >> shift & 1 for shift in reversed(range(count))]
+    assert (trellis.chosen & 1).tolist() == parities
+    assert costs[range(count), trellis.chosen].sum() == pytest.approx(totals.min())
+
+
+def test_short_passes_take_fewer_lanes_and_so_fewer_bytes():
+    bands, results = np.random.default_rng(0).normal(0, 20, (3, 3, 24, 24)), []
+    for lane_length in 1, 128:
+        values, segments, _ = coded(bands, models.context_model(SMALL), 8, lane_length)
+        error = np.mean(np.square(values / bitstream.PLAIN_STEP - bands))
+        results.append(10 * np.log10(error) + 6.02 * 8 * sum(map(len, segments)) / bands.size)
+    assert results[1] < results[0] - 0.1
+
+
 def test_more_states_leave_less_error_in_as_many_bytes():
     bands = np.random.default_rng(0).normal(0, 20, (3, 1, 128, 128))
     results = []
-    for parity_checks in (0o5, 0o2), (0o23, 0o4), (0o515, 0o362):
+    for parity_checks in (0o45, 0o10), (0o515, 0o362):
         model = models.model_of(load_model(SMALL) | {"parity_checks": np.array(parity_checks)})
         values, segments, _ = coded(bands, model, 4)
         error = np.mean(np.square(values / bitstream.PLAIN_STEP - bands))
         results.append(10 * np.log10(error) + 6.02 * 8 * sum(map(len, segments)) / bands.size)
-    # Marcellin and Fischer give granular gains of 0.99, 1.16 and 1.33 dB.
-    np.testing.assert_allclose(np.diff(results), [-0.17, -0.17], atol=0.08)
+    # Marcellin and Fischer give granular gains of 1.22 and 1.33 dB.
+    np.testing.assert_allclose(np.diff(results), [-0.11], atol=0.06)
 
 
 @pytest.mark.parametrize("change", [lambda part: part[:-2], lambda part: part + b"\0\0"])

@@ -113,7 +113,7 @@ def check_restoration(device, random):
 
 
 def _trial(source, effort, lanes, step, runtime):
-    preset = PRESETS[effort]._replace(restoration=0, pool=0)
+    preset = PRESETS[effort]._replace(restoration=0, pool=0, lane_length=4)
     with mock.patch.object(encoder, "_tiling", return_value=(128, lanes)):
         return encoder.LifswStepEncoder(source, preset, runtime).at(step)
 

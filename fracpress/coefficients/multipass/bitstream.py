@@ -77,6 +77,8 @@ class StreamHeader:
     table: StepTable | None
     tile_side: int
     lanes: int
+    # A pass takes more than one lane only if that leaves each this many coefficients.
+    lane_length: int
 
     def level_steps(self, planes: int, levels_below: int) -> LevelSteps:
         if self.table is None:
@@ -155,7 +157,8 @@ def write(
 ) -> list[bytes]:
     """`before` is what the method puts ahead of these segments, which their checks cover too."""
     table = header.table.pack() if header.table else b""
-    fields = bytes([header.tile_side // TILE_UNIT, header.lanes])
+    lane_bits, length_bits = header.lanes.bit_length() - 1, header.lane_length.bit_length() - 1
+    fields = bytes([header.tile_side // TILE_UNIT, length_bits * NIBBLE + lane_bits])
     contents = [fields + table + lowpass, *(sized(parts[:-1]) + parts[-1] for parts in levels)]
     return [
         check + content for check, content in zip(_checks(before, contents), contents, strict=True)
@@ -219,7 +222,8 @@ def decode_tiles(stream: Stream, runtime: Runtime) -> Pyramid:
         for depth, own in enumerate(zip(*parts, strict=True)):
             size = run.merged_size(layout.levels[1 + depth])
             batch = new_batch(stream.model, stream.steps[depth], low, parents, size)
-            decode_level(stream.model, batch, *rans.read_words(own), rans_states, states, needed)
+            lanes = *rans.read_words(own), rans_states, states
+            decode_level(stream.model, batch, stream.header.lane_length, *lanes, needed)
             if not stream.is_cut and (2 * needed).tolist() != list(map(len, own)):
                 raise wrong_length()
             details[depth].put(run, batch)
@@ -235,12 +239,12 @@ def wrong_length() -> DamagedInputError:
 
 
 def _read_header(reader: ByteReader, coding: Coding) -> StreamHeader:
-    tile_units, lanes = reader.take(2)
-    if not tile_units or lanes.bit_count() != 1 or lanes > MAX_LANES:
+    tile_units, (length_bits, lane_bits) = reader.byte(), divmod(reader.byte(), NIBBLE)
+    if not tile_units or 2**lane_bits > MAX_LANES:
         raise reader.damaged("holds an impossible tiling")
     planes, levels = coding.layout
     table = StepTable.unpack(reader, planes, len(levels) - 1) if coding.has_table else None
-    return StreamHeader(coding.unit, table, tile_units * TILE_UNIT, lanes)
+    return StreamHeader(coding.unit, table, tile_units * TILE_UNIT, 2**lane_bits, 2**length_bits)
 
 
 def _checks(before: bytes, contents: Iterable[bytes]) -> Iterable[bytes]:

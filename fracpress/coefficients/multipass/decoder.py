@@ -16,6 +16,7 @@ from fracpress.coefficients.multipass.model import (
     TOKEN_STARTS,
     ContextModel,
     distribution,
+    lanes_in_pass,
     multiple_of,
     next_state,
     part_of,
@@ -30,6 +31,7 @@ from fracpress.entropy.rans import RansReader, advance, peek, read_bits
 def decode_level(
     model: ContextModel,
     batch: Batch,
+    lane_length: int,
     words: NDArray[np.uint16],
     bounds: NDArray[np.int64],
     rans_states: NDArray[np.int64],
@@ -42,13 +44,18 @@ def decode_level(
     """
     for tile in range(len(needed)):
         reader = RansReader(rans_states[tile], words[bounds[tile] : bounds[tile + 1]])
-        needed[tile] = _decode_planes(contexts.start_tile(batch, tile), model, reader, states[tile])
+        level = contexts.start_tile(batch, tile)
+        needed[tile] = _decode_planes(level, model, reader, states[tile], lane_length)
         contexts.end_tile(batch, tile)
 
 
 @internal
 def _decode_planes(
-    level: Level, model: ContextModel, reader: RansReader, states: NDArray[np.int64]
+    level: Level,
+    model: ContextModel,
+    reader: RansReader,
+    states: NDArray[np.int64],
+    lane_length: int,
 ) -> int:
     cursor = 0
     for plane in range(len(level.low)):
@@ -67,7 +74,8 @@ def _decode_planes(
             for phase in range(PHASES):
                 count = contexts.list_coefficients(level, band, phase)
                 contexts.predict(level, model, plane, band, phase, count)
-                cursor = _decode_coefficients(level, model, count, reader, states, cursor)
+                used = states[: lanes_in_pass(count, len(states), lane_length)]
+                cursor = _decode_coefficients(level, model, count, reader, used, cursor)
                 if cursor >= len(reader.words):
                     return cursor
                 contexts.record_coefficients(level, model, plane, band, count)

@@ -98,7 +98,7 @@ class MultipassEncoder:
             parents = _padded(self._parents, run, coarser, low[..., ::2, ::2], np.float32(1))
             batch = new_batch(model, steps, low, parents, run.merged_size(level))
             targets = _padded(bands, run, level, low, self._scale)
-            search = rdoq.new_search(model, self._rates, objective, batch, lanes)
+            search = rdoq.new_search(model, self._rates, objective, batch, self.header.lane_length)
             found = self.encode_batch(model, batch, targets, self._states[run.numbers], search)
             joined.put(run, batch)
             if finer:

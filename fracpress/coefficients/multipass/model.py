@@ -137,6 +137,14 @@ def condition_number(levels_below: int, plane: int, weighted: bool) -> int:
 
 
 @inline_internal
+def lanes_in_pass(count: int, lanes: int, lane_length: int) -> int:
+    """A trellis loses some bits each time that it starts, so a short pass takes fewer lanes."""
+    while lanes > 1 and count < lanes * lane_length:
+        lanes >>= 1
+    return lanes
+
+
+@inline_internal
 def next_state(model: ContextModel, state: int, index: int) -> int:
     return int(np.int64(model.trellis[np.uintp(2 * state + (index & 1))]))
 

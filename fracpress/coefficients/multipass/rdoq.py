@@ -12,7 +12,6 @@ from numpy.typing import NDArray
 
 from fracpress.backend.jit import inline_internal, internal, kernel
 from fracpress.backend.numba_internals import flat
-from fracpress.backend.simd import GROUP_LANES, lanes_below, load_group, minimum, store
 from fracpress.coefficients.multipass import contexts
 from fracpress.coefficients.multipass.contexts import BLOCK, Batch, Floats, Level
 from fracpress.coefficients.multipass.model import (
@@ -33,11 +32,18 @@ from fracpress.coefficients.multipass.model import (
     ContextModel,
     Indices,
     distribution,
+    lanes_in_pass,
     multiple_of,
-    next_state,
     part_of,
     skip_size,
     token_interval,
+)
+from fracpress.coefficients.multipass.viterbi_search import (
+    CANDIDATES,
+    Trellis,
+    best_path,
+    labels_of,
+    new_trellis,
 )
 from fracpress.entropy.range_coder import PROB_ONE
 from fracpress.entropy.rans import Symbols, append, append_bits
@@ -45,12 +51,7 @@ from fracpress.entropy.rans import Symbols, append, append_bits
 _TOKEN_OF = (
     np.searchsorted(TOKEN_STARTS, np.arange(TOKEN_STARTS[-2] + 1), "right").astype(np.uint8) - 1
 )
-# A position has four candidates, numbered 2 * quantiser + parity.
-_CANDIDATES = 4
 MAX_MULTIPLE = 2 * (MAX_INDEX - 2)
-# The search steps the lanes together, as one vector.
-MAX_LANES = GROUP_LANES
-_UNREACHED = np.float32(1e30)
 # What the blocks of a plane must save together, for it to be coded.
 MIN_PLANE_BITS = 4
 
@@ -60,6 +61,8 @@ class Rates(NamedTuple):
 
     binary: Floats
     tokens: Floats
+    # As in `Trellis`.
+    labels: NDArray[np.uint8]
 
 
 class Objective(NamedTuple):
@@ -89,16 +92,10 @@ class Search(NamedTuple):
     savings: Floats
     # For each position of a pass, in steps.
     residuals: Floats
-    # Rounds x candidates x lanes. In a round, each lane takes one position.
-    costs: Floats
+    # For each position of a pass, its candidates' indices.
     indices: Indices
-    # Rounds x states, with a bit for each lane: the parity on the best path to that state.
-    parities: NDArray[np.uint8]
-    # States x lanes, before and after a round.
-    path_costs: Floats
-    # For each lane, the state of its path while it is traced back.
-    ends: NDArray[np.int64]
-    lane_bits: int
+    trellis: Trellis
+    lane_length: int
     symbols: Symbols
 
 
@@ -106,29 +103,25 @@ def rates_of(model: ContextModel) -> Rates:
     ones = model.logistic / PROB_ONE
     shares = np.diff(model.tails, prepend=0) / 2**TAIL_BITS
     tokens = EXTRA_BITS - np.log2(shares + 2.0**-TAIL_BITS)
-    tables = -np.log2([1 - ones, ones]), tokens.ravel()
-    return Rates(*(np.array(table, np.float32) for table in tables))
+    binary = -np.log2([1 - ones, ones])
+    return Rates(binary.astype(np.float32), tokens.ravel().astype(np.float32), labels_of(model))
 
 
 def new_search(
-    model: ContextModel, rates: Rates, objective: Objective, batch: Batch, lanes: int
+    model: ContextModel, rates: Rates, objective: Objective, batch: Batch, lane_length: int
 ) -> tuple[Any, ...]:
     """The fields of a `Search` that a batch's tiles share."""
-    (rows, pitch), paths = batch.values.shape[-2:], len(model.trellis) // 2
-    most, coefficients = rows * pitch // PHASES, batch.values.size
-    rounds = most // lanes + 1
+    (rows, pitch), coefficients = batch.values.shape[-2:], batch.values.size
+    most = rows * pitch // PHASES
     return (
         rates,
         objective,
         np.ones((rows, pitch), np.float32),
         np.empty((BANDS, rows // BLOCK, pitch // BLOCK), np.float32),
         np.empty(most, np.float32),
-        np.zeros((rounds, _CANDIDATES, MAX_LANES), np.float32),
-        np.empty((rounds, _CANDIDATES, MAX_LANES), np.int32),
-        np.empty((rounds, paths), np.uint8),
-        np.empty((2, paths * MAX_LANES), np.float32),
-        np.empty(lanes, np.int64),
-        lanes.bit_length() - 1,
+        np.empty((most, CANDIDATES), np.int32),
+        new_trellis(rates.labels, most),
+        lane_length,
         # Two for a coefficient at most.
         np.empty((2 * coefficients + coefficients // BLOCK**2, 3), np.uint16),
     )
@@ -266,9 +259,11 @@ def choose_indices(
     count = contexts.list_coefficients(level, band, phase)
     contexts.predict(level, model, plane, band, phase, count)
     _list_candidates(level, model, search, plane, band, phase, count)
-    if count:
-        _viterbi(model, search, count)
-        _trace_back(model, search, count, level.coded)
+    lanes = lanes_in_pass(count, len(search.states), search.lane_length)
+    for lane in range(min(lanes, count)):
+        search.states[lane] = best_path(search.trellis, search.states[lane], lane, lanes, count)
+    for i in range(count):
+        level.coded[i] = search.indices[i, search.trellis.chosen[i]]
     return count
 
 
@@ -287,7 +282,7 @@ def _list_candidates(
     for i in range(count):
         outputs, size, weight = level.outputs[i], abs(search.residuals[i]), factors[i]
         side, whole = np.uintp(search.residuals[i] < 0), int(min(size, np.float32(MAX_MULTIPLE)))
-        signs, (turn, lane) = rates.binary[side], _place(search, i)
+        signs, costs = rates.binary[side], search.trellis.costs[CANDIDATES * i :]
         for quantiser in range(2):
             nonzero, below = outputs[NONZERO + quantiser], (whole + quantiser) >> 1
             tail = (quantiser * OUTPUT_VALUES + np.int64(outputs[TAIL + quantiser])) * TOKENS
@@ -299,69 +294,8 @@ def _list_candidates(
                 cost += signs[outputs[np.uintp(NEGATIVE + int(index > 1))]]
                 cost += rates.tokens[np.uintp(tail + _token_of(index))]
                 is_kept = (parity == 1) | (cost < zero_cost)
-                search.costs[turn, 2 * quantiser + parity, lane] = (
-                    cost if parity else min(cost, zero_cost)
-                )
-                search.indices[turn, 2 * quantiser + parity, lane] = index * is_kept
-
-
-@inline_internal
-def _place(search: Search, i: int) -> tuple[np.uintp, np.uintp]:
-    """The round and the lane of a pass's position."""
-    return np.uintp(i >> search.lane_bits), np.uintp(i & len(search.states) - 1)
-
-
-@internal
-def _viterbi(model: ContextModel, search: Search, count: int) -> None:
-    """Fill `parities`, and leave in `ends` the state in which each lane's best path ends.
-
-    On an even index, the states 2k and 2k + 1 lead to k and to k ^ feedback. An odd index flips
-    the bits of `feedforward` in either.
-    """
-    feedforward, feedback = np.int64(model.trellis[1]), np.int64(model.trellis[2])
-    lanes, paths, extended = len(search.states), search.path_costs[0], search.path_costs[1]
-    paths[:] = _UNREACHED
-    for lane in range(lanes):
-        paths[search.states[lane] * MAX_LANES + lane] = 0
-    for turn in range(count // lanes + 1):
-        if turn == count // lanes:  # The last round is for some of the lanes only.
-            _find_ends(paths, search.ends[count % lanes : lanes], count % lanes)
-        costs, parities = flat(search.costs[turn]), search.parities[turn]
-        for quantiser in range(2):
-            even = load_group(costs, 2 * quantiser * MAX_LANES)
-            odd = load_group(costs, (2 * quantiser + 1) * MAX_LANES)
-            for k in range(len(parities) // 2):
-                by_even = load_group(paths, (2 * k + quantiser) * MAX_LANES) + even
-                by_odd = load_group(paths, (2 * (k ^ feedforward) + quantiser) * MAX_LANES) + odd
-                state = k ^ quantiser * feedback
-                store(extended, state * MAX_LANES, minimum(by_odd, by_even))
-                parities[np.uintp(state)] = lanes_below(by_odd, by_even)
-        paths, extended = extended, paths
-    _find_ends(paths, search.ends[: count % lanes], 0)
-
-
-@inline_internal
-def _find_ends(paths: Floats, ends: NDArray[np.int64], first_lane: int) -> None:
-    for number in range(len(ends)):
-        best = first_lane + number
-        for at in range(best, len(paths), MAX_LANES):
-            best = at if paths[np.uintp(at)] < paths[np.uintp(best)] else best
-        ends[number] = best // MAX_LANES
-
-
-@internal
-def _trace_back(model: ContextModel, search: Search, count: int, indices: Indices) -> None:
-    feedforward, feedback = np.int64(model.trellis[1]), np.int64(model.trellis[2])
-    half = len(model.trellis) // 4
-    for i in range(count - 1, -1, -1):
-        turn, lane = _place(search, i)
-        state = search.ends[lane]
-        parity, quantiser = (
-            np.int64(search.parities[turn, np.uintp(state)] >> lane) & 1,
-            np.int64(state >= half),
-        )
-        indices[np.uintp(i)] = search.indices[turn, np.uintp(2 * quantiser + parity), lane]
-        search.ends[lane] = 2 * (state ^ feedback & -quantiser ^ feedforward & -parity) + quantiser
+                costs[2 * quantiser + parity] = cost if parity else min(cost, zero_cost)
+                search.indices[i, 2 * quantiser + parity] = index * is_kept
 
 
 @inline_internal
@@ -380,11 +314,10 @@ def _write_coefficients(
     level: Level, model: ContextModel, search: Search, count: int, written: int
 ) -> int:
     """Code the indices in `level.coded`, and leave their signed multiples there."""
-    states, symbols = search.states, search.symbols
+    lanes, symbols = lanes_in_pass(count, len(search.states), search.lane_length), search.symbols
     for i in range(count):
-        lane, outputs, index = i & len(states) - 1, level.outputs[i], int(level.coded[i])
-        quantiser = states[np.uintp(lane)] & 1
-        states[np.uintp(lane)] = next_state(model, states[np.uintp(lane)], index)
+        lane, outputs, index = i & lanes - 1, level.outputs[i], int(level.coded[i])
+        quantiser = int(search.trellis.chosen[i]) >> 1
         token, negative = _token_of(index), -int((search.residuals[i] < 0) & (index > 0))
         interval = token_interval(model, outputs, distribution(outputs, quantiser), token)
         start, size = part_of(interval, negative)

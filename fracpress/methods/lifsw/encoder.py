@@ -15,7 +15,6 @@ from fracpress.coefficients.layout import Layout, Pyramid, merged_size
 from fracpress.coefficients.multipass.bitstream import StreamHeader
 from fracpress.coefficients.multipass.encoder import MultipassEncoder, Payload
 from fracpress.coefficients.multipass.model import context_model
-from fracpress.coefficients.multipass.rdoq import MAX_LANES
 from fracpress.coefficients.rd_model import HistogramModel
 from fracpress.coefficients.rdoq import LevelQuantiser, tcq_step_for
 from fracpress.methods.lifsw import bitstream
@@ -54,7 +53,7 @@ from fracpress.transforms.wavelet import Area, Band, analyse_level
 _MIN_MULTIPASS_STEP = 0.25
 # A large picture has tiles so small that a region decodes in a fraction of the time.
 _MAX_UNTILED_PIXELS, _WHOLE_TILE, _TILE = 2**20, 1024, 256
-_PIXELS_PER_LANE = 2**16
+_PIXELS_PER_LANE, _MAX_LANES = 2**16, 8
 # About this share of what restoration adds to one quantisation, it adds to the next one too.
 _RECURRING_CORRECTION = 0.7
 # Once that is left out of the coefficients, restoration has so much more to add.
@@ -151,7 +150,7 @@ class LifswStepEncoder:
         unit = float(
             np.float16(np.clip(step, _MIN_MULTIPASS_STEP, MAX_STEP) * self._tune.unit_ratio)
         )
-        header = StreamHeader(unit, table, *_tiling(fmt))
+        header = StreamHeader(unit, table, *_tiling(fmt), self._preset.lane_length)
         code = functools.partial(self._multipass_trial, header, maps)
         if not self._preset.restoration:
             return code(NO_RESTORATION, [])
@@ -198,7 +197,7 @@ def _tiling(fmt: SampleFormat) -> tuple[int, int]:
     """The side of a tile, and its lanes. Both cost bytes, so a small picture has few."""
     pixels = fmt.height * fmt.width
     side = _WHOLE_TILE if pixels <= _MAX_UNTILED_PIXELS else _TILE
-    return side, min(1 << (pixels // _PIXELS_PER_LANE).bit_length(), MAX_LANES)
+    return side, min(1 << (pixels // _PIXELS_PER_LANE).bit_length(), _MAX_LANES)
 
 
 @stage("analysis")

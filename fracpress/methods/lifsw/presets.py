@@ -31,12 +31,14 @@ class LifswPreset(NamedTuple):
     restoration: int
     # How many domains each range is compared with; 0 for no maps.
     pool: int
+    # As in `StreamHeader`. Longer lanes make smaller files, and leave less to do in parallel.
+    lane_length: int
 
 
 PRESETS: dict[Effort, LifswPreset] = {
-    "fast": LifswPreset(model_id=2, restoration=0, pool=0),
-    "default": LifswPreset(model_id=3, restoration=0, pool=256),
-    "max": LifswPreset(model_id=4, restoration=2, pool=4096),
+    "fast": LifswPreset(model_id=2, restoration=0, pool=0, lane_length=1),
+    "default": LifswPreset(model_id=3, restoration=0, pool=256, lane_length=256),
+    "max": LifswPreset(model_id=4, restoration=2, pool=4096, lane_length=4096),
 }
 
 ByLevel = tuple[float, ...]
