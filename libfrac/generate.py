@@ -34,6 +34,8 @@ _COMPILE_FLAGS = ("-std=c11", "-ffp-contract=off", "-c")
 _LINK_FLAGS = ("-Os", "-s", "-Wl,--import-memory")
 # These take a photo's time, and are built for speed. The others are built for size.
 _FAST_SOURCES = ("byte_layer", "models", "multipass*", "network", "planes", "wavelet")
+# Loop strength reduction hides constant offsets from loads, and V8 then spends an addition on each.
+_SPEED_FLAGS = ("-O2", "-mllvm", "-disable-lsr")
 # Stacks start at the bottom of the shared memory, so a kernel's lies in the far end of the other.
 _MAIN_FLAGS = ("-mexec-model=reactor", "-Wl,-z,stack-size=262144")
 _KERNEL_FLAGS = (
@@ -69,9 +71,9 @@ def _link(scratch: Path, sources: list[Path], flags: list[str], linking: Sequenc
     objects = [scratch / f"{source.stem}.o" for source in sources]
     for source, target in zip(sources, objects, strict=True):
         is_fast = any(fnmatch(source.stem, pattern) for pattern in _FAST_SOURCES)
-        level = "-O2" if is_fast else "-Os"
+        level = _SPEED_FLAGS if is_fast else ["-Os"]
         subprocess.run(
-            [*_COMPILER, *_COMPILE_FLAGS, *flags, level, "-o", target, source], check=True
+            [*_COMPILER, *_COMPILE_FLAGS, *flags, *level, "-o", target, source], check=True
         )
     subprocess.run([*_COMPILER, *_LINK_FLAGS, *linking, "-o", scratch / WASM, *objects], check=True)
     return (scratch / WASM).read_bytes()

@@ -4,65 +4,88 @@
 
 enum { WEIGHT_BITS = 6 };
 
-// Each sum wraps to 16 bits, and is held in the upper half of its word.
-static inline void activate(const int32_t *sums, uint8_t *outputs) {
-    for (int k = 0; k < BYTE_GROUP; k++) {
-        outputs[k] = (uint8_t)iclip(sums[k] >> (16 + WEIGHT_BITS), 0, OUTPUT_VALUES - 1);
-    }
+// Where the row that a signed quad picks starts, among its rows for a group of `size` outputs.
+static inline int signed_row(const uint8_t *quad, int size) {
+    return quad[SIGNS_BYTE] * (2 * size / FIRST_NEGATIVE);
 }
 
 #ifdef FRAC_SIMD
 
-enum { VECTORS = BYTE_GROUP / 4 };
+// x86 has 16 vector registers, and sums in more than half of them are no faster.
+enum { MAX_VECTORS = MAX_GROUP / VECTOR_OUTPUTS, MAX_SUMS = 8 };
 
-// The two halves of a lane are parts of one sum.
-static inline void finish(const U16x8 *halves, const int32_t *biases, uint8_t *outputs) {
-    int32_t sums[BYTE_GROUP];
-    for (int k = 0; k < VECTORS; k++) {
-        const U32x4 parts = (U32x4)halves[k],
-                    sum = parts + ((parts + load_vector(biases + 4 * k)) << 16);
-        memcpy(sums + 4 * k, &sum, sizeof sum);
+static inline void add_row(U16x8 *sums, int vectors, const int8_t *row, const uint8_t *pair) {
+    const U16x8 inputs = broadcast_bytes(pair);
+    for (int k = 0; k < vectors; k++) {
+        sums[k] += byte_pair_products((U16x8)load_vector(row + sizeof(U16x8) * k), inputs);
     }
-    activate(sums, outputs);
 }
 
-// Two positions share each load of weights.
-void frac_run_byte_group(const Quad *weights, const int32_t *biases, const LayerInputs *inputs,
-                         uint8_t *outputs, int stride) {
-    const LayerInputs in = *inputs;
-    for (int i = 0; i < in.count; i += 2) {
-        U16x8 first[VECTORS] = {{0}}, second[VECTORS] = {{0}};
-        for (int t = 0; t < in.quad_count; t++) {
-            const U32x4 a = broadcast(in.sources[t] + in.positions[i]);
-            const U32x4 b = broadcast(in.sources[t] + in.positions[i + 1]);
-            for (int k = 0; k < VECTORS; k++) {
-                const U32x4 row = load_vector(weights + t * BYTE_GROUP + 4 * k);
-                first[k] += byte_pair_products(row, a);
-                second[k] += byte_pair_products(row, b);
+// It is inlined for each size, so that the sums of a tile of positions stay in registers.
+__attribute__((always_inline)) static inline void run_group(int size, const int8_t *weights,
+                                                            const int32_t *biases, LayerInputs in,
+                                                            uint8_t *outputs, int stride) {
+    const int vectors = size / VECTOR_OUTPUTS, tile = imin(MAX_SUMS / vectors, MAX_TILE);
+    uint16_t starts[MAX_GROUP];
+    for (int k = 0; k < size; k++) starts[k] = (uint16_t)biases[k];
+    for (int i = 0; i < in.count; i += tile) {
+        U16x8 sums[MAX_TILE][MAX_VECTORS];
+        for (int p = 0; p < tile; p++) {
+            for (int k = 0; k < vectors; k++)
+                sums[p][k] = (U16x8)load_vector(starts + k * VECTOR_OUTPUTS);
+        }
+        const int8_t *row = weights;
+        const uint8_t *next = (const uint8_t *)in.quads[i];
+        for (int t = 0; t < in.signed_count; t++, next += 4, row += SIGNED_ROWS * 2 * size) {
+            for (int p = 0; p < tile; p++) {
+                const uint8_t *quad = next + p * sizeof(Inputs);
+                add_row(sums[p], vectors, row + signed_row(quad, size), quad);
             }
         }
-        finish(first, biases, outputs + i * stride);
-        finish(second, biases, outputs + (i + 1) * stride);
+        for (int t = 0; t < UNSIGNED_ROWS * in.unsigned_count; t++, next += 2, row += 2 * size) {
+            for (int p = 0; p < tile; p++)
+                add_row(sums[p], vectors, row, next + p * sizeof(Inputs));
+        }
+        for (int p = 0; p < tile; p++, outputs += stride) {
+            for (int k = 0; k < vectors; k++) {
+                store_clipped(outputs + k * VECTOR_OUTPUTS, (I16x8)sums[p][k] >> WEIGHT_BITS);
+            }
+        }
+    }
+}
+
+void frac_run_byte_group(int size, const int8_t *weights, const int32_t *biases,
+                         const LayerInputs *inputs, uint8_t *outputs, int stride) {
+    switch (size) {
+    case MAX_GROUP: run_group(MAX_GROUP, weights, biases, *inputs, outputs, stride); break;
+    case MAX_GROUP / 2: run_group(MAX_GROUP / 2, weights, biases, *inputs, outputs, stride); break;
+    default: run_group(VECTOR_OUTPUTS, weights, biases, *inputs, outputs, stride);
     }
 }
 
 #else
 
-void frac_run_byte_group(const Quad *weights, const int32_t *biases, const LayerInputs *inputs,
-                         uint8_t *outputs, int stride) {
-    for (int i = 0; i < inputs->count; i++) {
-        int32_t sums[BYTE_GROUP];
-        for (int k = 0; k < BYTE_GROUP; k++) {
-            int32_t sum = biases[k];
-            for (int t = 0; t < inputs->quad_count; t++) {
-                const Quad quad = inputs->sources[t][inputs->positions[i]],
-                           row = weights[t * BYTE_GROUP + k];
-                for (int shift = 0; shift < 32; shift += 8)
-                    sum += (int8_t)(row >> shift) * (uint8_t)(quad >> shift);
-            }
-            sums[k] = (int32_t)((uint32_t)sum << 16);
+static void add_row(int32_t *sums, int size, const int8_t *row, const uint8_t *pair) {
+    for (int k = 0; k < size; k++) sums[k] += row[2 * k] * pair[0] + row[2 * k + 1] * pair[1];
+}
+
+void frac_run_byte_group(int size, const int8_t *weights, const int32_t *biases,
+                         const LayerInputs *inputs, uint8_t *outputs, int stride) {
+    for (int i = 0; i < inputs->count; i++, outputs += stride) {
+        int32_t sums[MAX_GROUP];
+        memcpy(sums, biases, (size_t)size * sizeof *sums);
+        const int8_t *row = weights;
+        const uint8_t *next = (const uint8_t *)inputs->quads[i];
+        for (int t = 0; t < inputs->signed_count; t++, next += 4, row += SIGNED_ROWS * 2 * size) {
+            add_row(sums, size, row + signed_row(next, size), next);
         }
-        activate(sums, outputs + i * stride);
+        for (int t = 0; t < UNSIGNED_ROWS * inputs->unsigned_count;
+             t++, next += 2, row += 2 * size) {
+            add_row(sums, size, row, next);
+        }
+        for (int k = 0; k < size; k++) {
+            outputs[k] = (uint8_t)iclip((int16_t)sums[k] >> WEIGHT_BITS, 0, OUTPUT_VALUES - 1);
+        }
     }
 }
 

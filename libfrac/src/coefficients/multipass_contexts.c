@@ -2,8 +2,7 @@
 
 // No tap reaches further. Each row ends in at least so many zeros.
 enum { MARGIN = BLOCK };
-// The channels that are for the plane in hand, and then those that each plane has.
-enum { PARENTS, PREDICTIONS, FLAGS, SHARED_CHANNELS };
+// The channels that each plane has, which follow the shared ones.
 enum { GRADIENTS, FIRST_BANDS, THIRD_BAND, PLANE_CHANNELS };
 // A band of the first plane, or of a later one, has a network for each phase and one for its flags.
 enum { FLAG_NETWORK = PHASES };
@@ -54,7 +53,7 @@ void frac_start_level(Context *ctx, LevelState *level) {
     level->room = NEW(ctx, float, size + level->pitch);
     for (int i = 0; i < imin(level->low.count - 1, 2); i++)
         level->slopes[i] = NEW(ctx, float, size);
-    const int most = size / PHASES + 1;
+    const int most = size / PHASES;  // The margins leave room to spare.
     level->pass = (Pass){0, NEW(ctx, int, most), NEW(ctx, Outputs, most), NEW(ctx, int32_t, most)};
 }
 
@@ -118,29 +117,32 @@ static void find_slopes(const LevelState *level, int reference, float *restrict 
     for (int i = 0; i < level->low.rows * level->pitch; i++) slopes[i] /= energies[i] + damping;
 }
 
+// Not even a NaN may spill into the byte of signs, which is an index.
 static Quad magnitude_feature(float value) {
-    return (Quad)imin(log_bits(1 + 0.75F * fabsf(value)) >> 19, OUTPUT_VALUES - 1);
+    const Quad logarithm = (Quad)log_bits(1 + 0.75F * fabsf(value)) >> 19;
+    return (Quad)imin((int)logarithm, OUTPUT_VALUES - 1);
 }
 
-// Two bytes: the positive part and the negative one.
-static Quad signed_feature(float value) {
-    const Quad magnitude = magnitude_feature(value);
-    return value < 0 ? magnitude << 8 : magnitude;
+// As the first (0) or the second (1) feature of a signed quad.
+static Quad signed_feature(float value, int which) {
+    return in_byte(magnitude_feature(value), which) |
+           (value < 0 ? in_byte(FIRST_NEGATIVE << which, SIGNS_BYTE) : 0);
 }
 
 static void fill_gradients(const LevelState *level, int y, const float *scales) {
     const Planes *low = &level->low;
     const float *line = row_of(low, level->plane, y);
     const float *below = row_of(low, level->plane, imin(y + 1, low->rows - 1));
-    Quad *restrict gradients = plane_channel(level, level->plane, GRADIENTS) + y * level->pitch;
-    Quad *restrict mixed = plane_channel(level, level->plane, THIRD_BAND) + y * level->pitch;
-    const int last = low->columns - 1;
-    for (int x = 0; x < last; x++) {
-        const float across = line[x + 1] - line[x], down = below[x] - line[x];
-        gradients[x] = signed_feature(across * scales[x]) | signed_feature(down * scales[x]) << 16;
-        mixed[x] = signed_feature((below[x + 1] - below[x] - across) * scales[x]) << 16;
+    Quad *gradients = plane_channel(level, level->plane, GRADIENTS) + y * level->pitch;
+    Quad *mixed = plane_channel(level, level->plane, THIRD_BAND) + y * level->pitch;
+    const int columns = low->columns;
+    for (int x = 0; x < columns; x++)
+        gradients[x] = signed_feature((below[x] - line[x]) * scales[x], 1);
+    for (int x = 0; x < columns - 1; x++) {
+        const float across = line[x + 1] - line[x];
+        gradients[x] |= signed_feature(across * scales[x], 0);
+        mixed[x] = signed_feature((below[x + 1] - below[x] - across) * scales[x], 1);
     }
-    gradients[last] = signed_feature((below[last] - line[last]) * scales[last]) << 16;
 }
 
 // A pair of columns shares the features of the first.
@@ -152,9 +154,9 @@ static void fill_parents(const LevelState *level, int y, const float *scales) {
     Quad *restrict features = channel_of(level, PARENTS) + y * level->pitch;
     const int columns = level->low.columns;
     for (int x = 0; x < (columns + 1) / 2; x++) {
-        Quad quad = (Quad)(log_bits(masking[2 * x]) >> 18) << 24;
+        Quad quad = in_byte((Quad)(log_bits(masking[2 * x]) >> 18), WAVELET_BANDS);
         for (int band = 0; band < WAVELET_BANDS; band++) {
-            quad |= magnitude_feature(parents[band][x] * scales[2 * x]) << 8 * band;
+            quad |= in_byte(magnitude_feature(parents[band][x] * scales[2 * x]), band);
         }
         features[2 * x] = features[2 * x + 1] = quad;
     }
@@ -188,7 +190,7 @@ void frac_start_plane(LevelState *level, int plane) {
 static void run_network(const LevelState *level, const MultipassModel *model, int band, int kind) {
     const int plane = level->plane, planes[] = {plane, 0, imax(plane - 1, 0)};
     const int network = ((plane > 0) * WAVELET_BANDS + band) * (PHASES + 1) + kind;
-    const Quad *sources[MAX_TAPS];
+    const Quad *sources[MAX_QUADS];
     for (int tap = 0; tap < model->tap_count; tap++) {
         const int32_t *fields = model->taps + 3 * (network * model->tap_count + tap);
         const int own = fields[0] - SHARED_CHANNELS;
@@ -218,8 +220,7 @@ void frac_record_flags(const LevelState *level, int band) {
     Quad *flags = channel_of(level, FLAGS);
     const Pass *pass = &level->pass;
     for (int i = 0; i < pass->count; i++) {
-        flags[pass->positions[i]] |= (Quad)FLAG_FEATURE
-                                     << 8 * (pass->coded[i] ? band : SKIPPED_BYTE);
+        flags[pass->positions[i]] |= in_byte(FLAG_FEATURE, pass->coded[i] ? band : SKIPPED_BYTE);
     }
 }
 
@@ -238,7 +239,7 @@ static void list_coefficients(LevelState *level, int band, int phase) {
     int *restrict positions = level->pass.positions, count = 0;
     for (int top = 0; top < rows; top += BLOCK) {
         for (int left = 0; left < columns; left += BLOCK) {
-            if (!(flags[top * pitch + left] >> 8 * band & 0xFF)) continue;
+            if (!(flags[top * pitch + left] & in_byte(FLAG_FEATURE, band))) continue;
             for (int i = 0; i < PER_BLOCK; i++) {
                 const int y = top + downs[i], x = left + acrosses[i];
                 positions[count] = y * pitch + x;
@@ -260,8 +261,8 @@ static void fill_predictions(const LevelState *level, int band) {
     for (int i = 0; i < level->pass.count; i++) {
         const int at = level->pass.positions[i];
         const float scale = 1 / (step * level->masking[at]);
-        features[at] = signed_feature(first_slopes[at] * first[at] * scale) |
-                       signed_feature(previous_slopes[at] * previous[at] * scale) << 16;
+        features[at] = signed_feature(first_slopes[at] * first[at] * scale, 0) |
+                       signed_feature(previous_slopes[at] * previous[at] * scale, 1);
     }
 }
 
@@ -280,9 +281,11 @@ void frac_record_coefficients(const LevelState *level, const MultipassModel *mod
         const int at = pass.positions[i];
         const float multiple = (float)pass.coded[i];
         const float mean = (float)model->means[pass.outputs[i][OUTPUT_MEAN]] / MEAN_ONE;
-        features[at] |= signed_feature(multiple) << 16 * (band % 2);
+        features[at] |= signed_feature(multiple, band % 2);
         values[at] = rintf((multiple + mean) * (step * level->masking[at]));
     }
 }
 
-void frac_end_band(const LevelState *level) { keep_flags(level, (1U << 8 * SKIPPED_BYTE) - 1); }
+void frac_end_band(const LevelState *level) {
+    keep_flags(level, ~in_byte(FLAG_FEATURE, SKIPPED_BYTE));
+}

@@ -3,24 +3,57 @@
 #include "../models.h"
 
 // The positions that go through all layers while their activations are in the first cache.
-enum { BATCH = 64, HIDDEN_QUADS = MAX_WIDTH / 4 };
+enum { BATCH = 64 };
+// Taking a few taps through the whole batch lets their cache misses overlap.
+enum { GATHERED_TAPS = 4 };
+_Static_assert(BATCH % MAX_TILE == 0 && MAX_QUADS % GATHERED_TAPS == 0, "counts are rounded up");
 
-// `stored` is networks x outputs x inputs. Later layers read bytes that were written as such, so
-// their quads are in the machine's order.
-static ByteLayer load_layer(Context *ctx, Array stored, bool is_first) {
-    const int rows = stored.shape[0] * stored.shape[1], quads = stored.shape[2] / 4;
-    Quad *weights = NEW(ctx, Quad, rows * quads);
-    const int32_t *next = stored.values;
-    for (int row = 0; row < rows; row++) {
-        for (int t = 0; t < quads; t++, next += 4) {
-            const uint8_t bytes[] = {(uint8_t)next[0], (uint8_t)next[1], (uint8_t)next[2],
-                                     (uint8_t)next[3]};
-            Quad *quad = &weights[(row / BYTE_GROUP * quads + t) * BYTE_GROUP + row % BYTE_GROUP];
-            memcpy(quad, bytes, sizeof bytes);
-            if (is_first) *quad = bytes[0] | bytes[1] << 8 | bytes[2] << 16 | (Quad)bytes[3] << 24;
+static int group_size(int outputs_left) {
+    return imin(1 << (bit_length((uint64_t)outputs_left) - 1), MAX_GROUP);
+}
+
+static int rows_of(const ByteLayer *layer) {
+    return SIGNED_ROWS * layer->signed_count + UNSIGNED_ROWS * layer->unsigned_count;
+}
+
+// `taps` is NULL after the first layer.
+static bool is_signed(const int32_t *taps, int quad) {
+    return taps && taps[3 * quad] != PARENTS && taps[3 * quad] != FLAGS;
+}
+
+// `stored` is outputs x inputs.
+static ByteLayer load_layer(Context *ctx, const int32_t *stored, int outputs, int inputs,
+                            const int32_t *taps) {
+    // The two inputs that each row of a quad weighs.
+    static const int SIGNED[SIGNED_ROWS][2] = {{0, 2}, {1, 2}, {0, 3}, {1, 3}};
+    static const int UNSIGNED[UNSIGNED_ROWS][2] = {{0, 1}, {2, 3}};
+    ByteLayer layer = {.output_count = outputs};
+    for (int quad = 0; quad < inputs / 4; quad++) {
+        if (is_signed(taps, quad)) layer.order[layer.signed_count++] = (uint8_t)quad;
+    }
+    for (int quad = 0; quad < inputs / 4; quad++) {
+        if (is_signed(taps, quad)) continue;
+        layer.order[layer.signed_count + layer.unsigned_count++] = (uint8_t)quad;
+    }
+
+    int8_t *next = NEW(ctx, int8_t, 2 * outputs * rows_of(&layer));
+    layer.weights = next;
+    for (int group = 0, size; group < outputs; group += size) {
+        size = group_size(outputs - group);
+        for (int t = 0; t < inputs / 4; t++) {
+            const bool has_signs = t < layer.signed_count;
+            for (int row = 0; row < (has_signs ? SIGNED_ROWS : UNSIGNED_ROWS); row++) {
+                const int32_t *quad = stored + group * inputs + 4 * layer.order[t];
+                const int *pair = has_signs ? SIGNED[row] : UNSIGNED[row];
+                const int32_t *first = quad + pair[0], *second = quad + pair[1];
+                for (int k = 0; k < size; k++) {
+                    *next++ = (int8_t)first[k * inputs];
+                    *next++ = (int8_t)second[k * inputs];
+                }
+            }
         }
     }
-    return (ByteLayer){quads, stored.shape[1], weights};
+    return layer;
 }
 
 MultipassModel frac_load_multipass_model(Context *ctx, const char *name) {
@@ -32,6 +65,7 @@ MultipassModel frac_load_multipass_model(Context *ctx, const char *name) {
         .tap_count = taps.shape[1],
         .condition_count = first_biases.shape[1],
         .later_bias_count = later_biases.shape[1],
+        .layers = frac_allocate(ctx, (uint64_t)taps.shape[0], sizeof *model.layers),
         .taps = taps.values,
         .first_biases = first_biases.values,
         .later_biases = later_biases.values,
@@ -40,49 +74,61 @@ MultipassModel frac_load_multipass_model(Context *ctx, const char *name) {
         .means = frac_load_array(file, "means").values,
         .parity_checks = frac_load_array(file, "parity_checks").values,
     };
+    Array stored[MAX_LAYERS];  // Each is networks x outputs x inputs.
     for (; model.layer_count < MAX_LAYERS; model.layer_count++) {
-        const Array stored = frac_load_numbered_array(file, "weights", model.layer_count);
-        if (!stored.values) break;
-        model.layers[model.layer_count] = load_layer(ctx, stored, model.layer_count == 0);
+        stored[model.layer_count] = frac_load_numbered_array(file, "weights", model.layer_count);
+        if (!stored[model.layer_count].values) break;
+    }
+    for (int j = 0; j < model.layer_count; j++) {
+        const int rows = stored[j].shape[1], inputs = stored[j].shape[2];
+        const int outputs = j + 1 < model.layer_count ? rows : (int)sizeof(Outputs);
+        for (int network = 0; network < taps.shape[0]; network++) {
+            model.layers[network][j] =
+                load_layer(ctx, stored[j].values + network * rows * inputs, outputs, inputs,
+                           j ? NULL : taps.values + 3 * network * model.tap_count);
+        }
     }
     return model;
 }
 
-static void run_layer(const ByteLayer *layer, int network, const int32_t *biases,
-                      const LayerInputs *inputs, uint8_t *outputs, int stride) {
-    for (int group = 0; group < layer->output_count; group += BYTE_GROUP) {
-        const Quad *weights =
-            layer->weights + (network * layer->output_count + group) * layer->quad_count;
-        frac_run_byte_group(weights, biases + group, inputs, outputs + group, stride);
+static void run_layer(const ByteLayer *layer, const int32_t *biases, Inputs *quads, int count,
+                      void *outputs, int stride) {
+    const LayerInputs inputs = {layer->signed_count, layer->unsigned_count, quads, count};
+    for (int group = 0, size; group < layer->output_count; group += size) {
+        size = group_size(layer->output_count - group);
+        frac_run_byte_group(size, layer->weights + 2 * group * rows_of(layer), biases + group,
+                            &inputs, (uint8_t *)outputs + group, stride);
+    }
+}
+
+static void gather(Inputs *restrict quads, const Quad *const *taps, const ByteLayer *layer,
+                   const int *positions, int count) {
+    for (int t = 0; t < layer->signed_count + layer->unsigned_count; t += GATHERED_TAPS) {
+        const Quad *sources[GATHERED_TAPS];
+        for (int k = 0; k < GATHERED_TAPS; k++) sources[k] = taps[layer->order[t + k]];
+        for (int i = 0; i < count; i++) {
+            for (int k = 0; k < GATHERED_TAPS; k++) quads[i][t + k] = sources[k][positions[i]];
+        }
     }
 }
 
 void frac_run_network(const MultipassModel *model, int network, int condition,
-                      const Quad *const *sources, const Pass *pass) {
-    // The layers write into the two halves in turn, with a row for each position.
-    Quad hidden[2][BATCH][HIDDEN_QUADS];
-    const Quad *columns[2][HIDDEN_QUADS];
-    int rows[BATCH];
-    for (int t = 0; t < 2 * HIDDEN_QUADS; t++)
-        columns[t % 2][t / 2] = (const Quad *)hidden[t % 2] + t / 2;
-    for (int i = 0; i < BATCH; i++) rows[i] = i * HIDDEN_QUADS;
-
-    const ByteLayer *first = model->layers, *last = first + model->layer_count - 1;
+                      const Quad *const *taps, const Pass *pass) {
+    const ByteLayer *layers = model->layers[network], *last = layers + model->layer_count - 1;
     const int32_t *first_biases =
-        model->first_biases + (network * model->condition_count + condition) * first->output_count;
+        model->first_biases + (network * model->condition_count + condition) * layers->output_count;
+    Inputs halves[2][BATCH];  // Each layer reads one and writes the other.
     for (int start = 0; start < pass->count; start += BATCH) {
-        LayerInputs inputs = {model->tap_count, sources, pass->positions + start,
-                              imin(BATCH, pass->count - start)};
+        const int count = imin(BATCH, ceil_div(pass->count - start, MAX_TILE) * MAX_TILE);
+        gather(halves[0], taps, layers, pass->positions + start, count);
         const int32_t *biases = first_biases,
                       *later_biases = model->later_biases + network * model->later_bias_count;
-        for (const ByteLayer *layer = first; layer < last; layer++) {
-            const ptrdiff_t half = (layer - first) % 2;
-            run_layer(layer, network, biases, &inputs, (uint8_t *)hidden[half], MAX_WIDTH);
-            inputs = (LayerInputs){layer[1].quad_count, columns[half], rows, inputs.count};
+        int half = 0;
+        for (const ByteLayer *layer = layers; layer < last; layer++, half ^= 1) {
+            run_layer(layer, biases, halves[half], count, halves[half ^ 1], sizeof(Inputs));
             biases = later_biases;
             later_biases += layer[1].output_count;
         }
-        run_layer(last, network, biases, &inputs, (uint8_t *)(pass->outputs + start),
-                  sizeof(Outputs));
+        run_layer(last, biases, halves[half], count, pass->outputs + start, sizeof(Outputs));
     }
 }

@@ -9,25 +9,31 @@
 
 // The first two pairs are for the two quantisers, and the signs are for an index of 1 and of more.
 enum { OUTPUT_NONZERO = 0, OUTPUT_TAIL = 2, OUTPUT_NEGATIVE = 4, OUTPUT_MEAN = 6 };
-// No model is larger.
-enum { MAX_LAYERS = 4, MAX_TAPS = 128, MAX_WIDTH = 128 };
+// No model has more.
+enum { MAX_LAYERS = 4 };
 
-typedef uint8_t Outputs[BYTE_GROUP];
+// The sources of taps start with the channels that are for the plane in hand. All but the parents
+// and the flags are signed.
+enum { PARENTS, PREDICTIONS, FLAGS, SHARED_CHANNELS };
+
+// The last layer is stored with more, which nothing reads.
+typedef uint8_t Outputs[VECTOR_OUTPUTS];
 
 typedef struct {
-    int quad_count, output_count;
-    const Quad *weights;  // By network, by group of outputs, by quad of inputs, by output.
+    int signed_count, unsigned_count, output_count;
+    uint8_t order[MAX_QUADS];  // The numbers of the quads, with the signed ones first.
+    const int8_t *weights;     // By group of outputs, then by quad in that order.
 } ByteLayer;
 
 typedef struct {
     int tap_count, layer_count, condition_count, later_bias_count;
-    ByteLayer layers[MAX_LAYERS];
+    ByteLayer (*layers)[MAX_LAYERS];  // By network.
     // The arrays of these names.
     const int32_t *taps, *first_biases, *later_biases, *logistic, *tails, *means, *parity_checks;
 } MultipassModel;
 
-// The positions that are coded together, as indices into any of a level's arrays. Each list has
-// room for one more.
+// The positions that are coded together, as indices into any of a level's arrays. The lists have
+// room to round the count up to a multiple of MAX_TILE, and stale positions are valid ones.
 typedef struct {
     int count;
     int *positions;
@@ -37,8 +43,8 @@ typedef struct {
 
 MultipassModel frac_load_multipass_model(Context *ctx, const char *name);
 
-// Fills a pass's outputs. For each tap, `sources` has the features of position 0.
+// Fills a pass's outputs. For each tap, `taps` has the features of position 0.
 void frac_run_network(const MultipassModel *model, int network, int condition,
-                      const Quad *const *sources, const Pass *pass);
+                      const Quad *const *taps, const Pass *pass);
 
 #endif
