@@ -69,32 +69,49 @@ static int token_end(const int32_t *tail, int nonzero, int token) {
     return PROB_ONE - nonzero + MIN_TOKEN_SIZE * token + (int)(tail[token] * shared >> TAIL_BITS);
 }
 
-// Returns the signed multiple of the step.
-static inline int decode_coefficient(Lanes *lanes, int lane, const MultipassModel *model,
-                                     const uint8_t *outputs) {
-    const int point = point_of(lanes->states[lane]), trellis = lanes->trellis_states[lane];
-    const int quantiser = trellis & 1,
-              nonzero = model->logistic[outputs[OUTPUT_NONZERO + quantiser]];
+// Decodes a token above 0, and returns the signed multiple of the step.
+static inline int decode_nonzero(Lanes *lanes, int lane, const MultipassModel *model,
+                                 const uint8_t *outputs, int quantiser, int nonzero) {
+    const int point = point_of(lanes->states[lane]);
     const int32_t *tail =
         model->tails + (quantiser * OUTPUT_VALUES + outputs[OUTPUT_TAIL + quantiser]) * TOKENS;
-    int token = 0, start = 0, end = token_end(tail, nonzero, 0);
+    int token = 1, start = PROB_ONE - nonzero, end = token_end(tail, nonzero, token);
     while (point >= end && token < TOKENS - 1) {
         start = end;
         end = token_end(tail, nonzero, ++token);
     }
 
     const int64_t of_negative = model->logistic[outputs[OUTPUT_NEGATIVE + (token > 1)]];
-    const int middle = token ? start + 1 + (int)((end - start - 1) * of_negative >> PROB_BITS) : 0;
+    const int middle = start + 1 + (int)((end - start - 1) * of_negative >> PROB_BITS);
     const int is_negative = -(point < middle);  // A mask, since a branch would be a guess.
     const int size = ((middle - start) & is_negative) | ((end - middle) & ~is_negative);
     lanes->states[lane] = advance(lanes, lanes->states[lane], middle - (size & is_negative), size);
 
     int index = FIRST_INDICES[token];
     if (EXTRA_BITS[token]) index += read_bits(lanes, lane, EXTRA_BITS[token]);
-    const int32_t *checks = model->parity_checks;
-    lanes->trellis_states[lane] = (trellis ^ quantiser * checks[0] ^ (index & 1) * checks[1]) >> 1;
-    return (imax(2 * index - quantiser, 0) ^ is_negative) - is_negative;
+    lanes->trellis_states[lane] ^= (index & 1) * model->parity_checks[1];
+    return ((2 * index - quantiser) ^ is_negative) - is_negative;
 }
+
+// It takes copies, whose fields need no loading again after each store.
+static void decode_coefficients(Lanes *restrict lanes, MultipassModel model, Pass pass) {
+    for (int i = 0; i < pass.count; i++) {
+        const int lane = i & (lanes->lane_count - 1), quantiser = lanes->trellis_states[lane] & 1;
+        const int nonzero = model.logistic[pass.outputs[i][OUTPUT_NONZERO + quantiser]];
+        // Every tail starts at 0, so the commonest token needs none.
+        if (point_of(lanes->states[lane]) < PROB_ONE - nonzero) {
+            lanes->states[lane] = advance(lanes, lanes->states[lane], 0, PROB_ONE - nonzero);
+            pass.coded[i] = 0;
+        } else {
+            pass.coded[i] =
+                decode_nonzero(lanes, lane, &model, pass.outputs[i], quantiser, nonzero);
+        }
+        lanes->trellis_states[lane] =
+            (lanes->trellis_states[lane] ^ quantiser * model.parity_checks[0]) >> 1;
+    }
+}
+
+static bool has_run_out(const Lanes *lanes) { return lanes->cursor > lanes->words.size; }
 
 // Returns whether the words sufficed. If not, the pass that needed more stays zero.
 static bool decode_band(Lanes *lanes, const MultipassModel *model, LevelState *level, int band) {
@@ -106,15 +123,12 @@ static bool decode_band(Lanes *lanes, const MultipassModel *model, LevelState *l
     }
     for (int phase = 0; phase < PHASES; phase++) {
         frac_start_coefficients(level, model, band, phase);
-        for (int i = 0; i < pass->count; i++) {
-            const int lane = i & (lanes->lane_count - 1);
-            pass->coded[i] = decode_coefficient(lanes, lane, model, pass->outputs[i]);
-        }
-        if (lanes->cursor > lanes->words.size) return false;
+        decode_coefficients(lanes, *model, *pass);
+        if (has_run_out(lanes)) break;
         frac_record_coefficients(level, model, band);
     }
-    frac_end_band(level);
-    return true;
+    frac_end_band(level, band);
+    return !has_run_out(lanes);
 }
 
 static PlaneSteps plane_steps(const Stream *stream, int plane, int levels_below) {

@@ -276,16 +276,30 @@ void frac_record_coefficients(const LevelState *level, const MultipassModel *mod
     const Pass pass = level->pass;
     Quad *features = plane_channel(level, level->plane, FIRST_BANDS + band / 2);
     float *values = row_of(&level->values[band], level->plane, 0);
-    const float step = level->steps[level->plane].unmasked[band];
+    const int32_t *means = model->means;
     for (int i = 0; i < pass.count; i++) {
         const int at = pass.positions[i];
         const float multiple = (float)pass.coded[i];
-        const float mean = (float)model->means[pass.outputs[i][OUTPUT_MEAN]] / MEAN_ONE;
+        const float mean = (float)means[pass.outputs[i][OUTPUT_MEAN]] / MEAN_ONE;
         features[at] |= signed_feature(multiple, band % 2);
-        values[at] = rintf((multiple + mean) * (step * level->masking[at]));
+        values[at] = multiple + mean;
     }
 }
 
-void frac_end_band(const LevelState *level) {
+static void scale_block_row(float *restrict values, const float *masking, float step) {
+    for (int x = 0; x < BLOCK; x++) values[x] = rintf(values[x] * (step * masking[x]));
+}
+
+void frac_end_band(const LevelState *level, int band) {
+    const Quad *flags = channel_of(level, FLAGS), is_coded = in_byte(FLAG_FEATURE, band);
+    float *values = row_of(&level->values[band], level->plane, 0);
+    const float step = level->steps[level->plane].unmasked[band], *masking = level->masking;
+    const int columns = level->values[band].columns, pitch = level->pitch;
+    for (int y = 0; y < level->values[band].rows; y++) {
+        for (int x = 0; x < columns; x += BLOCK) {
+            if (!(flags[y / BLOCK * BLOCK * pitch + x] & is_coded)) continue;
+            scale_block_row(values + y * pitch + x, masking + y * pitch + x, step);
+        }
+    }
     keep_flags(level, ~in_byte(FLAG_FEATURE, SKIPPED_BYTE));
 }

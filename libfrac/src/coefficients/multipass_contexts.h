@@ -49,6 +49,7 @@ void frac_start_flags(LevelState *level, const MultipassModel *model, int band, 
 void frac_record_flags(const LevelState *level, int band);
 void frac_start_coefficients(LevelState *level, const MultipassModel *model, int band, int phase);
 void frac_record_coefficients(const LevelState *level, const MultipassModel *model, int band);
-void frac_end_band(const LevelState *level);
+// Multiplies the values by their steps. Doing so in each pass would fetch the masking four times.
+void frac_end_band(const LevelState *level, int band);
 
 #endif
