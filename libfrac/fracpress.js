@@ -1,10 +1,8 @@
 // Decodes .frac files in browsers and Node, and defines <frac-img>. See docs/libfrac.md.
 //
-// It is one file, so that a page needs only this and fracpress.wasm. It is its own worker too.
+// Do not edit: `make libfrac` joins it from libfrac/js, so that a page fetches one script.
 
-/** @import { Decoded, DecodeOptions, Dtype, FracError as Failure, FracImageElement, Samples } from "./fracpress.js" */
-
-// Decoding
+// Decoding, in an instance of fracpress.wasm.
 
 // By their numbers in frac.h.
 const CODES = /** @type {const} */ (["damaged", "unsupported", "too_large", "missing_model"]);
@@ -33,7 +31,7 @@ const MAX_KEPT_MEMORY = 2 ** 27;
 const FIRST_PAGES = 16;
 const MAX_SIZE = 2 ** 32 - 1;
 
-export class FracError extends Error {
+class FracError extends Error {
   name = "FracError";
 
   /** @param {Failure["code"]} code @param {string} message */
@@ -212,7 +210,7 @@ function bytesOf(file) {
 const fetchedModels = new Map();
 
 /** @param {ArrayBuffer | ArrayBufferView} file @param {DecodeOptions} options @returns {Promise<Decoded>} */
-export async function decode(file, options = {}) {
+async function decode(file, options = {}) {
   const bytes = bytesOf(file);
   for (const limit of [options.maxSamples, options.maxMemory]) {
     if (limit !== undefined && !(limit >= 1)) throw new RangeError("A limit must be 1 or more.");
@@ -231,10 +229,8 @@ export async function decode(file, options = {}) {
   }
 }
 
-// Pictures
-//
-// They reach the browser as a PNG that is not compressed, so that it treats their colour profile,
-// alpha, depth and frames exactly as it would the upload's.
+// Pictures reach the browser as a PNG that is not compressed, so that it treats their colour
+// profile, alpha, depth and frames exactly as it would the upload's.
 
 const [ICC_PROFILE, PNG_COLOUR, TIFF_CHANNELS, ANIMATION] = [0, 3, 6, 11];
 const PNG_SIGNATURE = Uint8Array.of(0x89, 0x50, 0x4e, 0x47, 0x0d, 0x0a, 0x1a, 0x0a);
@@ -363,7 +359,7 @@ function* animationChunks(timing, frames, width, height) {
 }
 
 /** @param {Decoded} picture */
-export function toBlob(picture) {
+function toBlob(picture) {
   const { kind, shape, dtype, original, attachments } = picture;
   const timing = attachments.get(ANIMATION);
   if (original && kind === "image") return new Blob([/** @type {BlobPart} */ (original)]);
@@ -402,7 +398,7 @@ export function toBlob(picture) {
   return new Blob(/** @type {BlobPart[]} */ (parts), { type: "image/png" });
 }
 
-// Workers
+// Decoding off the main thread. The built module is its own worker.
 
 const WORKER_NAME = "fracpress";
 const MAX_WORKERS = 4;
@@ -466,7 +462,7 @@ function inWorker(job) {
 }
 
 /** @param {ArrayBuffer | ArrayBufferView} file @param {DecodeOptions} options @returns {Promise<Decoded>} */
-export async function decodeInWorker(file, options = {}) {
+async function decodeInWorker(file, options = {}) {
   return inWorker({ file: bytesOf(file), options, asBlob: false });
 }
 
@@ -475,7 +471,7 @@ if ("WorkerGlobalScope" in globalThis && self.name === WORKER_NAME) {
   compiled().catch(() => {}); // It loads while the first picture does. A job reports any failure.
 }
 
-// <frac-img>
+// <frac-img>, which shows a file while it downloads.
 
 // A preview waits for the download to have grown by this factor, and to be slow enough to need one.
 const PREVIEW_GROWTH = 1.5;
@@ -691,3 +687,5 @@ function defineElement() {
 }
 
 if (globalThis.customElements && !customElements.get("frac-img")) defineElement();
+
+export { decode, decodeInWorker, FracError, toBlob };

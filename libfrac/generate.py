@@ -1,4 +1,4 @@
-"""`python -m libfrac.generate` writes libfrac's built files: `models/*.bin` and `fracpress.wasm`.
+"""`python -m libfrac.generate` writes `models/*.bin`, `fracpress.wasm` and `fracpress.js`.
 
 With `--check` it writes nothing, and fails if they are not what their sources give.
 
@@ -8,6 +8,7 @@ values' bytes in planes, from the signed highest to the lowest, which gzip packs
 """
 
 import argparse
+import re
 import subprocess
 import sys
 import tempfile
@@ -24,6 +25,7 @@ from fracpress.bitstream.byte_io import sized, varint
 FOLDER = Path(__file__).parent
 TRAINED = FOLDER.parent / "fracpress" / "models"
 WASM = "fracpress.wasm"
+MODULE = "fracpress.js"
 # What a photo at the default effort needs. The others are fetched on demand.
 BUILT_IN = ("multipass_medium", "priors_1")
 
@@ -43,11 +45,29 @@ _KERNEL_FLAGS = (
     "-Wl,--export=frac_run_byte_group",
 )
 _KERNEL_SOURCE = FOLDER / "src" / "coefficients" / "byte_layer.c"
+# The sources in the folder js, each after those that it imports.
+_SCRIPTS = ("decoding", "png", "workers", "element")
+_MODULE_TEMPLATE = """\
+// Decodes .frac files in browsers and Node, and defines <frac-img>. See docs/libfrac.md.
+//
+// Do not edit: `make libfrac` joins it from libfrac/js, so that a page fetches one script.
+
+{scripts}
+export {{ decode, decodeInWorker, FracError, toBlob }};
+"""
+_IMPORTS_AND_EXPORTS = re.compile(r"^((/\*\* @)?import .*\n)+\n|^export ", re.MULTILINE)
 
 
 def model_files() -> dict[str, bytes]:
     """By their paths in the folder."""
     return {f"models/{path.stem}.bin": _pack_model(path) for path in sorted(TRAINED.glob("*.npz"))}
+
+
+def join_scripts() -> bytes:
+    """They come to share one scope, so each imports by plain names and none reuses another's."""
+    sources = ((FOLDER / "js" / f"{name}.js").read_text("utf-8") for name in _SCRIPTS)
+    scripts = _IMPORTS_AND_EXPORTS.sub("", "\n".join(sources))
+    return _MODULE_TEMPLATE.format(scripts=scripts).encode()
 
 
 def compile_wasm(models: dict[str, bytes]) -> bytes:
@@ -101,11 +121,11 @@ def stale(files: dict[str, bytes]) -> list[str]:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description="Write libfrac's models and WebAssembly.")
+    parser = argparse.ArgumentParser(description="Write libfrac's built files.")
     parser.add_argument("--check", action="store_true", help="only compare them with their sources")
     only_checks = parser.parse_args().check
     files = model_files()
-    files[WASM] = compile_wasm(files)
+    files |= {WASM: compile_wasm(files), MODULE: join_scripts()}
     if (names := stale(files)) and only_checks:
         sys.exit(f"Out of date in libfrac: {', '.join(names)}. Run `make libfrac`.")
     for name in names:

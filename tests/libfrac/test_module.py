@@ -10,7 +10,7 @@ from PIL import ImageSequence
 
 import fracpress
 from fracpress import golden
-from libfrac.generate import FOLDER, model_files, stale
+from libfrac.generate import FOLDER, MODULE, join_scripts, model_files, stale
 from tests.golden.container_cases import GAMMA, TIMING
 from tests.libfrac.native import RefusedError
 from tests.libfrac.webassembly import in_node
@@ -74,6 +74,10 @@ def test_the_models_are_the_librarys():
     """`make lint` checks fracpress.wasm too, which takes a compiler."""
     assert stale(model_files()) == []
     assert stale(model_files() | {"models/priors_1.bin": b""}) == ["models/priors_1.bin"]
+
+
+def test_the_module_is_its_sources_joined():
+    assert (FOLDER / MODULE).read_bytes() == join_scripts()
 
 
 def test_the_service_sends_a_page_little_and_asks_for_no_key():
