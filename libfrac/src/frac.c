@@ -77,11 +77,12 @@ static void check_sections(Context *ctx, const Container *file) {
     if (has_section(file, SECTION_TEXTBOOK)) {
         frac_fail(ctx, FRAC_UNSUPPORTED,
                   "The file is in textbook mode, which libfrac does not decode. Decode it with "
-                  "fracpress, or encode it without textbook=true.");
+                  "fracpress, or encode it without quantize=false.");
     }
     if (!has_section(file, SECTION_ORIGINAL)) return;
     int count = 0;
     for (Section section = 0; section < SECTIONS; section++) count += has_section(file, section);
+    for (int id = 0; id < FRAC_ATTACHMENT_IDS; id++) count += !!ctx->result->attachments[id].data;
     if (file->method != ORIGINAL || count > 1) {
         frac_fail_damaged(ctx, "it", "must hold its original and nothing else");
     }

@@ -60,6 +60,7 @@ def test_every_distribution_leaves_room_for_every_token_and_sign(name):
     sizes = np.diff(ends, prepend=0)
     assert (ends[:, -1] == PROB_ONE).all()
     assert sizes[:, 0].min() >= 1
+    assert not models.context_model(name).tails[..., 0].any()
     assert sizes[:, 1:].min() >= 2
 
 

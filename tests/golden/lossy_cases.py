@@ -66,7 +66,8 @@ def _multipass():
         "float32": (photo(20, 24) / np.float32(7), {"psnr": 60}),
         "high-tokens": (screenshot(40, 48), {"psnr": 62, "effort": "fast"}),
         "maps": (self_similar((64, 256)), {"psnr": 30}),
-        "lanes": (_hills(300, 270) + photo(300, 270, 1) / 20, {"quality": 10}),
+        "lanes": (_hills(300, 270) + photo(300, 270, 1) / 20, {"quality": 10, "effort": "fast"}),
+        "lanes-in-passes": (_hills(384, 384) + photo(384, 384, 1) / 4, {"quality": 60}),
         "tiles": (np.kron(photo(22, 24), np.ones((47, 45, 1), np.uint8)), {"quality": 1}),
     }
 

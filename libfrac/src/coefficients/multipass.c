@@ -17,7 +17,7 @@ static const int FIRST_INDICES[TOKENS] = {0,  1,  2,  3,  4,  5,   7,   9,
 
 // Interleaved rANS: the lanes of a tile share the words of its part, and read zeros past them.
 typedef struct {
-    int lane_count;
+    int lane_count, lane_length;
     uint64_t states[MAX_LANES];
     int trellis_states[MAX_LANES];
     FracBytes words;
@@ -28,7 +28,7 @@ typedef struct {
     const MultipassCoding *coding;
     MultipassModel model;
     StepTable table;
-    int lane_count;
+    int lane_count, lane_length;
     bool is_cut;
     // What is left of each level that the file has.
     int level_count;
@@ -95,8 +95,10 @@ static inline int decode_nonzero(Lanes *lanes, int lane, const MultipassModel *m
 
 // It takes copies, whose fields need no loading again after each store.
 static void decode_coefficients(Lanes *restrict lanes, MultipassModel model, Pass pass) {
+    int used = lanes->lane_count;
+    while (used > 1 && pass.count < used * lanes->lane_length) used /= 2;
     for (int i = 0; i < pass.count; i++) {
-        const int lane = i & (lanes->lane_count - 1), quantiser = lanes->trellis_states[lane] & 1;
+        const int lane = i & (used - 1), quantiser = lanes->trellis_states[lane] & 1;
         const int nonzero = model.logistic[pass.outputs[i][OUTPUT_NONZERO + quantiser]];
         // Every tail starts at 0, so the commonest token needs none.
         if (point_of(lanes->states[lane]) < PROB_ONE - nonzero) {
@@ -163,7 +165,7 @@ static void decode_level(Context *ctx, const Stream *stream, Lanes *lanes, Level
 // `parts` has one for each of the first `count` levels. The lowpass of `tile` counts in units.
 static void decode_tile(Context *ctx, const Stream *stream, const Pyramid *tile, FracBytes *parts,
                         int count) {
-    Lanes lanes = {.lane_count = stream->lane_count};
+    Lanes lanes = {.lane_count = stream->lane_count, .lane_length = stream->lane_length};
     if (!count || (stream->is_cut && parts[0].size < (size_t)lanes.lane_count * STATE_BYTES))
         return;
     Reader first = {ctx, parts[0], "a tile"};
@@ -237,8 +239,10 @@ static StepTable plain_table(void) {
 // Decodes the lowpass, in units, and gives the pyramid the stream's tile sizes.
 static void read_base(Reader *reader, Stream *stream, Pyramid *pyramid) {
     const int tile_side = TILE_UNIT * frac_read_byte(reader), levels = pyramid->level_count - 1;
-    const int lanes = stream->lane_count = frac_read_byte(reader);
-    if (!tile_side || !lanes || lanes & (lanes - 1) || lanes > MAX_LANES) {
+    const int exponents = frac_read_byte(reader);
+    stream->lane_count = 1 << (exponents & 15);
+    stream->lane_length = 1 << (exponents >> 4);
+    if (!tile_side || stream->lane_count > MAX_LANES) {
         fail_reading(reader, "holds an impossible tiling");
     }
     for (int depth = 0; depth <= levels; depth++) {
