@@ -68,14 +68,14 @@ class _Size(NamedTuple):
     taps: int
     widths: tuple[int, ...]
     steps: int
-    # Ungerboeck's polynomials, which give the trellis 64, 256 or 2,048 states.
+    # For 64 and 256 states, Ungerboeck's polynomials. Those for 8,192 were drawn at random.
     parity_checks: tuple[int, int]
 
 
 _SIZES: dict[Effort, _Size] = {
     "fast": _Size(12, (16, OUTPUTS), 6000, (0o103, 0o024)),
     "default": _Size(36, (32, 16, OUTPUTS), 12000, (0o515, 0o362)),
-    "max": _Size(56, (80, 32, OUTPUTS), 15000, (0o5337, 0o2152)),
+    "max": _Size(56, (80, 32, OUTPUTS), 15000, (0o20435, 0o12236)),
 }
 _BATCH, _PRUNING_BATCH, _RATE = 384, 3072, 0.01
 _STEPS_A_ROUND, _PHOTOS_A_ROUND = 150, 20

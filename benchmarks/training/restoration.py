@@ -1,7 +1,6 @@
 """Trains the restoration network of the multipass stream, starting from that of the serial ones.
 
-It corrects low bands that it has itself restored, and the encoder leaves out what it will add, so
-each round draws patches with its latest self.
+It corrects low bands that it has itself restored, so each round draws patches with its latest self.
 """
 
 import collections
@@ -43,9 +42,9 @@ from fracpress.samples import Source
 from fracpress.transforms.wavelet import Band, idwt
 
 _WIDTH = 32
-_ROUNDS, _PHOTOS_A_ROUND = 48, 59
+_ROUNDS, _PHOTOS_A_ROUND = 36, 59
 _REMEMBERED_ROUNDS = 4
-_STEPS_A_ROUND = 1000
+_STEPS_A_ROUND = 700
 _RATE = 0.008
 _BATCH = 8
 _PATCH = 26
@@ -53,8 +52,6 @@ _PATCH = 26
 _LEAST_ERROR = 0.01
 # Features are small, and filters start best near the size at which they saturate.
 _INPUT_GAIN = 3
-# Both passes of `max`, with a context model that is quicker and leaves much the same errors.
-_PRESET = PRESETS["max"]._replace(model_id=PRESETS["default"].model_id, pool=0)
 _IDENTITY = functional.pad(torch.eye(_WIDTH), (4 * _WIDTH, 4 * _WIDTH))
 
 
@@ -152,7 +149,7 @@ def _patches(source: Source, random: np.random.Generator) -> Iterator[_Patch]:
 
 def _levels(source: Source, step: float) -> Iterator[_Patch]:
     """Each level that is restored, whole."""
-    encoder = LifswStepEncoder(source, _PRESET, Runtime())
+    encoder = LifswStepEncoder(source, PRESETS["default"]._replace(pool=0), Runtime())
     coded, coefficients = encoder.at(step).coded, encoder.pyramid()
     true_low, low = coefficients[0][0], dequantise(coded.quantised[0][0], coded.tcq_step)
     for depth in range(1, len(coefficients)):

@@ -26,6 +26,7 @@ _DELTAS = {
     "block_rule": 0.5,
     "dead_zone": 0.15,
     "overlap_shares": 0.25,
+    "diffusion": 0.25,
     "shares": 0.25,
     "exponents": 0.03,
     "mix": 0.03,

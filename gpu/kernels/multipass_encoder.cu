@@ -4,7 +4,7 @@
 #include "multipass.cuh"
 
 // A position's candidates are numbered 2 * quantiser + parity.
-constexpr int CANDIDATES = 4;
+constexpr int CANDIDATES = 4, DIFFUSION_RADIUS = 2;
 constexpr float UNREACHED = 1e30f;
 
 struct Rates {
@@ -16,11 +16,12 @@ struct Rates {
 struct Objective {
     const float *lambdas, *block_rule, *shares;
     const int* strengths;
+    const float* diffusion;
 };
 
 // As a Workspace. `decisions` has a word for each state and 32 positions.
 struct Search {
-    float *weights, *savings, *residuals, *costs;
+    float *weights, *savings, *errors, *residuals, *costs;
     int* indices;
     unsigned* decisions;
     float* path_costs;
@@ -141,6 +142,8 @@ struct Encoder {
     }
 
     __device__ void code_coefficients(int plane, int band, int phase, int count) {
+        for_each(phase ? 0 : tile.area, [&](int position) { search.errors[position] = 0; });
+        __syncthreads();
         for_each(count, [&](int i) { list_candidates(plane, band, phase, i); });
         const int lanes = tile.lanes_in_pass(count);
         const float* path_costs = viterbi(count, lanes);
@@ -151,9 +154,23 @@ struct Encoder {
             const int token = token_of(index);
             const bool negative = search.residuals[i] < 0 && index > 0;
             tile.coded[i] = multiple_of(index, quantiser, negative);
+            const int position = tile.positions[i];
+            search.errors[position] = (search.residuals[i] - tile.coded[i]) * tile.step(plane, band, position).value;
             const Interval symbol = tile.odds(i).token(quantiser, token, negative);
             return slot_of(symbol, tile.model.extra_bits[token], index - tile.model.token_starts[token]);
         });
+    }
+
+    __device__ float diffused(int band, int position) const {
+        const auto error = [&](int at) { return 0 <= at && at < tile.area ? search.errors[at] : 0.f; };
+        const float* shares = objective.diffusion + band * 2 * DIFFUSION_RADIUS;
+        float total = 0;
+        for (int axis = 0; axis < 2; axis++)
+            for (int distance = 1; distance <= DIFFUSION_RADIUS; distance++) {
+                const int offset = distance * (axis ? 1 : tile.pitch);
+                total += *shares++ * (error(position - offset) + error(position + offset));
+            }
+        return total;
     }
 
     // Under each quantiser, the best index of each parity, with its cost.
@@ -161,9 +178,8 @@ struct Encoder {
         const int position = tile.positions[i];
         const Byte* outputs = tile.odds(i).outputs;
         const float step = tile.step(plane, band, position).value;
-        const float residual = search.residuals[i] =
-            target(plane, band, position / tile.pitch, position % tile.pitch) / step -
-            tile.model.means[outputs[MEAN]].value;
+        const float wanted = target(plane, band, position / tile.pitch, position % tile.pitch) + diffused(band, position);
+        const float residual = search.residuals[i] = wanted / step - tile.model.means[outputs[MEAN]].value;
         const float weight = search.weights[position] * bits_per_error(plane, band, phase) * step * step;
         const float size = fabsf(residual);
         const int whole = lesser(size, float(rates.max_multiple));
@@ -252,6 +268,7 @@ extern "C" TWO_TILES __global__ void encode_level(
     const Search own = {
         all.weights + number * tile.area,
         all.savings + number * DETAILS * tile.area / (SIDE * SIDE),
+        all.errors + number * tile.area,
         all.residuals + pass,
         all.costs + pass * CANDIDATES,
         all.indices + pass * CANDIDATES,

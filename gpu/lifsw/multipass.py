@@ -92,7 +92,7 @@ class _Tiling(NamedTuple):
 
     def search(self, states: int, backend: Backend) -> tuple[DeviceArray, ...]:
         area = self.rows * self.pitch
-        floats = area, BANDS * area // BLOCK**2, self.most, self.most * CANDIDATES
+        floats = area, BANDS * area // BLOCK**2, area, self.most, self.most * CANDIDATES
         return (
             *(self.empty(each, np.float32, backend) for each in floats),
             self.empty(self.most * CANDIDATES, np.int32, backend),

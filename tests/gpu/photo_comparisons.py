@@ -113,8 +113,8 @@ def check_restoration(device, random):
 
 
 def _trial(source, effort, lanes, step, runtime):
-    preset = PRESETS[effort]._replace(restoration=0, pool=0, lane_length=4)
-    with mock.patch.object(encoder, "_tiling", return_value=(128, lanes)):
+    preset = PRESETS[effort]._replace(restoration=0, pool=0)
+    with mock.patch.object(encoder, "_tiling", return_value=(128, lanes, 4)):
         return encoder.LifswStepEncoder(source, preset, runtime).at(step)
 
 

@@ -19,7 +19,7 @@ def ledger(monkeypatch):
     """The photo has four tiles."""
     device = tools.stand_in()
     monkeypatch.setattr(config, "select_backend", lambda name, _: CPU if name == "cpu" else device)
-    monkeypatch.setattr(encoder, "_tiling", lambda _: (128, 8))
+    monkeypatch.setattr(encoder, "_tiling", lambda *_: (128, 8, 16))
     return device.xp.ledger
 
 

@@ -54,6 +54,7 @@ _TOKEN_OF = (
 MAX_MULTIPLE = 2 * (MAX_INDEX - 2)
 # What the blocks of a plane must save together, for it to be coded.
 MIN_PLANE_BITS = 4
+_DIFFUSION_RADIUS = 2
 
 
 class Rates(NamedTuple):
@@ -77,6 +78,9 @@ class Objective(NamedTuple):
     # and of the energy of the level itself, which only the encoder knows.
     shares: Floats
     strengths: NDArray[np.int32]
+    # Bands x (down, across) x distances of 1 and 2: the share of the error of a coefficient in an
+    # earlier pass that its neighbours in the band take on.
+    diffusion: Floats
 
 
 class Search(NamedTuple):
@@ -90,6 +94,8 @@ class Search(NamedTuple):
     # the bits that each block saves.
     weights: Floats
     savings: Floats
+    # For the band in hand, flat and with a margin: the errors of the passes so far, in units.
+    errors: Floats
     # For each position of a pass, in steps.
     residuals: Floats
     # For each position of a pass, its candidates' indices.
@@ -118,6 +124,7 @@ def new_search(
         objective,
         np.ones((rows, pitch), np.float32),
         np.empty((BANDS, rows // BLOCK, pitch // BLOCK), np.float32),
+        np.empty((rows + 2 * _DIFFUSION_RADIUS) * pitch, np.float32),
         np.empty(most, np.float32),
         np.empty((most, CANDIDATES), np.int32),
         new_trellis(rates.labels, most),
@@ -258,12 +265,22 @@ def choose_indices(
     """Leave a pass's indices in `level.coded`, and return their number."""
     count = contexts.list_coefficients(level, band, phase)
     contexts.predict(level, model, plane, band, phase, count)
+    for at in range(len(search.errors) if count and not phase else 0):
+        search.errors[at] = 0
     _list_candidates(level, model, search, plane, band, phase, count)
     lanes = lanes_in_pass(count, len(search.states), search.lane_length)
     for lane in range(min(lanes, count)):
         search.states[lane] = best_path(search.trellis, search.states[lane], lane, lanes, count)
+    errors = search.errors[_DIFFUSION_RADIUS * search.targets.shape[3] :]
     for i in range(count):
-        level.coded[i] = search.indices[i, search.trellis.chosen[i]]
+        at, candidate, residual = (
+            np.uintp(level.positions[i]),
+            search.trellis.chosen[i],
+            search.residuals[i],
+        )
+        level.coded[i] = index = search.indices[i, candidate]
+        multiple = np.float32(multiple_of(index, candidate >> 1, -int(residual < 0)))
+        errors[at] = (residual - multiple) * contexts.local_step(level, plane, band, at)
     return count
 
 
@@ -277,7 +294,8 @@ def _list_candidates(
     for i in range(count):
         at = np.uintp(level.positions[i])
         step = contexts.local_step(level, plane, band, at)
-        search.residuals[i] = targets[at] / step - model.means[level.outputs[i, MEAN]]
+        target = targets[at] + _diffused(search, band, level.positions[i])
+        search.residuals[i] = target / step - model.means[level.outputs[i, MEAN]]
         factors[i] = weights[at] * scale * step * step
     for i in range(count):
         outputs, size, weight = level.outputs[i], abs(search.residuals[i]), factors[i]
@@ -296,6 +314,18 @@ def _list_candidates(
                 is_kept = (parity == 1) | (cost < zero_cost)
                 costs[2 * quantiser + parity] = cost if parity else min(cost, zero_cost)
                 search.indices[i, 2 * quantiser + parity] = index * is_kept
+
+
+@inline_internal
+def _diffused(search: Search, band: int, position: int) -> np.float32:
+    errors, pitch, total = search.errors, search.targets.shape[3], np.float32(0)
+    here = position + _DIFFUSION_RADIUS * pitch
+    for axis in range(2):
+        for nearer in range(_DIFFUSION_RADIUS):
+            offset = (1 + nearer) * (1 if axis else pitch)
+            pair = errors[np.uintp(here - offset)] + errors[np.uintp(here + offset)]
+            total += search.objective.diffusion[np.uintp(band), axis, nearer] * pair
+    return total
 
 
 @inline_internal

@@ -25,6 +25,8 @@ _OVERLAPS = np.array(
     ]
 )
 _LEAST_OVERLAP = 0.01
+# Detail bands x (down, across) x distances of 1 and 2.
+BAND_OVERLAPS = _OVERLAPS[[0, 1], [0, 1], RADIUS + 1 : RADIUS + 3][[[0, 1], [1, 0], [1, 1]]]
 
 
 class Compensation(NamedTuple):

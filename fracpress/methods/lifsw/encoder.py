@@ -14,7 +14,7 @@ from fracpress.coefficients import tiles
 from fracpress.coefficients.layout import Layout, Pyramid, merged_size
 from fracpress.coefficients.multipass.bitstream import StreamHeader
 from fracpress.coefficients.multipass.encoder import MultipassEncoder, Payload
-from fracpress.coefficients.multipass.model import context_model
+from fracpress.coefficients.multipass.model import PHASES, context_model
 from fracpress.coefficients.rd_model import HistogramModel
 from fracpress.coefficients.rdoq import LevelQuantiser, tcq_step_for
 from fracpress.methods.lifsw import bitstream
@@ -54,10 +54,13 @@ _MIN_MULTIPASS_STEP = 0.25
 # A large picture has tiles so small that a region decodes in a fraction of the time.
 _MAX_UNTILED_PIXELS, _WHOLE_TILE, _TILE = 2**20, 1024, 256
 _PIXELS_PER_LANE, _MAX_LANES = 2**16, 8
+# The longest pass is one phase of the finest level.
+_PIXELS_PER_POSITION = 4 * PHASES
+_FIRST_PASS_MODEL = PRESETS["default"].model_id
 # About this share of what restoration adds to one quantisation, it adds to the next one too.
-_RECURRING_CORRECTION = 0.7
+_RECURRING_CORRECTION = 0.6
 # Once that is left out of the coefficients, restoration has so much more to add.
-_SECOND_PASS_GAIN = 1.25
+_SECOND_PASS_GAIN = 1.2
 
 # Pictures of one format, each with its weight in a sum.
 Terms = list[tuple[float, Source]]
@@ -150,20 +153,26 @@ class LifswStepEncoder:
         unit = float(
             np.float16(np.clip(step, _MIN_MULTIPASS_STEP, MAX_STEP) * self._tune.unit_ratio)
         )
-        header = StreamHeader(unit, table, *_tiling(fmt), self._preset.lane_length)
+        header = StreamHeader(unit, table, *_tiling(fmt, self._preset.lane_length))
         code = functools.partial(self._multipass_trial, header, maps)
         if not self._preset.restoration:
-            return code(NO_RESTORATION, [])
-        # A first pass shows how restoration does, and what it adds need not be coded.
-        return code(*_try_restoration(code(NO_RESTORATION, []), self._source))
+            return code(self._preset.model_id, NO_RESTORATION, [])
+        # A quick first pass shows how restoration does, and what it adds need not be coded.
+        found = _try_restoration(code(_FIRST_PASS_MODEL, NO_RESTORATION, []), self._source)
+        return code(self._preset.model_id, *found)
 
     def _multipass_trial(
-        self, header: StreamHeader, maps: SubtreeMaps, restoration: Restoration, terms: Terms
+        self,
+        header: StreamHeader,
+        maps: SubtreeMaps,
+        model_id: int,
+        restoration: Restoration,
+        terms: Terms,
     ) -> LifswTrial:
         fmt, layout, runtime = self._source.fmt, self._layout, self._runtime
         coder = self.coder_type(
             header,
-            context_model(bitstream.MULTIPASS_MODELS[self._preset.model_id]),
+            context_model(bitstream.MULTIPASS_MODELS[model_id]),
             functools.partial(self._tune.objective, fmt.channels),
             layout,
             runtime,
@@ -176,7 +185,7 @@ class LifswStepEncoder:
         )
         return LifswTrial(
             coded,
-            self._preset.model_id,
+            model_id,
             lambda before: coder.segments(before, payload()),
             fmt,
             runtime,
@@ -193,11 +202,13 @@ class LifswStepEncoder:
         return analyse(self._source, self._plane_map, self._runtime)
 
 
-def _tiling(fmt: SampleFormat) -> tuple[int, int]:
-    """The side of a tile, and its lanes. Both cost bytes, so a small picture has few."""
+def _tiling(fmt: SampleFormat, lane_length: int) -> tuple[int, int, int]:
+    """A tile's side, lanes and lane length. Tiles and lanes cost bytes, so few are used."""
     pixels = fmt.height * fmt.width
-    side = _WHOLE_TILE if pixels <= _MAX_UNTILED_PIXELS else _TILE
-    return side, min(1 << (pixels // _PIXELS_PER_LANE).bit_length(), _MAX_LANES)
+    if pixels > _MAX_UNTILED_PIXELS:  # Its longest passes keep all their lanes, for a GPU.
+        return _TILE, _MAX_LANES, min(lane_length, _TILE**2 // _PIXELS_PER_POSITION // _MAX_LANES)
+    pairs = pixels // max(_PIXELS_PER_LANE, 2 * _PIXELS_PER_POSITION * lane_length)
+    return _WHOLE_TILE, min(1 << pairs.bit_length(), _MAX_LANES), lane_length
 
 
 @stage("analysis")

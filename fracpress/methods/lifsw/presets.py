@@ -20,7 +20,7 @@ from fracpress.coefficients.multipass.bitstream import (
 )
 from fracpress.coefficients.multipass.contexts import STRENGTH_BITS
 from fracpress.coefficients.multipass.rdoq import Objective
-from fracpress.methods.lifsw.compensation import Compensation
+from fracpress.methods.lifsw.compensation import BAND_OVERLAPS, Compensation
 from fracpress.options import Effort
 from fracpress.transforms.planes import MIX_ONE
 
@@ -38,7 +38,7 @@ class LifswPreset(NamedTuple):
 PRESETS: dict[Effort, LifswPreset] = {
     "fast": LifswPreset(model_id=2, restoration=0, pool=0, lane_length=1),
     "default": LifswPreset(model_id=3, restoration=0, pool=256, lane_length=256),
-    "max": LifswPreset(model_id=4, restoration=2, pool=4096, lane_length=4096),
+    "max": LifswPreset(model_id=4, restoration=2, pool=4096, lane_length=16384),
 }
 
 ByLevel = tuple[float, ...]
@@ -97,6 +97,8 @@ class Tune:
     # As in `Compensation`. The dead zone is in steps.
     dead_zone: float
     overlap_shares: tuple[float, float, float]
+    # The share of the overlap by which a pass makes up for the errors of those before it.
+    diffusion: float
     shares: tuple[float, float] = (0, 0)
     exponents: tuple[ByLevel, ByLevel] = ((0,), (0,))
     weighting: Weighting | None = None
@@ -115,6 +117,7 @@ class Tune:
             np.array(self.block_rule, np.float32),
             np.array(self.shares, np.float32).clip(0),
             np.rint(exponents.clip(0) * 2**STRENGTH_BITS).astype(np.int32),
+            (self.diffusion * BAND_OVERLAPS).astype(np.float32),
         )
 
 
@@ -125,6 +128,7 @@ PSNR = Tune(
     block_rule=(4.5, 4.0, 0.55),
     dead_zone=0.8,
     overlap_shares=(1.1, 0.8, 0.8),
+    diffusion=0.9,
 )
 # For a picture that is restored, which has less error at the same step.
 RESTORED_PSNR = replace(
@@ -136,7 +140,8 @@ PERCEPTUAL = Tune(
     phases=(0.917, 1.109, 1.136, 1.328),
     block_rule=(4.41, 3.64, 0.39),
     dead_zone=1.0,
-    overlap_shares=(1.6, 1.1, 1.1),
+    overlap_shares=(1.6, 0.8, 1.1),
+    diffusion=1.4,
     shares=(0.707, 0.951),
     exponents=((0.151, 0.177, 0.201, 0.424), (0.049, 0.081, 0.032)),
     weighting=Weighting(
