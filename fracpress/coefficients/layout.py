@@ -71,8 +71,8 @@ class Layout(NamedTuple):
     levels: Sequence[LevelShape]
 
     @property
-    def tiles(self) -> list[Tile]:
-        """In raster order, which is that of the segments."""
+    def grid(self) -> Size:
+        """The rows and columns of tiles."""
         rows, columns = (
             max(
                 -(-band.size[axis] // level.tile_size[axis])
@@ -81,6 +81,12 @@ class Layout(NamedTuple):
             )
             for axis in (0, 1)
         )
+        return rows, columns
+
+    @property
+    def tiles(self) -> list[Tile]:
+        """In raster order, which is that of the segments."""
+        rows, columns = self.grid
         return [(row, column) for row in range(rows) for column in range(columns)]
 
     def within(self, tile: Tile) -> "Layout":

@@ -9,7 +9,7 @@ from fracpress.coefficients.layout import BandShape, Layout, LevelShape, Orienta
 from fracpress.coefficients.multipass import bitstream
 from fracpress.coefficients.multipass import model as models
 from fracpress.coefficients.multipass.encoder import MultipassEncoder
-from fracpress.coefficients.multipass.tiling import JoinedLevel, TileRun
+from fracpress.coefficients.multipass.tiling import JoinedLevel, TileGroup
 from fracpress.coefficients.multipass.viterbi_search import best_path, labels_of, new_trellis
 from fracpress.entropy.range_coder import PROB_ONE
 from fracpress.errors import DamagedInputError
@@ -158,5 +158,5 @@ def test_tiles_join_into_a_type_that_holds_them_all(far):
     for column, value in (0, 7), (2, far):
         values = np.full((1, 3, 1, 2, 2), value, np.float32)
         batch = SimpleNamespace(values=values, low=values[:, 0])
-        joined.put(TileRun((0, column), slice(column, column + 1)), batch)
+        joined.put(TileGroup(range(1), range(column, column + 1)), batch)
     np.testing.assert_array_equal(joined.bands()[2], [[[7, 7, 0, 0, far, far]] * 2])

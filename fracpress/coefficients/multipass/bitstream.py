@@ -6,6 +6,7 @@ part for every tile. See docs/format/multipass.md.
 
 import functools
 import itertools
+import math
 import zlib
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ from fracpress.coefficients.multipass.contexts import (
 )
 from fracpress.coefficients.multipass.decoder import decode_level
 from fracpress.coefficients.multipass.model import BANDS, ContextModel
-from fracpress.coefficients.multipass.tiling import JoinedLevel, TileRun, tile_runs
+from fracpress.coefficients.multipass.tiling import JoinedLevel, TileGroup, tile_groups
 from fracpress.coefficients.tiles import code_lowpass
 from fracpress.entropy import rans
 from fracpress.entropy.range_coder import start_decoder
@@ -180,9 +181,9 @@ def read(
     (multiples,) = code_lowpass(start_decoder(reader.rest()), layout, None)
     lowpass = multiples.astype(np.float32) * header.lowpass_steps(layout)
     layout = header.tiled(layout)
-    tiles = layout.tiles
+    tiles = math.prod(grid := layout.grid)
     levels = [
-        _tile_parts(segment, len(tiles), is_cut and segment is segments[-1])
+        _tile_parts(segment, tiles, is_cut and segment is segments[-1])
         for segment in segments[1 : 1 + len(areas)]
     ]
     depths = len(layout.levels) - 1
@@ -190,7 +191,7 @@ def read(
     state_bytes = header.lanes * rans.STATE_BYTES
 
     # A tile that is wanted at one level needs all before it.
-    wanted = np.zeros(np.add(tiles[-1], 1), np.int64)
+    wanted = np.zeros(grid, np.int64)
     for depth, area in enumerate(areas[: len(levels)], 1):
         wanted[layout.levels[depth].tiles_in(area)] = depth
 
@@ -213,24 +214,28 @@ def decode_tiles(stream: Stream, runtime: Runtime) -> Pyramid:
     layout = stream.layout
     details = [JoinedLevel(layout, 1 + depth) for depth in range(len(stream.steps))]
 
-    def decode_run(run: TileRun) -> None:
-        first_states, parts = zip(*stream.tiles[run.numbers], strict=True)
+    depths = np.reshape([len(tile.parts) for tile in stream.tiles], layout.grid)
+
+    def decode_group(group: TileGroup) -> None:
+        tiles = (stream.tiles[number] for number in group.numbers(depths.shape[1]))
+        first_states, parts = zip(*tiles, strict=True)
+        if not parts[0]:
+            return
         rans_states = rans.read_states(b"".join(first_states)).reshape(len(parts), -1)
         states, needed = np.zeros_like(rans_states), np.empty(len(parts), np.int64)
-        low = run.stacked(stream.lowpass, layout.levels[0])
+        low = group.take(stream.lowpass, layout.levels[0])
         parents = blank_bands(low)
         for depth, own in enumerate(zip(*parts, strict=True)):
-            size = run.merged_size(layout.levels[1 + depth])
+            size = group.merged_size(layout.levels[1 + depth])
             batch = new_batch(stream.model, stream.steps[depth], low, parents, size)
             lanes = *rans.read_words(own), rans_states, states
             decode_level(stream.model, batch, stream.header.lane_length, *lanes, needed)
             if not stream.is_cut and (2 * needed).tolist() != list(map(len, own)):
                 raise wrong_length()
-            details[depth].put(run, batch)
+            details[depth].put(group, batch)
             low, parents = batch.next_low, batch.values
 
-    runs = tile_runs(layout, len(details), lambda number: len(stream.tiles[number].parts))
-    runtime.map(decode_run, (run for run in runs if stream.tiles[run.numbers.start].parts))
+    runtime.map(decode_group, tile_groups(depths, layout.levels[len(details)]))
     return [[stream.lowpass], *(level.bands() for level in details)]
 
 

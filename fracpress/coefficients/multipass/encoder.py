@@ -1,6 +1,7 @@
 """Quantises and codes a pyramid as a multipass stream, level by level."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,7 +14,7 @@ from fracpress.coefficients.multipass import bitstream, rdoq
 from fracpress.coefficients.multipass.bitstream import StreamHeader
 from fracpress.coefficients.multipass.contexts import Floats, blank_bands, new_batch
 from fracpress.coefficients.multipass.model import ContextModel
-from fracpress.coefficients.multipass.tiling import JoinedLevel, TileRun, tile_runs
+from fracpress.coefficients.multipass.tiling import JoinedLevel, TileGroup, tile_groups
 from fracpress.coefficients.tiles import code_lowpass
 from fracpress.entropy import rans
 from fracpress.entropy.range_coder import finish_encoder, start_encoder
@@ -49,9 +50,10 @@ class MultipassEncoder:
         # and each lane's state in the trellis.
         self._low: Floats = np.empty(0, np.float32)
         self._parents: list[NDArray[Any]] = []
-        self._states = np.zeros((len(self.layout.tiles), header.lanes), np.int64)
+        self._grid = self.layout.grid
+        self._states = np.zeros((math.prod(self._grid), header.lanes), np.int64)
         # For each tile: the symbols of its levels, and after the last its bytes for each.
-        self._symbols: list[list[rans.Symbols]] = [[] for _ in self.layout.tiles]
+        self._symbols: list[list[rans.Symbols]] = [[] for _ in self._states]
         self._parts: list[list[bytes]] = [[] for _ in self._symbols]
 
     def next_level(self, bands: list[Floats]) -> list[NDArray[Any]]:
@@ -93,34 +95,36 @@ class MultipassEncoder:
         joined = JoinedLevel(layout, depth)
         next_low = np.empty((layout.planes if finer else 0, *merged_size(level)), np.float32)
 
-        def encode_run(run: TileRun) -> None:
-            low = run.stacked(self._low, level)
-            parents = _padded(self._parents, run, coarser, low[..., ::2, ::2], np.float32(1))
-            batch = new_batch(model, steps, low, parents, run.merged_size(level))
-            targets = _padded(bands, run, level, low, self._scale)
+        def encode_group(group: TileGroup) -> None:
+            low, numbers = group.take(self._low, level), group.numbers(self._grid[1])
+            parents = _padded(self._parents, group, coarser, low[..., ::2, ::2], np.float32(1))
+            batch = new_batch(model, steps, low, parents, group.merged_size(level))
+            targets = _padded(bands, group, level, low, self._scale)
             search = rdoq.new_search(model, self._rates, objective, batch, self.header.lane_length)
-            found = self.encode_batch(model, batch, targets, self._states[run.numbers], search)
-            joined.put(run, batch)
+            states = self._states[numbers]
+            found = self.encode_batch(model, batch, targets, states, search)
+            self._states[numbers] = states
+            joined.put(group, batch)
             if finer:
-                run.stacked(next_low, finer[0])[...] = batch.next_low
-            for number, symbols in enumerate(found, run.numbers.start):
+                group.put(next_low, finer[0], batch.next_low)
+            for number, symbols in zip(numbers, found, strict=True):
                 # A copy frees the search's spare room.
                 self._symbols[number].append(symbols.copy() if finer else symbols)
                 if not finer:
-                    states, (first, *later) = rans.encode(self._symbols[number], lanes)
-                    self._parts[number], self._symbols[number] = [states + first, *later], []
+                    start, (first, *later) = rans.encode(self._symbols[number], lanes)
+                    self._parts[number], self._symbols[number] = [start + first, *later], []
 
-        self._runtime.map(encode_run, tile_runs(layout, depth))
+        self._runtime.map(encode_group, tile_groups(np.zeros(self._grid), level))
         self._low, self._parents = next_low, joined.bands()
         return self._parents
 
 
 def _padded(
-    bands: list[NDArray[Any]], run: TileRun, level: LevelShape, low: Floats, scale: np.float32
+    bands: list[NDArray[Any]], group: TileGroup, level: LevelShape, low: Floats, scale: np.float32
 ) -> Floats:
     """The tiles' parts of a level, scaled, in an array of `blank_bands(low)`."""
     parts = blank_bands(low)
     for number, band in enumerate(bands):
-        part = run.stacked(band, level)
+        part = group.take(band, level)
         np.multiply(part, scale, out=parts[:, number, :, : part.shape[-2], : part.shape[-1]])
     return parts

@@ -265,8 +265,8 @@ def choose_indices(
     """Leave a pass's indices in `level.coded`, and return their number."""
     count = contexts.list_coefficients(level, band, phase)
     contexts.predict(level, model, plane, band, phase, count)
-    for at in range(len(search.errors) if count and not phase else 0):
-        search.errors[at] = 0
+    for each in range(len(search.errors) if phase == 0 else 0):
+        search.errors[each] = 0
     _list_candidates(level, model, search, plane, band, phase, count)
     lanes = lanes_in_pass(count, len(search.states), search.lane_length)
     for lane in range(min(lanes, count)):

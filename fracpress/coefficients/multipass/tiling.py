@@ -6,54 +6,76 @@ At the coarse levels a tile is so small that a call of a kernel would cost as mu
 import functools
 import itertools
 import threading
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.coefficients.layout import Layout, LevelShape, Size, Tile, merged_size
+from fracpress.coefficients.layout import Layout, LevelShape, Size, merged_size
 from fracpress.coefficients.multipass.contexts import Batch
 from fracpress.coefficients.multipass.model import BANDS
 
-# In a low band. It changes speed and memory, and never the result.
-_BATCH_COEFFICIENTS = 2**14
+# In coefficients of a low band. It changes speed and memory, and never the result.
+_GROUP_SIDE = 128
 # The finest two levels hold 15 in 16 coefficients.
 _NARROWED_LEVELS = 2
 
 
-class TileRun(NamedTuple):
-    """Tiles of one size that lie side by side. `numbers` are their places in raster order."""
+class TileGroup(NamedTuple):
+    """A rectangle of tiles of one size, which make a batch at each level."""
 
-    first: Tile
-    numbers: slice
+    rows: range
+    columns: range
+
+    def numbers(self, across: int) -> list[int]:
+        """Its tiles' places in raster order, where a row has so many."""
+        return [row * across + column for row in self.rows for column in self.columns]
 
     def merged_size(self, level: LevelShape) -> Size:
-        return merged_size(level.within(self.first))
+        return merged_size(level.within((self.rows.start, self.columns.start)))
 
-    def stacked(self, array: NDArray[Any], level: LevelShape) -> NDArray[Any]:
-        """A view of the tiles' parts of bands of `level`, with a first axis for the tile."""
-        (rows, columns), count = level.area(self.first), self.numbers.stop - self.numbers.start
-        part = array[..., rows, columns.start : columns.start + count * level.tile_size[1]]
-        split = part.reshape(*part.shape[:-1], count, part.shape[-1] // count)
-        return split.transpose(-2, *range(part.ndim - 1), -1)
+    def view(self, array: NDArray[Any], level: LevelShape) -> NDArray[Any]:
+        """The tiles' parts of bands of `level`, with two first axes for the tile."""
+        (height, width), (rows, columns) = level.tile_size, self
+        part = array[
+            ...,
+            rows.start * height : rows.stop * height,
+            columns.start * width : columns.stop * width,
+        ]
+        *outer, height, width = part.shape
+        split = part.reshape(
+            *outer, len(rows), height // len(rows), len(columns), width // len(columns)
+        )
+        return split.transpose(-4, -2, *range(len(outer)), -3, -1)
+
+    def take(self, array: NDArray[Any], level: LevelShape) -> NDArray[Any]:
+        """As `view`, but stacked along one axis."""
+        parts = self.view(array, level)
+        return parts.reshape(len(self.rows) * len(self.columns), *parts.shape[2:])
+
+    def put(self, array: NDArray[Any], level: LevelShape, stacked: NDArray[Any]) -> None:
+        parts = self.view(array, level)
+        parts[...] = stacked.reshape(parts.shape)
 
 
-def tile_runs(
-    layout: Layout, depth: int, kind: Callable[[int], int] = lambda _: 0
-) -> list[TileRun]:
-    """Runs that suit levels down to `depth`. The tiles of one have the same `kind`, by number."""
-    tiles, runs = layout.tiles, []
-    length = max(_BATCH_COEFFICIENTS // layout.levels[depth].tile_size[0] ** 2, 1)
+def tile_groups(kinds: NDArray[Any], level: LevelShape) -> list[TileGroup]:
+    """Groups that suit the levels down to this one. `kinds` has a value for each tile in its place,
+    and those of a group are equal.
+    """
+    side = max(_GROUP_SIDE // level.tile_size[0], 1)
 
-    def key(number: int) -> object:
-        row, column = tiles[number]
-        return row, column // length, column == tiles[-1][1], kind(number)
+    def spans(lines: list[list[int]]) -> list[range]:
+        last = len(lines) - 1  # Its tiles may be smaller.
+        starts = [
+            n for n, line in enumerate(lines) if n % side == 0 or n == last or line != lines[n - 1]
+        ]
+        return list(itertools.starmap(range, itertools.pairwise([*starts, len(lines)])))
 
-    for _, group in itertools.groupby(range(len(tiles)), key):
-        numbers = list(group)
-        runs.append(TileRun(tiles[numbers[0]], slice(numbers[0], numbers[-1] + 1)))
-    return runs
+    return list(
+        itertools.starmap(
+            TileGroup, itertools.product(spans(kinds.tolist()), spans(kinds.T.tolist()))
+        )
+    )
 
 
 class JoinedLevel:
@@ -69,7 +91,7 @@ class JoinedLevel:
     def _whole(self) -> NDArray[Any]:
         return np.zeros(self._shape, self._dtype)
 
-    def put(self, run: TileRun, batch: Batch) -> None:
+    def put(self, group: TileGroup, batch: Batch) -> None:
         values = batch.values[..., : batch.low.shape[-2], : batch.low.shape[-1]]
         if values.shape[1:] == self._shape:
             self._whole = values[0]
@@ -80,7 +102,7 @@ class JoinedLevel:
                 and max(batch.values.max(), -batch.values.min()) >= 2**15
             ):
                 self._whole = self._whole.astype(np.float32)
-            run.stacked(self._whole, self._level)[...] = values
+            group.put(self._whole, self._level, values)
 
     def bands(self) -> list[NDArray[Any]]:
         return [

@@ -48,5 +48,5 @@ def test_the_bytes_depend_neither_on_the_windows_nor_on_the_batches(monkeypatch)
     whole = fracpress.encode(picture, quality=60, effort="fast")
     monkeypatch.setattr(wavelet, "_WINDOW_COEFFICIENTS", 4096)
     monkeypatch.setattr(wavelet, "_MIN_WINDOW_ROWS", 8)
-    monkeypatch.setattr(tiling, "_BATCH_COEFFICIENTS", 1)
+    monkeypatch.setattr(tiling, "_GROUP_SIDE", 1)
     assert fracpress.encode(picture, quality=60, effort="fast") == whole
