@@ -5,7 +5,7 @@
 
 // A position's candidates are numbered 2 * quantiser + parity.
 constexpr int CANDIDATES = 4, DIFFUSION_RADIUS = 2;
-constexpr float UNREACHED = 1e30f;
+constexpr float UNREACHED = 1e30f, MAX_DIFFUSED = 4;
 
 struct Rates {
     const float *binary, *tokens;
@@ -155,7 +155,8 @@ struct Encoder {
             const bool negative = search.residuals[i] < 0 && index > 0;
             tile.coded[i] = multiple_of(index, quantiser, negative);
             const int position = tile.positions[i];
-            search.errors[position] = (search.residuals[i] - tile.coded[i]) * tile.step(plane, band, position).value;
+            const float error = clamped(search.residuals[i] - tile.coded[i], -MAX_DIFFUSED, MAX_DIFFUSED);
+            search.errors[position] = error * tile.step(plane, band, position).value;
             const Interval symbol = tile.odds(i).token(quantiser, token, negative);
             return slot_of(symbol, tile.model.extra_bits[token], index - tile.model.token_starts[token]);
         });

@@ -55,6 +55,8 @@ MAX_MULTIPLE = 2 * (MAX_INDEX - 2)
 # What the blocks of a plane must save together, for it to be coded.
 MIN_PLANE_BITS = 4
 _DIFFUSION_RADIUS = 2
+# In steps. A coefficient that no index reaches must not spoil its neighbours.
+_MAX_DIFFUSED = np.float32(4)
 
 
 class Rates(NamedTuple):
@@ -265,23 +267,27 @@ def choose_indices(
     """Leave a pass's indices in `level.coded`, and return their number."""
     count = contexts.list_coefficients(level, band, phase)
     contexts.predict(level, model, plane, band, phase, count)
-    for each in range(len(search.errors) if phase == 0 else 0):
-        search.errors[each] = 0
+    if phase == 0:
+        for at in range(len(search.errors)):
+            search.errors[at] = 0
     _list_candidates(level, model, search, plane, band, phase, count)
     lanes = lanes_in_pass(count, len(search.states), search.lane_length)
     for lane in range(min(lanes, count)):
         search.states[lane] = best_path(search.trellis, search.states[lane], lane, lanes, count)
+    for i in range(count):
+        level.coded[i] = search.indices[i, search.trellis.chosen[i]]
+    _record_errors(level, search, plane, band, count)
+    return count
+
+
+@inline_internal
+def _record_errors(level: Level, search: Search, plane: int, band: int, count: int) -> None:
     errors = search.errors[_DIFFUSION_RADIUS * search.targets.shape[3] :]
     for i in range(count):
-        at, candidate, residual = (
-            np.uintp(level.positions[i]),
-            search.trellis.chosen[i],
-            search.residuals[i],
-        )
-        level.coded[i] = index = search.indices[i, candidate]
-        multiple = np.float32(multiple_of(index, candidate >> 1, -int(residual < 0)))
-        errors[at] = (residual - multiple) * contexts.local_step(level, plane, band, at)
-    return count
+        at, residual = np.uintp(level.positions[i]), search.residuals[i]
+        multiple = multiple_of(level.coded[i], search.trellis.chosen[i] >> 1, -int(residual < 0))
+        error = min(max(residual - np.float32(multiple), -_MAX_DIFFUSED), _MAX_DIFFUSED)
+        errors[at] = error * contexts.local_step(level, plane, band, at)
 
 
 @internal
