@@ -88,11 +88,8 @@ class MultipassEncoder:
     def _encode_details(self, depth: int, bands: list[Floats]) -> list[NDArray[Any]]:
         model, layout, lanes = self.model, self.layout, self.header.lanes
         coarser, level, *finer = layout.levels[depth - 1 :]
-        steps, objective = (
-            self.header.level_steps(layout.planes, len(finer)),
-            self.objective(len(finer)),
-        )
-        joined = JoinedLevel(layout, depth)
+        steps = self.header.level_steps(layout.planes, len(finer))
+        objective, joined = self.objective(len(finer)), JoinedLevel(layout, depth)
         next_low = np.empty((layout.planes if finer else 0, *merged_size(level)), np.float32)
 
         def encode_group(group: TileGroup) -> None:
@@ -100,7 +97,7 @@ class MultipassEncoder:
             parents = _padded(self._parents, group, coarser, low[..., ::2, ::2], np.float32(1))
             batch = new_batch(model, steps, low, parents, group.merged_size(level))
             targets = _padded(bands, group, level, low, self._scale)
-            search = rdoq.new_search(model, self._rates, objective, batch, self.header.lane_length)
+            search = rdoq.new_search(self._rates, objective, batch, self.header.lane_length)
             states = self._states[numbers]
             found = self.encode_batch(model, batch, targets, states, search)
             self._states[numbers] = states

@@ -116,7 +116,7 @@ def rates_of(model: ContextModel) -> Rates:
 
 
 def new_search(
-    model: ContextModel, rates: Rates, objective: Objective, batch: Batch, lane_length: int
+    rates: Rates, objective: Objective, batch: Batch, lane_length: int
 ) -> tuple[Any, ...]:
     """The fields of a `Search` that a batch's tiles share."""
     (rows, pitch), coefficients = batch.values.shape[-2:], batch.values.size

@@ -59,9 +59,7 @@ class TileGroup(NamedTuple):
 
 
 def tile_groups(kinds: NDArray[Any], level: LevelShape) -> list[TileGroup]:
-    """Groups that suit the levels down to this one. `kinds` has a value for each tile in its place,
-    and those of a group are equal.
-    """
+    """Groups that suit the levels down to this one. A group's tiles have the same of `kinds`."""
     side = max(_GROUP_SIDE // level.tile_size[0], 1)
 
     def spans(lines: list[list[int]]) -> list[range]:
@@ -71,11 +69,8 @@ def tile_groups(kinds: NDArray[Any], level: LevelShape) -> list[TileGroup]:
         ]
         return list(itertools.starmap(range, itertools.pairwise([*starts, len(lines)])))
 
-    return list(
-        itertools.starmap(
-            TileGroup, itertools.product(spans(kinds.tolist()), spans(kinds.T.tolist()))
-        )
-    )
+    down, across = spans(kinds.tolist()), spans(kinds.T.tolist())
+    return [TileGroup(rows, columns) for rows in down for columns in across]
 
 
 class JoinedLevel:
@@ -97,10 +92,8 @@ class JoinedLevel:
             self._whole = values[0]
             return
         with self._lock:
-            if (
-                self._whole.dtype == np.int16
-                and max(batch.values.max(), -batch.values.min()) >= 2**15
-            ):
+            is_narrow = self._whole.dtype == np.int16
+            if is_narrow and max(batch.values.max(), -batch.values.min()) >= 2**15:
                 self._whole = self._whole.astype(np.float32)
             group.put(self._whole, self._level, values)
 
