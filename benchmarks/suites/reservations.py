@@ -43,7 +43,11 @@ def _cases(pixels: np.ndarray, samples: int) -> Iterator[Case]:
 
     yield "Encode a photo", encode_upload, Upload(png.getvalue())
     yield "The same to a PSNR", encode_upload, Upload(png.getvalue(), query=(("psnr", "35"),))
-    yield "Decode it", decode_upload, Upload(fracpress.encode(png.getvalue()))
+    tile = io.BytesIO()
+    Image.fromarray(pixels[:, : len(pixels)]).save(tile, "PNG", compress_level=1)
+    most = ("effort", "max"), ("quality", "90")
+    yield "A square of it at `effort=max`", encode_upload, Upload(tile.getvalue(), query=most)
+    yield "Decode the photo", decode_upload, Upload(fracpress.encode(png.getvalue()))
     yield "Encode a .npy signal", encode_upload, Upload(npy.getvalue(), query=bound)
     yield "The same as JSON", encode_upload, Upload(json.dumps(walk.tolist()).encode(), query=bound)
     yield "The same as CSV", encode_upload, Upload(table, query=bound)

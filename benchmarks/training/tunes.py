@@ -29,6 +29,7 @@ _DELTAS = {
     "diffusion": 0.25,
     "shares": 0.25,
     "exponents": 0.03,
+    "luma_share": 0.03,
     "mix": 0.03,
     "steps": 0.12,
     "diagonals": 0.12,

@@ -17,6 +17,8 @@ from fracpress.options import EncodeOptions
 
 # Parameters are Python objects, which take far more room than the bits that they stand for.
 PARAMETER_BYTES_PER_SAMPLE = 200
+# The trellis of `max` keeps a kilobyte of decisions for each position of a tile's longest pass.
+_MAX_EFFORT_TILE_BYTES_PER_SAMPLE = 30
 
 
 @reporting_fallback
@@ -27,6 +29,8 @@ def encode_upload(upload: Upload, limits: JobLimits, runtime: Runtime) -> Reply:
     check_options(options)
     if options.output == "parameters" or not options.quantize:
         limits = limits.with_extra(PARAMETER_BYTES_PER_SAMPLE)
+    if options.effort == "max":
+        limits = replace(limits, tile_bytes_per_sample=_MAX_EFFORT_TILE_BYTES_PER_SAMPLE)
     media = read_input(data, options, limits)
     if submission.is_file or not (upload.is_json or json_options):
         media = replace(media, upload=submission.file)  # Even if it was parsed as JSON.

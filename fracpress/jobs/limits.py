@@ -38,6 +38,7 @@ class JobLimits(Limits):
     max_json_bytes: float = math.inf
     reserve: Callable[[int], None] = _unbudgeted
     extra_bytes_per_sample: int = 0
+    tile_bytes_per_sample: int = _TILE_BYTES_PER_SAMPLE
     held_share: float = 1
     runtime: Runtime | None = None
 
@@ -76,7 +77,7 @@ class JobLimits(Limits):
     def _reserve_samples(self, count: int, itemsize: int) -> None:
         count = math.ceil(count * self.held_share)
         coding = _COPIES_OF_SAMPLES * itemsize + _WORKING_BYTES_PER_SAMPLE
-        tile = _TILE_BYTES_PER_SAMPLE * min(count, _TILE_SAMPLES)
+        tile = self.tile_bytes_per_sample * min(count, _TILE_SAMPLES)
         self.reserve(count * (coding + self.extra_bytes_per_sample) + tile)
 
 

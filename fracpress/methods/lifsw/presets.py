@@ -1,7 +1,6 @@
 """The encoder's tunables: what each effort uses, and where each tune spends its bits."""
 
 import functools
-import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
@@ -49,7 +48,9 @@ _TILT_PIVOT, _MAX_TILT_OCTAVES = 14, 2
 class Weighting:
     """Perceptual quantisation. Tuples by level go from the finest up, and their last goes on."""
 
-    # Red, green and blue, each from the luma, red-green and blue-yellow planes.
+    # Every channel takes the same share of luma, so that grey needs no chroma and gets no tint.
+    luma_share: float
+    # Red, green and blue, each from the red-green and blue-yellow planes.
     mix: tuple[ByLevel, ...]
     # For each plane, by level: the logarithm of the step in units.
     steps: tuple[ByLevel, ...]
@@ -62,13 +63,10 @@ class Weighting:
 
     def colour_mix(self, channels: int) -> list[int]:
         """Grey is luma alone, and alpha is coded like it."""
-        colours = range(3 if channels > 2 else 0)
-
-        def share(row: int, column: int) -> float:
-            is_colour = row in colours and column in colours
-            return self.mix[row][column] if is_colour else self.mix[1][0] * (row == column)
-
-        return [round(MIX_ONE * share(*at)) for at in itertools.product(range(channels), repeat=2)]
+        mix = self.luma_share * np.eye(channels)
+        if channels > 2:
+            mix[:3, 0], mix[:3, 1:3] = self.luma_share, self.mix
+        return [round(MIX_ONE * share) for share in mix.ravel().tolist()]
 
     @functools.lru_cache(maxsize=64)  # noqa: B019 (weightings are constants)
     def table(self, channels: int, levels: int, step: float) -> StepTable:
@@ -145,7 +143,8 @@ PERCEPTUAL = Tune(
     shares=(0.707, 0.951),
     exponents=((0.151, 0.177, 0.201, 0.424), (0.049, 0.081, 0.032)),
     weighting=Weighting(
-        mix=((0.613, 1.097, -0.046), (0.613, -0.431, -0.124), (0.581, -0.366, 1.117)),
+        luma_share=0.61,
+        mix=((1.097, -0.046), (-0.431, -0.124), (-0.366, 1.117)),
         steps=(
             (5.276, 4.673, 4.095, 3.831, 3.721),
             (5.666, 5.362, 5.078, 4.92, 4.798),
