@@ -6,10 +6,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from fracpress.samples import Source
+from fracpress.samples import Samples, Source
 from fracpress.transforms.planes import TANGENT_ONE, PlaneMap, apply_givens, rotation_count
 
 _SAMPLED_PIXELS = 2**14
+_GLANCE_STRIDE = 64
 
 
 def fit_plane_map(source: Source, mix: list[int] | None = None) -> PlaneMap:
@@ -19,6 +20,12 @@ def fit_plane_map(source: Source, mix: list[int] | None = None) -> PlaneMap:
         turns=[0] * rotation_count(source.fmt.channels) if mix else klt_tangents(source),
         mix=mix,
     )
+
+
+def is_grey(samples: Samples) -> bool:
+    """Whether the first three channels are equal. A few pixels show that a photo's are not."""
+    parts = samples[::_GLANCE_STRIDE, ::_GLANCE_STRIDE, :3], samples[..., :3]
+    return all(np.array_equal(part[..., 1:], part[..., :-1]) for part in parts)
 
 
 def klt_tangents(source: Source) -> list[int]:

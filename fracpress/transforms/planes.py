@@ -138,7 +138,7 @@ class PlaneMap(Schema):
     def forward_matrix(self, channels: int) -> NDArray[np.float32] | None:
         if (matrix := self.matrix(channels)) is None:
             return None
-        return np.ascontiguousarray(np.linalg.inv(matrix) if self.mix else matrix.T, np.float32)
+        return np.ascontiguousarray(np.linalg.pinv(matrix) if self.mix else matrix.T, np.float32)
 
     def matrix(self, channels: int) -> NDArray[np.float32] | None:
         """The matrix that takes planes to channels, or None for the identity."""

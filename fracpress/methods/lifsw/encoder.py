@@ -45,7 +45,7 @@ from fracpress.methods.registry import AUTO
 from fracpress.methods.trial import MAX_STEP, Estimate, StepEncoder
 from fracpress.options import EncodeOptions
 from fracpress.samples import SampleFormat, Samples, Source, is_raster
-from fracpress.transforms.colour_search import fit_plane_map
+from fracpress.transforms.colour_search import fit_plane_map, is_grey
 from fracpress.transforms.planes import PlaneMap
 from fracpress.transforms.wavelet import Area, Band, analyse_level
 
@@ -124,7 +124,11 @@ class LifswStepEncoder:
         self._tune = tune or (PERCEPTUAL if source.is_perceptual and self._is_picture else plain)
         self._layout = layout_of(source.fmt)
         weighting = self._tune.weighting
-        mix = weighting.colour_mix(source.fmt.channels) if weighting else None
+        mix = (
+            weighting.colour_mix(source.fmt.channels, is_grey(source.samples))
+            if weighting
+            else None
+        )
         self._plane_map = fit_plane_map(source, mix)
         self._candidates = None
         if preset.pool:

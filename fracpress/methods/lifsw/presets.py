@@ -61,11 +61,11 @@ class Weighting:
     strengths: tuple[ByLevel, ByLevel]
     knees: tuple[ByLevel, ByLevel]
 
-    def colour_mix(self, channels: int) -> list[int]:
-        """Grey is luma alone, and alpha is coded like it."""
+    def colour_mix(self, channels: int, is_grey: bool) -> list[int]:
+        """Alpha is coded like luma. Grey takes no chroma, not even what restoration makes up."""
         mix = self.luma_share * np.eye(channels)
         if channels > 2:
-            mix[:3, 0], mix[:3, 1:3] = self.luma_share, self.mix
+            mix[:3, 0], mix[:3, 1:3] = self.luma_share, 0 if is_grey else self.mix
         return [round(MIX_ONE * share) for share in mix.ravel().tolist()]
 
     @functools.lru_cache(maxsize=64)  # noqa: B019 (weightings are constants)

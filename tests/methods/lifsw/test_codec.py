@@ -53,12 +53,18 @@ def test_tiles_give_the_same_bytes_on_any_number_of_threads(effort):
     )
 
 
-@pytest.mark.parametrize("effort", ["fast", "default"])
+@each_effort
 def test_grey_in_three_channels_gets_no_tint_and_costs_little_more(effort):
     grey = photo(128, 160, 1)
     one, three = (encode(each, quality=50, effort=effort) for each in (grey, np.dstack([grey] * 3)))
     assert not np.ptp(fracpress.decode(three), axis=2).any()
     assert len(three) < len(one) + 64
+
+
+def test_grey_beside_colour_stays_neutral():
+    picture = np.dstack([photo(64, 512, 1)] * 3)
+    picture[:, :4, 0] = 255
+    assert np.ptp(fracpress.decode(encode(picture, quality=50))[:, 384:], axis=2).mean() < 0.5
 
 
 def test_restoration_does_not_depend_on_the_windows(monkeypatch):
