@@ -14,7 +14,6 @@ from benchmarks.codecs import Codec, ours, side_by_side
 from benchmarks.corpus import Pixels, kodak_sample, pictures
 from benchmarks.measure import DECODING, ENCODING, bd_rate, mean_bd_rate, time_ratio
 from benchmarks.report import Table
-from fracpress.methods.lifsw import encoder
 from fracpress.methods.lifsw.presets import PRESETS, PSNR
 from fracpress.transforms import colour_search
 
@@ -32,12 +31,14 @@ def _preset(**changes: Any) -> Change:
 _CHANGES: dict[str, Change] = {
     "Without maps": _preset(pool=0),
     "With the wider map search of `max`": _preset(pool=PRESETS["max"].pool),
-    "With the restoration of `max`": _preset(restoration=PRESETS["max"].restoration),
+    "With the restoration of `max`": _preset(
+        restoration=PRESETS["max"].restoration, psnr_tune=PRESETS["max"].psnr_tune
+    ),
     "With the networks and trellis of `max`": _preset(model_id=PRESETS["max"].model_id),
     "With those of `fast`": _preset(model_id=PRESETS["fast"].model_id),
     "With all lanes in every pass": _preset(lane_length=1),
-    "Without making up for neighbours' errors": lambda: patch.object(
-        encoder, "PSNR", replace(PSNR, overlap_shares=(0, 0, 0), diffusion=0)
+    "Without making up for neighbours' errors": _preset(
+        psnr_tune=replace(PSNR, overlap_shares=(0, 0, 0), diffusion=0)
     ),
     "With one colour transform for all pictures": lambda: patch.object(
         colour_search, "klt_tangents", lambda _: colour_search.givens_tangents(_LUMA_AND_CHROMA)

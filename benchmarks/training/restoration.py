@@ -28,7 +28,7 @@ from fracpress.coefficients.network import FRACTION_BITS
 from fracpress.coefficients.tcq import dequantise
 from fracpress.methods.lifsw import restoration
 from fracpress.methods.lifsw.encoder import LifswStepEncoder
-from fracpress.methods.lifsw.presets import PRESETS, RESTORED_PSNR
+from fracpress.methods.lifsw.presets import PRESETS
 from fracpress.methods.lifsw.restoration import (
     GATE_CONVOLUTIONS,
     LEVELS,
@@ -149,8 +149,8 @@ def _patches(source: Source, random: np.random.Generator) -> Iterator[_Patch]:
 
 def _levels(source: Source, step: float) -> Iterator[_Patch]:
     """Each level that is restored, whole."""
-    tune = None if source.is_perceptual else RESTORED_PSNR
-    encoder = LifswStepEncoder(source, PRESETS["default"]._replace(pool=0), Runtime(), tune)
+    preset = PRESETS["default"]._replace(pool=0, psnr_tune=PRESETS["max"].psnr_tune)
+    encoder = LifswStepEncoder(source, preset, Runtime())
     coded, coefficients = encoder.at(step).coded, encoder.pyramid()
     true_low, low = coefficients[0][0], dequantise(coded.quantised[0][0], coded.tcq_step)
     for depth in range(1, len(coefficients)):

@@ -267,7 +267,7 @@ def choose_indices(
     """Leave a pass's indices in `level.coded`, and return their number."""
     count = contexts.list_coefficients(level, band, phase)
     contexts.predict(level, model, plane, band, phase, count)
-    if phase == 0:
+    if phase == 0 and _diffuses(search):
         for at in range(len(search.errors)):
             search.errors[at] = 0
     _list_candidates(level, model, search, plane, band, phase, count)
@@ -276,8 +276,14 @@ def choose_indices(
         search.states[lane] = best_path(search.trellis, search.states[lane], lane, lanes, count)
     for i in range(count):
         level.coded[i] = search.indices[i, search.trellis.chosen[i]]
-    _record_errors(level, search, plane, band, count)
+    if _diffuses(search):
+        _record_errors(level, search, plane, band, count)
     return count
+
+
+@inline_internal
+def _diffuses(search: Search) -> bool:
+    return bool(search.objective.diffusion[0, 0, 0])
 
 
 @inline_internal
@@ -297,10 +303,13 @@ def _list_candidates(
     """Under each quantiser, the best index of each parity, with its cost."""
     rates, targets, weights = search.rates, flat(search.targets[band, plane]), flat(search.weights)
     scale, factors = _bits_per_error(level, search, plane, band, phase), flat(level.room)
+    diffuses = _diffuses(search)
     for i in range(count):
         at = np.uintp(level.positions[i])
         step = contexts.local_step(level, plane, band, at)
-        target = targets[at] + _diffused(search, band, level.positions[i])
+        target = targets[at]
+        if diffuses:
+            target += _diffused(search, band, level.positions[i])
         search.residuals[i] = target / step - model.means[level.outputs[i, MEAN]]
         factors[i] = weights[at] * scale * step * step
     for i in range(count):

@@ -27,8 +27,6 @@ from fracpress.methods.lifsw.parameters import LifswParameters, from_parameters
 from fracpress.methods.lifsw.presets import (
     PERCEPTUAL,
     PRESETS,
-    PSNR,
-    RESTORED_PSNR,
     LifswPreset,
     Tune,
 )
@@ -120,8 +118,8 @@ class LifswStepEncoder:
     ) -> None:
         self._source, self._preset, self._runtime = source, preset, runtime
         self._is_picture = bitstream.allows_networks(source.fmt)
-        plain = RESTORED_PSNR if preset.restoration else PSNR
-        self._tune = tune or (PERCEPTUAL if source.is_perceptual and self._is_picture else plain)
+        by_eye = source.is_perceptual and self._is_picture
+        self._tune = tune or (PERCEPTUAL if by_eye else preset.psnr_tune)
         self._layout = layout_of(source.fmt)
         weighting = self._tune.weighting
         mix = (

@@ -23,23 +23,6 @@ from fracpress.methods.lifsw.compensation import BAND_OVERLAPS, Compensation
 from fracpress.options import Effort
 from fracpress.transforms.planes import MIX_ONE
 
-
-class LifswPreset(NamedTuple):
-    # The ids of the context model and of the restoration.
-    model_id: int
-    restoration: int
-    # How many domains each range is compared with; 0 for no maps.
-    pool: int
-    # As in `StreamHeader`. Longer lanes make smaller files, and leave less to do in parallel.
-    lane_length: int
-
-
-PRESETS: dict[Effort, LifswPreset] = {
-    "fast": LifswPreset(model_id=2, restoration=0, pool=0, lane_length=1),
-    "default": LifswPreset(model_id=3, restoration=0, pool=256, lane_length=256),
-    "max": LifswPreset(model_id=4, restoration=2, pool=4096, lane_length=16384),
-}
-
 ByLevel = tuple[float, ...]
 _TILT_PIVOT, _MAX_TILT_OCTAVES = 14, 2
 
@@ -101,7 +84,9 @@ class Tune:
     exponents: tuple[ByLevel, ByLevel] = ((0,), (0,))
     weighting: Weighting | None = None
 
-    def compensation(self, header: StreamHeader, layout: Layout) -> Compensation:
+    def compensation(self, header: StreamHeader, layout: Layout) -> Compensation | None:
+        if not any(self.overlap_shares):
+            return None
         dead_zones = self.dead_zone * header.unit * header.steps(layout).T
         return Compensation.of(dead_zones, self.overlap_shares)
 
@@ -128,6 +113,8 @@ PSNR = Tune(
     overlap_shares=(1.1, 0.8, 0.8),
     diffusion=0.9,
 )
+# By PSNR, making up for neighbours' errors saves too little for the time of the quickest encode.
+QUICK_PSNR = replace(PSNR, overlap_shares=(0, 0, 0), diffusion=0)
 # For a picture that is restored, which has less error at the same step.
 RESTORED_PSNR = replace(
     PSNR, lambdas=((0.245, 0.27, 0.26, 0.24), (0.196, 0.22, 0.24, 0.22)), dead_zone=0.65
@@ -156,6 +143,26 @@ PERCEPTUAL = Tune(
         knees=((10.554, 10.973, 12.055, 13.672), (8.555, 9.348, 14.467)),
     ),
 )
+
+
+class LifswPreset(NamedTuple):
+    # The ids of the context model and of the restoration.
+    model_id: int
+    restoration: int
+    # How many domains each range is compared with; 0 for no maps.
+    pool: int
+    # As in `StreamHeader`. Longer lanes make smaller files, and leave less to do in parallel.
+    lane_length: int
+    psnr_tune: Tune
+
+
+PRESETS: dict[Effort, LifswPreset] = {
+    "fast": LifswPreset(model_id=2, restoration=0, pool=0, lane_length=1, psnr_tune=QUICK_PSNR),
+    "default": LifswPreset(model_id=3, restoration=0, pool=256, lane_length=256, psnr_tune=PSNR),
+    "max": LifswPreset(
+        model_id=4, restoration=2, pool=4096, lane_length=16384, psnr_tune=RESTORED_PSNR
+    ),
+}
 
 
 def _plane_kinds(channels: int) -> list[int]:
